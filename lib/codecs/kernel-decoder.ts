@@ -1,0 +1,124 @@
+import { corrupt, truncated } from '../errors.js'
+import type { Decoder } from './codec.js'
+import { Kernel, type KernelInstance } from './kernel.js'
+import { OutputBuffer } from './output-buffer.js'
+
+/** See lib/kernels/decoding.ts. */
+interface DecoderExports {
+  reset(): void
+  decode(isLast: boolean): number
+  inputTail(): number
+  acceptInput(length: number): number
+  unreadInput(): number
+  newOutputLength(): number
+  takeOutput(): number
+}
+
+const DONE = 0
+const NEEDS_INPUT = 1
+const MOST_INPUT_OFFERED = 1 << 30
+
+export interface KernelDecoderDefinition {
+  /** The format's name in messages. */
+  name: string
+  base64: string
+  /** What the statuses -1, -2 and so on mean. */
+  damage: readonly string[]
+}
+
+/** One stream on its way through a kernel. */
+class Decoding {
+  readonly #instance: KernelInstance<DecoderExports>
+  readonly #definition: KernelDecoderDefinition
+  #status = NEEDS_INPUT
+  #end: number
+
+  constructor(instance: KernelInstance<DecoderExports>, definition: KernelDecoderDefinition, position: number) {
+    this.#instance = instance
+    this.#definition = definition
+    this.#end = position
+    instance.exports.reset()
+  }
+
+  get isDone(): boolean {
+    return this.#status === DONE
+  }
+
+  get needsInput(): boolean {
+    return this.#status === NEEDS_INPUT
+  }
+
+  /** The offset of the first byte that the kernel has not decoded. */
+  get position(): number {
+    return this.#end - this.#instance.exports.unreadInput()
+  }
+
+  /** Copies in as much as fits, and returns the rest. */
+  feed(bytes: Buffer): Buffer {
+    const { exports, memory } = this.#instance
+    const tail = exports.inputTail()
+    const accepted = exports.acceptInput(Math.min(bytes.length, MOST_INPUT_OFFERED))
+    bytes.copy(memory, tail, 0, accepted)
+    this.#end += accepted
+    return bytes.subarray(accepted)
+  }
+
+  /** Returns new output, as a view that is valid until the next step. */
+  step(isLast: boolean): Buffer {
+    const { exports, memory } = this.#instance
+    const { name, damage } = this.#definition
+    this.#status = exports.decode(isLast)
+    if (this.#status < 0) {
+      throw corrupt(`The ${name} data is damaged: ${damage[-this.#status - 1]}`, { offset: this.position })
+    }
+    if (isLast && this.needsInput) throw truncated(`the ${name} data`, { offset: this.#end })
+    const length = exports.newOutputLength()
+    const start = exports.takeOutput()
+    return memory.subarray(start, start + length)
+  }
+
+  /** A copy of the input that lay past the end of the stream. */
+  leftover(): Buffer {
+    const { exports, memory } = this.#instance
+    const tail = exports.inputTail()
+    return Buffer.from(memory.subarray(tail - exports.unreadInput(), tail))
+  }
+}
+
+/** Makes the buffer form and the stream form of a decoder from one resumable kernel. */
+export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
+  const kernel = new Kernel<DecoderExports>(definition.base64)
+  return {
+    decode: (input, { maxLength, sizeHint }) =>
+      kernel.use(instance => {
+        const decoding = new Decoding(instance, definition, 0)
+        const output = new OutputBuffer(maxLength, sizeHint)
+        let rest = input
+        while (!decoding.isDone) {
+          if (decoding.needsInput) rest = decoding.feed(rest)
+          output.append(decoding.step(rest.length === 0))
+        }
+        return { output: output.finish(), consumed: decoding.position }
+      }),
+
+    async *decodeStream(source) {
+      const instance = kernel.acquire()
+      try {
+        const decoding = new Decoding(instance, definition, source.position)
+        let isLast = false
+        while (!decoding.isDone) {
+          if (decoding.needsInput) {
+            const bytes = await source.readSome()
+            isLast = bytes.length === 0
+            source.unread(decoding.feed(bytes))
+          }
+          const output = decoding.step(isLast)
+          if (output.length > 0) yield Buffer.from(output)
+        }
+        source.unread(decoding.leftover())
+      } finally {
+        kernel.release(instance)
+      }
+    },
+  }
+}

@@ -1,0 +1,87 @@
+/** The stable part of an {@link ArchiveError}. Match on this, never on the message. */
+export type ErrorCode =
+  | 'AAR_TRUNCATED'
+  | 'AAR_CORRUPT'
+  | 'AAR_UNKNOWN_FORMAT'
+  | 'AAR_UNSUPPORTED'
+  | 'AAR_LIMIT_EXCEEDED'
+  | 'AAR_KEY_REQUIRED'
+  | 'AAR_WRONG_KEY'
+  | 'AAR_AUTHENTICATION_FAILED'
+  | 'AAR_UNSAFE_PATH'
+  | 'AAR_CANCELLED'
+  | 'AAR_INVALID_ARGUMENT'
+
+/** Where an {@link ArchiveError} happened, and why. */
+export interface ErrorDetails {
+  /** Position in the input of the stream that failed. */
+  offset?: number
+  /** Path of the entry concerned. */
+  path?: string
+  /** The error of another library that led to this one. */
+  cause?: unknown
+}
+
+/** The one error class of this package. System errors such as `ENOSPC` pass through unchanged instead. */
+export class ArchiveError extends Error {
+  override readonly name = 'ArchiveError'
+  /** What kind of failure this is. */
+  readonly code: ErrorCode
+  /** Position in the input of the stream that failed, where one applies. */
+  declare readonly offset?: number
+  /** Path of the entry concerned, where one applies. */
+  declare readonly path?: string
+
+  constructor(code: ErrorCode, message: string, { offset, path, cause }: ErrorDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause })
+    this.code = code
+    if (offset !== undefined) this.offset = offset
+    if (path !== undefined) this.path = path
+  }
+}
+
+/** `what` names the part that is cut, as in "a pbz block". */
+export function truncated(what: string, details?: ErrorDetails): ArchiveError {
+  return new ArchiveError('AAR_TRUNCATED', `The input ends inside ${what}: it is incomplete`, details)
+}
+
+export function corrupt(message: string, details?: ErrorDetails): ArchiveError {
+  return new ArchiveError('AAR_CORRUPT', message, details)
+}
+
+export function unsupported(message: string, details?: ErrorDetails): ArchiveError {
+  return new ArchiveError('AAR_UNSUPPORTED', message, details)
+}
+
+export function invalidArgument(message: string, details?: ErrorDetails): ArchiveError {
+  return new ArchiveError('AAR_INVALID_ARGUMENT', message, details)
+}
+
+/** The `code` of a system error or of an {@link ArchiveError}. */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code
+  return typeof code === 'string' ? code : undefined
+}
+
+/** Says what a caller passed without showing it, since it may be a secret or huge. */
+export function describeType(value: unknown): string {
+  if (value === null || value === undefined) return String(value)
+  if (value instanceof Uint8Array) return 'bytes'
+  if (Array.isArray(value)) return 'an array'
+  return typeof value === 'object' ? 'an object' : `a ${typeof value}`
+}
+
+/** Returns an option's value if it is one of `choices`. */
+export function checkChoice<const Choice>(option: string, value: unknown, choices: readonly Choice[]): Choice {
+  if (choices.includes(value as Choice)) return value as Choice
+  const found = typeof value === 'string' ? `'${value}'` : describeType(value)
+  throw invalidArgument(`${option} must be one of ${choices.join(', ')}, not ${found}`)
+}
+
+/** Returns an option's value if it is a whole number within the bounds, both included. */
+export function checkInteger(option: string, value: unknown, least = 0, most = Number.MAX_SAFE_INTEGER): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value
+  const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`
+  const found = typeof value === 'number' ? value : describeType(value)
+  throw invalidArgument(`${option} must be a whole number ${range}, not ${found}`)
+}

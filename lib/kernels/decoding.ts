@@ -1,0 +1,91 @@
+// What every decoder kernel shares: an input buffer, an output window, and the calls that JavaScript makes around
+// `decode`. The other side is lib/codecs/kernel-decoder.ts.
+//
+// A decoder kernel re-exports the five functions at the end of this file and adds two of its own:
+//
+//   reset(): void                 starts a stream, and calls `resetBuffers`
+//   decode(isLast: bool): Status  decodes until it must stop; `isLast` says that no more input will come
+
+export const enum Status {
+  /** The stream has ended, and `input.cursor` is just past it. */
+  Done,
+  /** The next unit is not whole yet. No unit may be longer than INPUT_CAPACITY. */
+  NeedsInput,
+  /** `output.cursor` has reached `output.limit`, or passed it by at most OVERRUN. */
+  OutputFull,
+  // A negative status is a kind of damage. Each kernel numbers its own, and its codec has the messages.
+}
+
+export const INPUT_CAPACITY: usize = 256 * 1024
+/** Wide loads may stray this far to either side of the input. What they find there must not affect the result. */
+export const INPUT_MARGIN: usize = 64
+
+/** The farthest that any format reaches back. */
+const HISTORY: usize = 256 * 1024
+const SPAN: usize = 512 * 1024
+/** Room past `output.limit` for one last instruction and its wide stores. */
+export const OVERRUN: usize = 4096
+
+// The buffers lie after the static data, so that they take no room in the module.
+const INPUT: usize = (__heap_base + INPUT_MARGIN + 63) & ~63
+const WINDOW: usize = INPUT + INPUT_CAPACITY + INPUT_MARGIN
+const WINDOW_LIMIT: usize = WINDOW + HISTORY + SPAN
+memory.grow(<i32>((WINDOW_LIMIT + OVERRUN) >> 16) + 1 - memory.size())
+
+export namespace input {
+  export let cursor: usize = 0
+  export let end: usize = 0
+}
+
+export namespace output {
+  /** The oldest byte that a match may copy. */
+  export const start: usize = WINDOW
+  export const limit: usize = WINDOW_LIMIT
+  export let cursor: usize = 0
+}
+
+/** The first byte of output that JavaScript has not taken. */
+let untaken: usize = 0
+
+export function resetBuffers(): void {
+  input.cursor = input.end = INPUT
+  output.cursor = untaken = WINDOW
+}
+
+/** Moves the unread input to the front, and returns where more may be written. */
+export function inputTail(): usize {
+  const unread = input.end - input.cursor
+  if (input.cursor != INPUT) memory.copy(INPUT, input.cursor, unread)
+  input.cursor = INPUT
+  input.end = INPUT + unread
+  return input.end
+}
+
+/** Accepts as many of `length` bytes at the tail as fit, and returns that count. */
+export function acceptInput(length: usize): usize {
+  const accepted = min(length, INPUT + INPUT_CAPACITY - input.end)
+  input.end += accepted
+  return accepted
+}
+
+export function unreadInput(): usize {
+  return input.end - input.cursor
+}
+
+export function newOutputLength(): usize {
+  return output.cursor - untaken
+}
+
+/** Returns where the new output starts. It stays there until the next call of `decode`. */
+export function takeOutput(): usize {
+  const start = untaken
+  untaken = output.cursor
+  return start
+}
+
+/** The first step of `decode`: makes room by dropping all output but the history. */
+export function slideWindow(): void {
+  if (output.cursor < WINDOW_LIMIT) return
+  memory.copy(WINDOW, output.cursor - HISTORY, HISTORY)
+  output.cursor = untaken = WINDOW + HISTORY
+}

@@ -1,0 +1,71 @@
+import { ArchiveError, checkChoice, checkInteger, type ErrorDetails } from './errors.js'
+
+export const KiB = 1024
+export const MiB = 1024 * KiB
+export const GiB = 1024 * MiB
+
+/** Bounds on what an input may ask for. Going past one fails with `AAR_LIMIT_EXCEEDED`; `Infinity` lifts it. */
+export interface Limits {
+  /** Bytes that one stream may put out, or an extraction may write. No default bound. */
+  outputBytes: number
+  /** Entries in one archive. No default bound. */
+  entries: number
+  /** Bytes in a path. Default 4,096. */
+  pathLength: number
+  /** Components in a path. Default 512. */
+  pathDepth: number
+  /** Bytes in the extended attributes, or the access control list, of one entry. Default 64 MiB. */
+  attributeSize: number
+  /** Archives nested in each other, as in system updates. Default 4. */
+  nesting: number
+  /** Decoded bytes in one `pbz` block or disk image chunk. Default 128 MiB, the most that Apple reads. */
+  blockSize: number
+  /** Bytes of dictionary that an xz stream may ask for. Default 128 MiB, twice that of `xz -9`. */
+  dictionarySize: number
+  /** Bytes in one segment of an encrypted archive. Default 256 MiB, the most that Apple writes. */
+  segmentSize: number
+  /** Segments in one cluster of an encrypted archive. Default 262,144, the most that Apple writes. */
+  segmentsPerCluster: number
+  /** Bytes of auth data in an encrypted archive. Default 16 MiB. */
+  authDataSize: number
+  /** Cost of a password: strengths 0 to 3 take 16, 64, 256 and 1,024 MiB of memory. Default 3. */
+  scryptStrength: number
+  /** Bytes in the property list that holds a disk image's tables. Default 64 MiB. */
+  tableSize: number
+}
+
+export const defaultLimits: Readonly<Limits> = Object.freeze({
+  outputBytes: Infinity,
+  entries: Infinity,
+  pathLength: 4096,
+  pathDepth: 512,
+  attributeSize: 64 * MiB,
+  nesting: 4,
+  blockSize: 128 * MiB,
+  dictionarySize: 128 * MiB,
+  segmentSize: 256 * MiB,
+  segmentsPerCluster: 262_144,
+  authDataSize: 16 * MiB,
+  scryptStrength: 3,
+  tableSize: 64 * MiB,
+})
+
+const limitNames = Object.keys(defaultLimits) as (keyof Limits)[]
+
+/** Fills in the defaults. A misspelt name is refused, since it would leave the caller unprotected. */
+export function resolveLimits(chosen?: Partial<Limits>): Readonly<Limits> {
+  if (!chosen) return defaultLimits
+  const limits = { ...defaultLimits }
+  for (const [key, value] of Object.entries(chosen)) {
+    const name = checkChoice('A name in limits', key, limitNames)
+    if (value !== undefined) limits[name] = value === Infinity ? value : checkInteger(`limits.${name}`, value)
+  }
+  return limits
+}
+
+/** `what` names the quantity, as in "The size of a pbz block". */
+export function checkLimit(limits: Limits, name: keyof Limits, found: number, what: string, details?: ErrorDetails) {
+  if (found <= limits[name]) return
+  const message = `${what} is ${found}, above the limit of ${limits[name]}: raise limits.${name} if you trust the input`
+  throw new ArchiveError('AAR_LIMIT_EXCEEDED', message, details)
+}

@@ -1,0 +1,23 @@
+import { spawnSync } from 'node:child_process'
+import { existsSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+const root = join(import.meta.dirname, '../../../shared/fixtures')
+
+/** Test options that skip visibly when something is missing, unless the run requires everything, as CI does. */
+export function needs(what, isPresent) {
+  if (isPresent) return {}
+  if (process.env.AAR_REQUIRE_ALL) throw new Error(`${what} is missing, and AAR_REQUIRE_ALL is set`)
+  return { skip: `needs ${what}` }
+}
+
+export const needsFixtures = () => needs('../shared/fixtures', existsSync(root))
+
+export const needsTool = name => needs(name, spawnSync('sh', ['-c', `command -v ${name}`]).status === 0)
+
+export const fixturePath = (set, file) => join(root, set, file)
+
+export const readFixture = (set, file) => readFileSync(fixturePath(set, file))
+
+/** The manifest rows of the set `aar`, `aea` or `codecs`. */
+export const manifest = set => JSON.parse(readFixture(set, 'manifest.json')).files
