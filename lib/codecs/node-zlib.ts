@@ -1,0 +1,132 @@
+import { constants as bufferConstants } from 'node:buffer'
+import type { Transform } from 'node:stream'
+import type { Zlib } from 'node:zlib'
+import { codeOf, corrupt, truncated } from '../errors.js'
+import { GiB, KiB } from '../limits.js'
+import { outputTooLong, type Decoder, type Encoder, type Level } from './codec.js'
+
+/** One direction of one algorithm in node:zlib, in its two forms. */
+export interface Engine<Options> {
+  sync: (input: Buffer, options: Options) => Buffer
+  stream: (options: Options) => Transform & Zlib
+}
+
+interface OutputOptions {
+  chunkSize: number
+  maxOutputLength?: number
+  info?: boolean
+}
+
+/** What a synchronous call returns when it is given `info`. */
+interface ResultWithInfo {
+  buffer: Buffer
+  engine: Zlib
+}
+
+/** Encoders are fed pieces of this size, since what they write can depend on the size of each write. */
+export const PIECE_SIZE = 256 * KiB
+
+/** Each chunk costs a trip to the thread pool, which is felt at Node's default of 16 KiB. */
+const STREAM_CHUNK_SIZE = 256 * KiB
+const DEFAULT_CHUNK_SIZE = 16 * KiB
+
+/** Drives a stream of node:zlib one write at a time. It works only while its output is being taken. */
+class Stepper {
+  readonly #stream: Transform
+  #wake: (() => void) | undefined
+
+  constructor(stream: Transform) {
+    this.#stream = stream
+    for (const event of ['readable', 'end', 'error']) stream.on(event, () => this.#wake?.())
+  }
+
+  async *step(bytes: Buffer, isLast: boolean): AsyncIterable<Buffer> {
+    const stream = this.#stream
+    let isWritten = false
+    if (isLast) stream.end(bytes)
+    else {
+      stream.write(bytes, () => {
+        isWritten = true
+        this.#wake?.()
+      })
+    }
+    for (;;) {
+      const output = stream.read() as Buffer | null
+      if (output) yield output
+      else if (stream.errored) throw stream.errored
+      else if (isWritten || stream.readableEnded) return
+      else await new Promise<void>(resolve => (this.#wake = resolve))
+    }
+  }
+}
+
+/** Turns the library's complaints about its input into ours. `end` is the offset at which the input ended. */
+function explain(error: unknown, name: string, end: number): unknown {
+  const code = codeOf(error) ?? ''
+  if (code === 'Z_BUF_ERROR') return truncated(`the ${name} data`, { offset: end, cause: error })
+  if (!/^Z_DATA_ERROR|^Z_NEED_DICT|ERROR_FORMAT|ERROR_DICTIONARY/.test(code)) return error
+  const { message } = error as Error
+  return corrupt(`The ${name} data is damaged: ${code.startsWith('Z_') ? message : code}`, { cause: error })
+}
+
+/** `name` is the format's name in messages. */
+export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decoder {
+  return {
+    decode(input, { maxLength, sizeHint = 0 }) {
+      const most = Math.min(maxLength, bufferConstants.MAX_LENGTH)
+      // With a byte to spare, Node sees the end without allocating another chunk.
+      const chunkSize = Math.max(Math.min(sizeHint, most, GiB) + 1, DEFAULT_CHUNK_SIZE)
+      let result: unknown
+      try {
+        result = engine.sync(input, { chunkSize, maxOutputLength: Math.max(most, 1), info: true })
+      } catch (error) {
+        throw codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? outputTooLong(most) : explain(error, name, input.length)
+      }
+      const { buffer, engine: finished } = result as ResultWithInfo
+      if (buffer.length > most) throw outputTooLong(most)
+      return { output: buffer, consumed: finished.bytesWritten }
+    },
+
+    async *decodeStream(source) {
+      const start = source.position
+      const stream = engine.stream({ chunkSize: STREAM_CHUNK_SIZE })
+      const stepper = new Stepper(stream)
+      try {
+        // Node tells of the end only by leaving input unused.
+        for (;;) {
+          const bytes = await source.readSome(GiB)
+          yield* stepper.step(bytes, bytes.length === 0)
+          const unused = source.position - start - stream.bytesWritten
+          source.unread(bytes.subarray(bytes.length - unused))
+          if (unused > 0 || bytes.length === 0) return
+        }
+      } catch (error) {
+        throw error === stream.errored ? explain(error, name, source.position) : error
+      } finally {
+        stream.destroy()
+      }
+    },
+  }
+}
+
+export function nodeEncoder<Options>(engine: Engine<Options>, settings: Record<Level, Options>): Encoder {
+  return {
+    encode: (input, level) => engine.sync(input, settings[level]),
+
+    async *encodeStream(source, level) {
+      const stream = engine.stream({ ...settings[level], chunkSize: STREAM_CHUNK_SIZE })
+      const stepper = new Stepper(stream)
+      try {
+        // The last piece must come with the order to finish, as it does in the buffer form.
+        for (let piece = await source.readUpTo(PIECE_SIZE), isLast = false; !isLast;) {
+          const next = await source.readUpTo(PIECE_SIZE)
+          isLast = next.length === 0
+          yield* stepper.step(piece, isLast)
+          piece = next
+        }
+      } finally {
+        stream.destroy()
+      }
+    },
+  }
+}
