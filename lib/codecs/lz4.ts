@@ -1,0 +1,54 @@
+import { corrupt, truncated } from '../errors.js'
+import decoderKernel from '../kernels/built/lz4-frame-decoder.js'
+import encoderKernel from '../kernels/built/lz4-frame-encoder.js'
+import { KiB, MiB } from '../limits.js'
+import type { Codec } from './codec.js'
+import { kernelDecoder } from './kernel-decoder.js'
+import { kernelEncoder } from './kernel-encoder.js'
+
+const COMPRESSED_MAGIC = 0x31347662 // bv41
+const STORED_MAGIC = 0x2d347662 // bv4-
+const END_MAGIC = 0x24347662 // bv4$
+const MAGIC_SIZE = 4
+const COMPRESSED_HEADER_SIZE = 12
+const STORED_HEADER_SIZE = 8
+
+const UNKNOWN_MAGIC = 'a block starts with none of bv41, bv4- and bv4$'
+export const BAD_DISTANCE = 'a match has a distance of 0, or reaches back before the start'
+
+/** What the buffers of both encoder kernels hold. */
+export const pieceLayout = { size: MiB, history: 64 * KiB }
+
+function measure(input: Buffer): { size: number; consumed: number } {
+  const readField = (offset: number) => {
+    if (offset + 4 > input.length) throw truncated('the LZ4 data', { offset: input.length })
+    return input.readUInt32LE(offset)
+  }
+  for (let offset = 0, size = 0; ;) {
+    const magic = readField(offset)
+    if (magic === END_MAGIC) return { size, consumed: offset + MAGIC_SIZE }
+    if (magic !== COMPRESSED_MAGIC && magic !== STORED_MAGIC) {
+      throw corrupt(`The LZ4 data is damaged: ${UNKNOWN_MAGIC}`, { offset })
+    }
+    const decodedSize = readField(offset + 4)
+    size += decodedSize
+    offset += magic === STORED_MAGIC ? STORED_HEADER_SIZE + decodedSize : COMPRESSED_HEADER_SIZE + readField(offset + 8)
+  }
+}
+
+/** LZ4 blocks in Apple's own frame, `COMPRESSION_LZ4`. This is not the frame of the `lz4` command. */
+export const lz4: Codec = {
+  ...kernelDecoder({
+    name: 'LZ4',
+    base64: decoderKernel,
+    damage: [
+      UNKNOWN_MAGIC,
+      BAD_DISTANCE,
+      'a block holds more bytes than its header says',
+      'a block holds fewer bytes than its header says',
+      'a block does not end with a whole run of literals',
+    ],
+  }),
+  ...kernelEncoder({ base64: encoderKernel, ...pieceLayout, start: Buffer.alloc(0), end: Buffer.from('bv4$') }),
+  measure,
+}
