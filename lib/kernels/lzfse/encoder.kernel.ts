@@ -1,0 +1,51 @@
+// Encodes one piece of LZFSE as whole blocks. The other side is lib/codecs/kernel-encoder.ts, which adds END_MAGIC.
+import { END, END_SIZE } from '../lzvn/format'
+import { writeInstructions } from '../lzvn/instruction-writer'
+import { parsed } from '../matching/matches'
+import { output, outputStart } from '../matching/output'
+import { parseSpan, startParse } from '../matching/parse'
+import { openWindow, piece, windowStart } from '../matching/window'
+import { addMatches, finishBlocks, startBlocks } from './block-builder'
+import { forgetStoredBlock, writeStored } from './block-writer'
+import { LZVN_HEADER_SIZE, LZVN_MAGIC, MAX_D } from './format'
+
+export { outputStart, windowStart }
+
+// Apple's encoder chooses the kind of block by these sizes of the whole input.
+const MIN_LZVN_INPUT: u32 = 8
+const MIN_FSE_INPUT: u32 = 4096
+
+export function encode(historyLength: u32, pieceLength: u32, level: u32): usize {
+  openWindow(historyLength, pieceLength)
+  output.cursor = outputStart()
+  forgetStoredBlock()
+  if (historyLength + pieceLength >= MIN_FSE_INPUT) writeFseBlocks(level)
+  else if (pieceLength < MIN_LZVN_INPUT || !tryLzvnBlock(level)) writeStored(piece.start, piece.end)
+  return output.cursor - outputStart()
+}
+
+function writeFseBlocks(level: u32): void {
+  startParse(level, MAX_D)
+  startBlocks()
+  while (parsed.position < piece.end) {
+    parseSpan()
+    addMatches()
+  }
+  finishBlocks()
+}
+
+/** Writes nothing, and says so, unless the instructions are shorter than the piece. */
+function tryLzvnBlock(level: u32): bool {
+  const header = output.cursor
+  const payload = header + LZVN_HEADER_SIZE
+  output.cursor = payload
+  writeInstructions(level)
+  store<u64>(output.cursor, END)
+  const payloadSize = output.cursor + END_SIZE - payload
+  const rawSize = piece.end - piece.start
+  store<u32>(header, LZVN_MAGIC)
+  store<u32>(header, rawSize, 4)
+  store<u32>(header, payloadSize, 8)
+  output.cursor = payloadSize < rawSize ? payload + payloadSize : header
+  return output.cursor != header
+}

@@ -1,0 +1,32 @@
+import { mixed, noise, prose, seeded } from './data.js'
+
+/** Bytes from a small alphabet: they have few matches, and yet their literals compress. */
+const digits = length => noise(length, 'digits').map(byte => byte % 64)
+
+/** Rows that differ from the row before in a few places, as in a table or an image. */
+function rows(length, width) {
+  const { below } = seeded('rows')
+  const table = noise(length, 'rows')
+  for (let offset = width; offset < length; offset++) if (below(9) > 0) table[offset] = table[offset - width]
+  return table
+}
+
+/** Noise that comes again at exactly this distance. */
+const echo = distance => Buffer.concat([noise(3000), Buffer.alloc(distance - 3000), noise(3000)])
+
+/** Inputs that take an LZFSE or LZVN encoder to the limits of its format, by name. */
+export const encoderSamples = Object.entries({
+  'one byte': Buffer.from('a'),
+  'eight bytes': Buffer.alloc(8),
+  'a short message': prose(1000),
+  'the longest LZVN block': mixed(4095),
+  'the shortest FSE block': mixed(4096),
+  'several full blocks': prose(250_000),
+  'mixed data in two pieces': mixed(1_200_000),
+  'a last piece of one byte': Buffer.alloc(2 ** 20 + 1, 'abc'),
+  noise: noise(100_000),
+  'noise between text': Buffer.concat([prose(30_000), noise(130_000), prose(30_000)]),
+  'literals only': digits(100_001),
+  rows: rows(150_000, 48),
+  ...Object.fromEntries([65_535, 65_536, 262_139, 262_140].map(distance => [`distance ${distance}`, echo(distance)])),
+})
