@@ -1,9 +1,10 @@
+import { execFileSync } from 'node:child_process'
 import * as zlib from 'node:zlib'
 import t from 'tap'
 import { brotli } from '#lib/codecs/brotli.js'
 import { gzip, rawDeflate, wrappedZlib } from '#lib/codecs/zlib.js'
-import { mixed, sha256 } from '../support/data.js'
-import { needsFixtures, readFixture } from '../support/fixtures.js'
+import { mixed, prose, sha256 } from '../support/data.js'
+import { needsFixtures, needsTool, readFixture } from '../support/fixtures.js'
 import {
   checkDecodes,
   checkEncodes,
@@ -25,7 +26,7 @@ const formats = [
 
 for (const [name, codec, compress, decompress] of formats) {
   t.test(name, async t => {
-    for (const data of [mixed(0), mixed(300), mixed(700_000)]) {
+    for (const data of [mixed(0), prose(300), mixed(700_000)]) {
       await checkDecodes(t, codec, compress(data), sha256(data), `${data.length} bytes`)
     }
     await checkRefusals(t, codec, compress)
@@ -48,7 +49,7 @@ t.test('the default level has the header of pbzz blocks', async t => {
 })
 
 t.test('gzip framing', async t => {
-  const data = mixed(200)
+  const data = prose(200)
   const fields = Buffer.from('\x1f\x8b\x08\x1e\0\0\0\0\0\x03' + '\x04\0AB\0\0' + 'name\0' + 'comment\0', 'latin1')
   const check = Buffer.alloc(2)
   check.writeUInt16LE(zlib.crc32(fields) & 0xffff)
@@ -62,4 +63,12 @@ t.test('gzip framing', async t => {
     damaged[offset] ^= 0x80
     t.same(await outcomes(gzip, damaged), ['AAR_CORRUPT', 'AAR_CORRUPT'], `damaged ${name}`)
   }
+})
+
+t.test('the gzip command', needsTool('gzip'), async t => {
+  const data = mixed(100_000)
+  const member = execFileSync('gzip', { input: data })
+  await checkDecodes(t, gzip, member, sha256(data), 'we read what it writes')
+  const ours = Buffer.concat([member.subarray(0, 10), rawDeflate.encode(data, 'default'), member.subarray(-8)])
+  t.ok(execFileSync('gzip', ['-d'], { input: ours }).equals(data), 'it reads our deflate data')
 })
