@@ -26,11 +26,10 @@ const SPAN: usize = 512 * 1024
 /** Room past `output.limit` for one last instruction and its wide stores. */
 export const OVERRUN: usize = 4096
 
-// The buffers lie after the static data, so that they take no room in the module.
-const INPUT: usize = (__heap_base + INPUT_MARGIN + 63) & ~63
-const WINDOW: usize = INPUT + INPUT_CAPACITY + INPUT_MARGIN
+// Static, so that their addresses are constants in the code. Zeros take no room in the module.
+const INPUT: usize = memory.data(<i32>(INPUT_MARGIN + INPUT_CAPACITY + INPUT_MARGIN), 16) + INPUT_MARGIN
+const WINDOW: usize = memory.data(<i32>(HISTORY + SPAN + OVERRUN), 16)
 const WINDOW_LIMIT: usize = WINDOW + HISTORY + SPAN
-memory.grow(<i32>((WINDOW_LIMIT + OVERRUN) >> 16) + 1 - memory.size())
 
 export namespace input {
   export let cursor: usize = 0

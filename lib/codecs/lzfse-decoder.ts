@@ -1,0 +1,90 @@
+import { corrupt, truncated } from '../errors.js'
+import lzfseKernel from '../kernels/built/lzfse-decoder.js'
+import lzvnKernel from '../kernels/built/lzvn-decoder.js'
+import type { Decoder } from './codec.js'
+import { kernelDecoder } from './kernel-decoder.js'
+
+// Both in the order of `Damage` in lib/kernels/lzfse/damage.ts.
+const lzvnDamage = {
+  distance: 'a match has no distance, or reaches back before the start',
+  instruction: 'an LZVN instruction is invalid',
+}
+const lzfseDamage = {
+  ...lzvnDamage,
+  magic: 'a block does not start with bvx-, bvxn, bvx1, bvx2 or bvx$',
+  headerSize: 'the size of a block header does not fit its frequencies',
+  count: 'a block has more than 40,000 literals or 10,000 matches',
+  startingState: 'a starting state is out of range',
+  frequencySum: 'the frequencies of an alphabet add up to more than its states',
+  padding: 'the padding of a payload is invalid',
+  payloadTooShort: 'a payload runs out of bits',
+  unusedState: 'a payload leads to a state that has no symbol',
+  tooFewLiterals: 'a block uses more literals than it has',
+  rawSize: 'a block does not decode to the size in its header',
+  payloadSize: 'an LZVN block does not end where its header says',
+  emptyLzvnBlock: 'an LZVN block is empty',
+}
+
+// See lib/kernels/lzfse/format.ts.
+const MAGIC_SIZE = 4
+const STORED_HEADER_SIZE = 8
+const LZVN_HEADER_SIZE = 12
+const PLAIN_HEADER_SIZE = 772
+const PACKED_HEADER_SIZE = 32
+const MAX_PACKED_HEADER_SIZE = 662
+const MAX_LITERALS = 40_000
+const MAX_TRIPLES = 10_000
+const MAX_M = 2359
+
+/** The sizes of the block at `offset`, decoded and as it is. Nothing for the end marker. */
+function measureBlock(input: Buffer, offset: number): { rawSize: number; size: number } | undefined {
+  const damaged = (reason: string) => corrupt(`The LZFSE data is damaged: ${reason}`, { offset })
+  const word = (at: number): number => {
+    if (offset + at + 4 > input.length) throw truncated('the LZFSE data', { offset: input.length })
+    return input.readUInt32LE(offset + at)
+  }
+  const packedField = (at: number, firstBit: number) => (word(at + (firstBit >> 3)) >>> (firstBit & 7)) & 0xfffff
+  const fseBlock = (literalCount: number, tripleCount: number, size: number) => {
+    if (literalCount > MAX_LITERALS || tripleCount > MAX_TRIPLES) throw damaged(lzfseDamage.count)
+    if (word(4) > literalCount + tripleCount * MAX_M) throw damaged(lzfseDamage.rawSize)
+    return { rawSize: word(4), size }
+  }
+
+  if (offset + MAGIC_SIZE > input.length) throw truncated('the LZFSE data', { offset: input.length })
+  switch (input.toString('latin1', offset, offset + MAGIC_SIZE)) {
+    case 'bvx$':
+      return undefined
+    case 'bvx-':
+      return { rawSize: word(4), size: STORED_HEADER_SIZE + word(4) }
+    case 'bvxn':
+      if (word(4) === 0) throw damaged(lzfseDamage.emptyLzvnBlock)
+      return { rawSize: word(4), size: LZVN_HEADER_SIZE + word(8) }
+    case 'bvx1':
+      return fseBlock(word(12), word(16), PLAIN_HEADER_SIZE + word(20) + word(24))
+    case 'bvx2': {
+      const headerSize = word(24)
+      if (headerSize < PACKED_HEADER_SIZE || headerSize > MAX_PACKED_HEADER_SIZE) throw damaged(lzfseDamage.headerSize)
+      return fseBlock(packedField(8, 0), packedField(8, 40), headerSize + packedField(8, 20) + packedField(16, 40))
+    }
+    default:
+      throw damaged(lzfseDamage.magic)
+  }
+}
+
+function measure(input: Buffer): { size: number; consumed: number } {
+  let size = 0
+  let offset = 0
+  for (let block = measureBlock(input, offset); block; block = measureBlock(input, offset)) {
+    size += block.rawSize
+    offset += block.size
+  }
+  return { size, consumed: offset + MAGIC_SIZE }
+}
+
+export const lzfseDecoder = {
+  ...kernelDecoder({ name: 'LZFSE', base64: lzfseKernel, damage: Object.values(lzfseDamage) }),
+  measure,
+} satisfies Decoder
+
+/** Bare LZVN, as in file-system compression: instructions with no block around them. */
+export const lzvnDecoder = kernelDecoder({ name: 'LZVN', base64: lzvnKernel, damage: Object.values(lzvnDamage) })
