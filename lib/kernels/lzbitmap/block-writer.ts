@@ -111,9 +111,9 @@ function collapseRuns(tokenCount: usize): usize {
 
     const token = v128.load8_splat(from)
     const countFrom = from + SHORTEST_RUN
-    let others = 0
-    for (from = countFrom; !(others = i8x16.bitmask(i8x16.ne(v128.load(from), token)));) from += VECTOR
-    from += ctz(others)
+    from = countFrom
+    while (i8x16.all_true(i8x16.eq(v128.load(from), token))) from += VECTOR
+    from += ctz(i8x16.bitmask(i8x16.ne(v128.load(from), token)))
 
     // The token itself is in place already.
     store<u8>(to, RUN_MARKER, 1)

@@ -5,6 +5,7 @@
 // no farther than the start of the window from the first byte of its group.
 import { costOf, outlookOf, worthwhileMask } from './costs'
 import { ALL_LITERALS, FIRST_DISTANCE, GROUP_SIZE, groupsIn, lastGroupBits, WIDTH_SHIFT } from './format'
+import { bestNearbyDistance } from './nearby'
 import { Plan } from './plan'
 import { Positions, WINDOW } from './positions'
 
@@ -15,6 +16,8 @@ const DISTANCE_BITS: u32 = 0xffff
 /** After this many groups in a row with nothing to copy, only one in SPARSE_STEP is searched. */
 const PATIENCE: usize = 32
 const SPARSE_STEP: usize = 8
+/** At the start of a stream a hash has little to find, so every level tries all nearby distances for this long. */
+const OPENING: usize = 512
 
 export class Matcher {
   /**
@@ -91,6 +94,7 @@ export class Matcher {
     ways: usize,
     keySize: u32,
   ): u32 {
+    if (ways > 1 || group < WINDOW + OPENING) best = Matcher.weigh(best, bytes, group, bestNearbyDistance(group))
     // The table ends before the group, so only the last position is sure to find a short period at 8 or more.
     best = Matcher.probe(best, bytes, group, group, shift, ways, keySize)
     best = Matcher.probe(best, bytes, group, group + 3, shift, ways, keySize)
@@ -115,13 +119,18 @@ export class Matcher {
     const bucket = Positions.bucket(position, shift, ways, keySize)
     let way: usize = 0
     do {
-      const distance = Positions.distance(position, bucket, way)
-      if (<usize>distance - GROUP_SIZE <= group - WINDOW - GROUP_SIZE) {
-        const masks = Matcher.masks(bytes, group, distance)
-        const cost = costOf(Matcher.widthBits(distance) | (masks & ALL_LITERALS)) + outlookOf(masks >> 8)
-        best = min(best, (cost << COST_SHIFT) | distance)
-      }
+      best = Matcher.weigh(best, bytes, group, Positions.distance(position, bucket, way))
     } while (ways > 1 && ++way < ways)
+    return best
+  }
+
+  /** The better of the best offer so far and that of `distance`, which may be one that Apple's decoder cannot use. */
+  @inline static weigh(best: u32, bytes: v128, group: usize, distance: u32): u32 {
+    if (<usize>distance - GROUP_SIZE <= group - WINDOW - GROUP_SIZE) {
+      const masks = Matcher.masks(bytes, group, distance)
+      const cost = costOf(Matcher.widthBits(distance) | (masks & ALL_LITERALS)) + outlookOf(masks >> 8)
+      best = min(best, (cost << COST_SHIFT) | distance)
+    }
     return best
   }
 
