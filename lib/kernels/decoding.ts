@@ -23,8 +23,8 @@ export const INPUT_MARGIN: usize = 64
 /** The farthest that any format reaches back. */
 const HISTORY: usize = 256 * 1024
 const SPAN: usize = 512 * 1024
-/** Room past `output.limit` for one last instruction and its wide stores. */
-export const OVERRUN: usize = 4096
+/** Room past `output.limit` for one last unit and its wide stores. The longest is a block of LZBITMAP. */
+export const OVERRUN: usize = 36 * 1024
 
 // Static, so that their addresses are constants in the code. Zeros take no room in the module.
 const INPUT: usize = memory.data(<i32>(INPUT_MARGIN + INPUT_CAPACITY + INPUT_MARGIN), 16) + INPUT_MARGIN

@@ -1,5 +1,5 @@
 // Decodes LZBITMAP a whole block at a time. lib/codecs/lzbitmap.ts has checked the magic and the flags.
-import { input, output, OVERRUN, resetBuffers, slideWindow, Status } from '../decoding'
+import { input, output, resetBuffers, slideWindow, Status } from '../decoding'
 import {
   BLOCK_SIZE_OFFSET,
   COMPRESSED_HEADER_SIZE,
@@ -29,9 +29,6 @@ const BAD_TABLE: Status = -3
 const BAD_TOKENS: Status = -4
 const AREA_TOO_SHORT: Status = -5
 const BAD_DISTANCE: Status = -6
-
-// The window is the last thing in memory, and here a whole block may pass its limit.
-memory.grow(<i32>((output.limit + MOST_RAW_SIZE + OVERRUN) >> 16) + 1 - memory.size())
 
 const BITS_OF_WIDTH = memory.data<u32>([0, 0xff, 0xffff])
 
