@@ -81,8 +81,20 @@ function measure(input: Buffer): { size: number; consumed: number } {
   return { size, consumed: offset + MAGIC_SIZE }
 }
 
+/** Damage is left for the kernel to report, so that the buffer form and the stream form say the same. */
+function likelySize(input: Buffer): number {
+  try {
+    return measure(input).size
+  } catch {
+    return 0
+  }
+}
+
+const blocks = kernelDecoder({ name: 'LZFSE', base64: lzfseKernel, damage: Object.values(lzfseDamage) })
+
 export const lzfseDecoder = {
-  ...kernelDecoder({ name: 'LZFSE', base64: lzfseKernel, damage: Object.values(lzfseDamage) }),
+  ...blocks,
+  decode: (input, options) => blocks.decode(input, { ...options, sizeHint: options.sizeHint ?? likelySize(input) }),
   measure,
 } satisfies Decoder
 

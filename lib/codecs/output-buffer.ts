@@ -1,33 +1,43 @@
+import { constants } from 'node:buffer'
+import { GiB } from '../limits.js'
 import { outputTooLong } from './codec.js'
+
+/** Pages that are never written cost nothing, so a false hint does no harm as long as it can be allocated. */
+const MOST_BELIEVED = GiB
 
 /** Collects copies of a whole-buffer call's output, in one allocation if the size was foretold. */
 export class OutputBuffer {
   readonly #maxLength: number
-  readonly #sizeHint: number
-  #bytes: Buffer | undefined
+  readonly #expectedLength: number
+  /** Takes the output for as long as it fits. */
+  #expected: Buffer | undefined
+  #filled = 0
+  readonly #excess: Buffer[] = []
   #length = 0
 
   constructor(maxLength: number, sizeHint = 0) {
-    this.#maxLength = maxLength
-    this.#sizeHint = sizeHint
+    this.#maxLength = Math.min(maxLength, constants.MAX_LENGTH)
+    this.#expectedLength = Math.min(sizeHint, maxLength, MOST_BELIEVED)
   }
 
   append(bytes: Uint8Array): void {
-    const length = this.#length + bytes.length
-    if (length > this.#maxLength) throw outputTooLong(this.#maxLength)
-    if (!this.#bytes || length > this.#bytes.length) {
-      // Pages that are never written cost nothing, so a false hint does no harm.
-      const grown = Buffer.allocUnsafe(Math.min(Math.max(length, 4 * this.#length, this.#sizeHint), this.#maxLength))
-      this.#bytes?.copy(grown, 0, 0, this.#length)
-      this.#bytes = grown
+    if (bytes.length === 0) return
+    this.#length += bytes.length
+    if (this.#length > this.#maxLength) throw outputTooLong(this.#maxLength)
+    if (this.#length > this.#expectedLength) {
+      this.#excess.push(Buffer.from(bytes))
+    } else {
+      this.#expected ??= Buffer.allocUnsafe(this.#expectedLength)
+      this.#expected.set(bytes, this.#filled)
+      this.#filled = this.#length
     }
-    this.#bytes.set(bytes, this.#length)
-    this.#length = length
   }
 
   /** The bytes so far, with no uninitialised memory behind them. */
   finish(): Buffer {
-    if (this.#bytes?.length === this.#length) return this.#bytes
-    return Buffer.from(this.#bytes?.subarray(0, this.#length) ?? [])
+    // Output that is as long as `#expected` has all gone into it.
+    const first = this.#expected ?? this.#excess[0]
+    if (first?.length === this.#length) return first
+    return Buffer.concat(this.#expected ? [this.#expected.subarray(0, this.#filled), ...this.#excess] : this.#excess)
   }
 }

@@ -20,21 +20,31 @@ export class Copy {
   /** Copies `length` bytes, which may be 0. `from` must be at least 16 bytes below `to`, or in another buffer. */
   @inline static literals(to: usize, from: usize, length: usize): void {
     v128.store(to, v128.load(from))
-    for (let copied = VECTOR; copied < length; copied += 2 * VECTOR) {
-      v128.store(to + copied, v128.load(from + copied))
-      v128.store(to + copied, v128.load(from + copied, VECTOR), VECTOR)
-    }
+    if (length > VECTOR) Copy.rest(to, from, VECTOR, length)
   }
 
   /** Writes `length` bytes, which may be 0, each equal to the one `distance` before it. `distance` must not be 0. */
   @inline static match(to: usize, distance: usize, length: usize): void {
     if (distance >= VECTOR) {
-      Copy.literals(to, to - distance, length)
+      // Two vectors cover most matches, and cost less than a branch that is often mispredicted.
+      const from = to - distance
+      v128.store(to, v128.load(from))
+      v128.store(to, v128.load(from, VECTOR), VECTOR)
+      if (length > 2 * VECTOR) Copy.rest(to, from, 2 * VECTOR, length)
     } else {
       const pattern = v128.swizzle(v128.load(to - distance), v128.load(distance * VECTOR, REPEAT_SHUFFLES))
       const stride = <usize>load<u8>(distance, REPEAT_STRIDES)
       v128.store(to, pattern)
       for (let copied = stride; copied < length; copied += stride) v128.store(to + copied, pattern)
     }
+  }
+
+  // The callers test the length first, because V8 checks the stack on entering any loop.
+  @inline private static rest(to: usize, from: usize, copied: usize, length: usize): void {
+    do {
+      v128.store(to + copied, v128.load(from + copied))
+      v128.store(to + copied, v128.load(from + copied, VECTOR), VECTOR)
+      copied += 2 * VECTOR
+    } while (copied < length)
   }
 }

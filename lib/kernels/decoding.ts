@@ -17,8 +17,11 @@ export const enum Status {
 }
 
 export const INPUT_CAPACITY: usize = 256 * 1024
-/** Wide loads may stray this far to either side of the input. What they find there must not affect the result. */
-export const INPUT_MARGIN: usize = 64
+/**
+ * Loads may stray this far to either side of the input, which is more than an LZFSE block can read. What they find
+ * there must not affect the result.
+ */
+export const INPUT_MARGIN: usize = 68 * 1024
 
 /** The farthest that any format reaches back. */
 const HISTORY: usize = 256 * 1024

@@ -1,12 +1,16 @@
-// A payload is read backwards, from its highest bit. A cursor is the address, in bits, just above the next bit to read.
+// A payload is read backwards, from its highest bit. A cursor is the address, in bits, of the bottom of a window that
+// has the next bit to read at its top.
 //
-// A decoder loads a window of bits at the cursor and then, for each field, rotates the window left by the field's
-// width, which brings the field to the bottom, and masks it. Unlike shifts, that works for a width of 0 as well.
+// A decoder loads the window and then, for each field, rotates it left by the field's width, which brings the field to
+// the bottom, and masks it. Unlike shifts, that works for a width of 0 as well.
+
+/** What one load is sure to hold, wherever in a byte it starts. */
+const WINDOW_BITS: u32 = 57
 
 export class Bits {
-  /** The 57 or more bits below `cursor`, at the top. Reads the 8 bytes below it, whether they are payload or not. */
+  /** The next WINDOW_BITS, at the top. Reads 8 bytes, whether they are payload or not. */
   @inline static window(cursor: usize): u64 {
-    return load<u64>((cursor - 57) >> 3) << (-cursor & 7)
+    return rotl<u64>(load<u64>(cursor >> 3) >> (cursor & 7), 64 - WINDOW_BITS)
   }
 }
 
@@ -16,5 +20,10 @@ export function isPadded(payload: usize, size: usize, pad: u32): bool {
 }
 
 export function firstCursor(payload: usize, size: usize, pad: u32): usize {
-  return (payload + size) * 8 - pad
+  return (payload + size) * 8 - pad - WINDOW_BITS
+}
+
+/** Whether more has been read than the payload holds. */
+export function isBelow(cursor: usize, payload: usize): bool {
+  return cursor + WINDOW_BITS < payload * 8
 }
