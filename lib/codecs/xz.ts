@@ -1,19 +1,64 @@
-import type { Codec } from './codec.js'
-import { lazyPackage } from './load-package.js'
-import { xzCodec } from './xz/codec.js'
-import { nativeLiblzma } from './xz/native.js'
-import { webAssemblyLiblzma } from './xz/webassembly.js'
+import { constants } from 'node:buffer'
+import { outputTooLong, type ByteSource, type Codec } from './codec.js'
+import { OutputBuffer } from './output-buffer.js'
+import { parseAndForward, parseBuffer } from './parser.js'
+import { WHAT, xzStream } from './xz/framing.js'
+import { Coder } from './xz/liblzma.js'
 
-const liblzma = lazyPackage('node-liblzma', 'Reading and writing xz (LZMA)', require => {
-  const { isMainThread } = require('node:worker_threads') as typeof import('node:worker_threads')
-  // The addon aborts the whole process if its worker is ended during a call, as process.exit() also does to it.
-  if (!isMainThread) return webAssemblyLiblzma(require)
+const EXTREME = 0x80000000
+
+/** `best` keeps Apple's 8 MiB dictionary: preset 9 takes 674 MiB to write, for no gain within a `pbzx` block. */
+const presets = { fast: 1, default: 6, best: 6 + EXTREME }
+
+function codeBuffer(coder: Coder, input: Buffer, output: OutputBuffer): Buffer {
   try {
-    return nativeLiblzma(require)
-  } catch {
-    return webAssemblyLiblzma(require)
+    for (const bytes of coder.write(input)) output.append(bytes)
+    for (const bytes of coder.finish()) output.append(bytes)
+    return output.finish()
+  } finally {
+    coder.close()
   }
-})
+}
+
+/** Copies out each step's output, and gives the event loop a turn after it. */
+async function* paced(steps: Iterable<Buffer>): AsyncIterable<Buffer> {
+  for (const bytes of steps) {
+    if (bytes.length > 0) yield Buffer.from(bytes)
+    await new Promise(resolve => setImmediate(resolve))
+  }
+}
+
+async function* codeStream(open: () => Coder, runs: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  const coder = open()
+  try {
+    for await (const run of runs) yield* paced(coder.write(run))
+    yield* paced(coder.finish())
+  } finally {
+    coder.close()
+  }
+}
+
+async function* everything(source: ByteSource): AsyncIterable<Buffer> {
+  for (let run = await source.readSome(); run.length > 0; run = await source.readSome()) yield run
+}
 
 /** One xz stream, which is what Apple's library calls LZMA. It is written with no check, as Apple does. */
-export const xz: Codec = xzCodec(liblzma)
+export const xz: Codec = {
+  measure(input) {
+    const { result: size, end: consumed } = parseBuffer(xzStream(), input, 0, WHAT)
+    return { size, consumed }
+  },
+
+  decode(input, { maxLength, limits }) {
+    const { result: size, end: consumed } = parseBuffer(xzStream(limits), input, 0, WHAT)
+    const most = Math.min(maxLength, constants.MAX_LENGTH)
+    if (size > most) throw outputTooLong(most)
+    return { output: codeBuffer(Coder.decoder(), input.subarray(0, consumed), new OutputBuffer(most, size)), consumed }
+  },
+
+  decodeStream: (source, limits) => codeStream(() => Coder.decoder(), parseAndForward(xzStream(limits), source, WHAT)),
+
+  encode: (input, level) => codeBuffer(Coder.encoder(presets[level]), input, new OutputBuffer(Infinity)),
+
+  encodeStream: (source, level) => codeStream(() => Coder.encoder(presets[level]), everything(source)),
+}

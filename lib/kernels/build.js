@@ -3,6 +3,7 @@
 import { createHash } from 'node:crypto'
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { embedLiblzma } from './liblzma.js'
 
 const root = import.meta.dirname
 const flags = ['-O3', '--enable', 'simd', '--runtime', 'stub', '--noAssert', '--use', 'abort=']
@@ -31,6 +32,7 @@ async function compile(/** @type {string} */ entry) {
 }
 
 mkdirSync(join(root, 'built'), { recursive: true })
+embedLiblzma(join(root, 'built', 'liblzma.ts'))
 for (const name of readdirSync(root, { recursive: true, encoding: 'utf8' })) {
   if (!name.endsWith('.kernel.ts')) continue
   const entry = join(root, name)

@@ -7,15 +7,17 @@ import t from 'tap'
 
 const root = join(import.meta.dirname, '../..')
 
+// One letter, as `printf a | bzip2` writes it.
+const LETTER = '425a683931415926535919939b6b00000001002000200021184682ee48a70a120332736d60'
+
 const contents = `
+  import { bzip2 } from './dist/codecs/bzip2.js'
   import { xz } from './dist/codecs/xz.js'
-  import { rawDeflate } from './dist/codecs/zlib.js'
-  for (const codec of [rawDeflate, xz]) {
-    try {
-      console.log(codec.encode(Buffer.alloc(0), 'default').length)
-    } catch (error) {
-      console.log(error.code, error.message.includes('node-liblzma'))
-    }
+  console.log(xz.encode(Buffer.alloc(0), 'default').length)
+  try {
+    console.log(bzip2.decode(Buffer.from('${LETTER}', 'hex'), { maxLength: 1 }).output.toString())
+  } catch (error) {
+    console.log(error.code, error.message.includes('seek-bzip'))
   }`
 
 for (const [format, file] of Object.entries({ esm: 'bundle.mjs', cjs: 'bundle.cjs' })) {
@@ -28,8 +30,8 @@ for (const [format, file] of Object.entries({ esm: 'bundle.mjs', cjs: 'bundle.cj
     await build({ stdin, outfile, format, bundle: true, minify: true, platform: 'node', logLevel: 'error' })
     const run = () => execFileSync(process.execPath, [outfile], { encoding: 'utf8', env: {} })
 
-    t.equal(run(), '2\nAAR_UNSUPPORTED true\n', 'a missing package fails its own codec alone')
+    t.equal(run(), '32\nAAR_UNSUPPORTED true\n', 'a missing package fails its own codec alone')
     symlinkSync(join(root, 'node_modules'), join(directory, 'node_modules'), 'junction')
-    t.equal(run(), '2\n32\n', 'a package beside the bundle is found')
+    t.equal(run(), '32\na\n', 'a package beside the bundle is found')
   })
 }

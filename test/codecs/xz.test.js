@@ -1,45 +1,30 @@
-import { execFile } from 'node:child_process'
 import { once } from 'node:events'
-import { createRequire } from 'node:module'
-import { promisify } from 'node:util'
 import { Worker } from 'node:worker_threads'
 import { crc32 } from 'node:zlib'
 import t from 'tap'
 import { xz } from '#lib/codecs/xz.js'
-import { xzCodec } from '#lib/codecs/xz/codec.js'
-import { webAssemblyLiblzma } from '#lib/codecs/xz/webassembly.js'
+import { Coder } from '#lib/codecs/xz/liblzma.js'
 import { defaultLimits, resolveLimits } from '#lib/limits.js'
 import { ByteQueue } from '#lib/streams/byte-queue.js'
-import { mixed, noise, prose, sha256 } from '../support/data.js'
+import { collect, inChunksOf, mixed, noise, prose, sha256 } from '../support/data.js'
 import { manifest, needsFixtures, readFixture } from '../support/fixtures.js'
-import {
-  checkEncodes,
-  checkFixtures,
-  checkRefusals,
-  checkStalls,
-  decode,
-  decodeChunks,
-  outcomes,
-} from '../support/library-codecs.js'
+import { checkFixtures, checkRefusals, checkStalls, decode, decodeChunks, outcomes } from '../support/library-codecs.js'
 
-const webAssembly = webAssemblyLiblzma(createRequire(import.meta.url))
-const portableXz = xzCodec(() => webAssembly)
 const bomb = xz.encode(Buffer.alloc(32 << 20), 'fast')
 
-for (const [name, codec, other] of [
-  ['the usual build', xz, portableXz],
-  ['WebAssembly', portableXz, xz],
-]) {
-  t.test(name, async t => {
-    await t.test("Apple's files", needsFixtures(), t => checkFixtures(t, codec, 'lzma'))
-    await checkRefusals(t, codec, data => codec.encode(data, 'default'))
-    await checkStalls(t, codec, bomb)
-    await checkEncodes(t, codec, bytes => decode(other, bytes).output, [0, 300_000])
-    for (const data of [mixed(100_000), noise(200_000)]) {
-      t.ok(codec.encode(data, 'default').equals(other.encode(data, 'default')), 'both builds write the same')
-    }
-  })
-}
+t.test("Apple's files", needsFixtures(), t => checkFixtures(t, xz, 'lzma'))
+t.test('bad input', t => checkRefusals(t, xz, data => xz.encode(data, 'default')))
+t.test('a slow reader', t => checkStalls(t, xz, bomb))
+
+t.test('streams that run side by side write what the buffer form does', async t => {
+  const inputs = [mixed(300_000), noise(200_000), prose(100_000)]
+  const streams = inputs.map(data => xz.encodeStream(new ByteQueue(inChunksOf(data, 7001)), 'default'))
+  const outputs = await Promise.all(streams.map(stream => collect(stream)))
+  t.same(
+    outputs.map(output => sha256(output)),
+    inputs.map(data => sha256(xz.encode(data, 'default'))),
+  )
+})
 
 t.test("measures Apple's files, and writes as Apple does", needsFixtures(), async t => {
   for (const { file, size, decodedSize } of manifest('codecs').filter(row => row.format === 'lzma')) {
@@ -70,36 +55,28 @@ t.test('block headers', async t => {
     ['fields past the end', [1, 3, 100], 'AAR_CORRUPT'],
   ]
   for (const [name, fields, expected] of cases) {
-    for (const codec of [xz, portableXz]) {
-      t.same(await outcomes(codec, withBlockFields(...fields)), [expected, expected], name)
-    }
+    t.same(await outcomes(xz, withBlockFields(...fields)), [expected, expected], name)
   }
   const [tight, lifted] = [(8 << 20) - 1, Infinity].map(dictionarySize => resolveLimits({ dictionarySize }))
   t.same(await outcomes(xz, withBlockFields(), tight), ['AAR_LIMIT_EXCEEDED', 'AAR_LIMIT_EXCEEDED'])
   const huge = withBlockFields(0, 0x21, 1, 34)
-  t.same(await outcomes(portableXz, huge, lifted), ['AAR_UNSUPPORTED', 'AAR_UNSUPPORTED'], 'beyond WebAssembly')
+  t.same(await outcomes(xz, huge, lifted), ['AAR_UNSUPPORTED', 'AAR_UNSUPPORTED'], "beyond liblzma's memory")
 })
 
 t.test('every coder is closed, however its work ends', async t => {
-  let opened = 0
-  let closed = 0
-  const counted = coder => (opened++, { ...coder, close: () => (closed++, coder.close()) })
-  const codec = xzCodec(() => ({
-    decoder: () => counted(webAssembly.decoder()),
-    encoder: preset => counted(webAssembly.encoder(preset)),
-  }))
-  const damaged = codec.encode(prose(1000), 'fast').fill(0xff, 40, 60)
-  t.throws(() => decode(codec, damaged), { code: 'AAR_CORRUPT' })
-  await t.rejects(decodeChunks(codec, [damaged.subarray(0, 30)]), { code: 'AAR_TRUNCATED' })
+  const closes = t.capture(Coder.prototype, 'close', Coder.prototype.close)
+  const damaged = xz.encode(prose(1000), 'fast').fill(0xff, 40, 60)
+  t.throws(() => decode(xz, damaged), { code: 'AAR_CORRUPT' })
+  await t.rejects(decodeChunks(xz, [damaged.subarray(0, 30)]), { code: 'AAR_TRUNCATED' })
   const unfinished = [
-    codec.decodeStream(new ByteQueue([bomb]), defaultLimits),
-    codec.encodeStream(new ByteQueue([noise(1 << 20)]), 'fast'),
+    xz.decodeStream(new ByteQueue([bomb]), defaultLimits),
+    xz.encodeStream(new ByteQueue([noise(1 << 20)]), 'fast'),
   ]
   for (const stream of unfinished) {
     await stream.next()
     await stream.return()
   }
-  t.same([opened, closed], [5, 5])
+  t.equal(closes().length, 5)
 })
 
 const xzUrl = JSON.stringify(import.meta.resolve('#lib/codecs/xz.js'))
@@ -118,8 +95,12 @@ t.test('workers can be ended in the middle of a call', async t => {
   await Promise.all([run(), run(), run()])
 })
 
-t.test('falls back to WebAssembly where the addon does not load', async t => {
-  const script = `const { xz } = await import(${xzUrl}); console.log(xz.encode(Buffer.of(1), 'fast').toString('hex'))`
-  const { stdout } = await promisify(execFile)(process.execPath, ['--no-addons', '--input-type=module', '-e', script])
-  t.equal(stdout.trim(), xz.encode(Buffer.of(1), 'fast').toString('hex'))
+t.test('a worker writes the same bytes', async t => {
+  const work = `import(${xzUrl}).then(({ xz }) => {
+    const { parentPort, workerData } = require('node:worker_threads')
+    parentPort.postMessage(xz.encode(Buffer.from(workerData), 'default'))
+  })`
+  const data = mixed(100_000)
+  const [encoded] = await once(new Worker(work, { eval: true, workerData: data, execArgv: [] }), 'message')
+  t.ok(xz.encode(data, 'default').equals(encoded))
 })

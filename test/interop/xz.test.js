@@ -1,9 +1,6 @@
 import { execFileSync } from 'node:child_process'
-import { createRequire } from 'node:module'
 import t from 'tap'
 import { xz } from '#lib/codecs/xz.js'
-import { xzCodec } from '#lib/codecs/xz/codec.js'
-import { webAssemblyLiblzma } from '#lib/codecs/xz/webassembly.js'
 import { mixed, noise, sha256 } from '../support/data.js'
 import { needsTool } from '../support/fixtures.js'
 import { checkDecodes, checkEncodes } from '../support/library-codecs.js'
@@ -11,7 +8,6 @@ import { checkDecodes, checkEncodes } from '../support/library-codecs.js'
 const command = (input, ...flags) => execFileSync('xz', flags, { input, maxBuffer: Infinity })
 
 t.test('we read what xz writes', needsTool('xz'), async t => {
-  const webAssembly = webAssemblyLiblzma(createRequire(import.meta.url))
   const data = Buffer.concat([noise(70_000), mixed(100_000)])
   const variants = [
     '-0',
@@ -26,11 +22,11 @@ t.test('we read what xz writes', needsTool('xz'), async t => {
   ]
   for (const flags of variants) {
     const input = command(data, ...flags.split(' '))
-    for (const codec of [xz, xzCodec(() => webAssembly)]) await checkDecodes(t, codec, input, sha256(data), flags)
+    await checkDecodes(t, xz, input, sha256(data), flags)
     t.same(xz.measure(input), { size: data.length, consumed: input.length })
   }
 })
 
 t.test('xz reads what we write', needsTool('xz'), t =>
-  checkEncodes(t, xz, bytes => command(bytes, '-d'), [0, 1, 70_000]),
+  checkEncodes(t, xz, bytes => command(bytes, '-d'), [0, 1, 300_000]),
 )

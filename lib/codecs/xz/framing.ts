@@ -2,7 +2,6 @@ import { crc32 } from 'node:zlib'
 import { codeOf, corrupt, unsupported, type ArchiveError } from '../../errors.js'
 import { checkLimit, type Limits } from '../../limits.js'
 import { parseBuffer, type Parser } from '../parser.js'
-import { FILTER_LZMA2 } from './coder.js'
 
 export const WHAT = 'the xz data'
 
@@ -16,6 +15,7 @@ const INDEX_INDICATOR = 0x00
 const FILTER_COUNT_MASK = 0x03
 const HAS_COMPRESSED_SIZE = 0x40
 const HAS_UNCOMPRESSED_SIZE = 0x80
+const FILTER_LZMA2 = 0x21
 const LARGEST_DICTIONARY_CODE = 40
 
 // The control byte of an LZMA2 chunk.
