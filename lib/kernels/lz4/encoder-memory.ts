@@ -7,8 +7,7 @@ const PIECE_SIZE: usize = 1024 * 1024
 const MARGIN: usize = 64
 
 /** The tables hold the low 16 bits of an address, which is all that a distance needs. */
-export const TABLE_BITS: u32 = 16
-const TABLE_SIZE: usize = 2 << TABLE_BITS
+const TABLE_SIZE: usize = 65536 * sizeof<u16>()
 
 // The addresses are constants, clear of the static data in the first page, so that they cost no register.
 export const LATEST: usize = 0x10000

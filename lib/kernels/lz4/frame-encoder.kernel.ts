@@ -1,7 +1,9 @@
 // Writes a piece as blocks of Apple's LZ4 frame.
 import { OUTPUT, WINDOW } from './encoder-memory'
 import { COMPRESSED_HEADER_SIZE, COMPRESSED_MAGIC, STORED_HEADER_SIZE, STORED_MAGIC } from './format'
-import { encodeLastLiterals, encodeSequences, Level, startPiece } from './sequence-encoder'
+import { Level } from './match-finder'
+import { encodeSequences, lastLiteralsStart, startPiece } from './sequence-encoder'
+import { Write } from './sequence-writer'
 
 export { outputStart, windowStart } from './encoder-memory'
 
@@ -9,7 +11,7 @@ export { outputStart, windowStart } from './encoder-memory'
 const BLOCK_SIZE: usize = 65536
 
 export function encode(historyLength: usize, pieceLength: usize, level: Level): usize {
-  startPiece(historyLength, pieceLength, level)
+  startPiece(historyLength, level)
   const end = WINDOW + historyLength + pieceLength
   let target = OUTPUT
   for (let start = WINDOW + historyLength; start < end; start += BLOCK_SIZE) {
@@ -21,7 +23,8 @@ export function encode(historyLength: usize, pieceLength: usize, level: Level): 
 /** Returns where the block ends. */
 function writeBlock(start: usize, size: usize, header: usize, level: Level): usize {
   const data = header + COMPRESSED_HEADER_SIZE
-  const compressedEnd = encodeLastLiterals(start + size, encodeSequences(start, start + size, data, level))
+  const sequencesEnd = encodeSequences(start, start + size, data, level)
+  const compressedEnd = Write.literals(sequencesEnd, lastLiteralsStart, start + size - lastLiteralsStart)
   const storedEnd = header + STORED_HEADER_SIZE + size
   store<u32>(header, size, 4)
   if (compressedEnd < storedEnd) {

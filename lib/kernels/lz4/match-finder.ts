@@ -1,46 +1,82 @@
 // Finds earlier occurrences of the bytes at a position. Every answer is a distance, and 0 means that there is none.
-import { LATEST, LINKS, TABLE_BITS, WINDOW } from './encoder-memory'
+import { LATEST, LINKS, WINDOW } from './encoder-memory'
 import { MAX_DISTANCE, MIN_MATCH } from './format'
 
-/** A hash is taken from one load of this size, so this many bytes from a position on must belong to the window. */
-export const HASH_READ: usize = 8
-const HASH_MULTIPLIER: u64 = 0x9e3779b185ebca87
-const MIN_TABLE_BITS: u32 = 8
+export const enum Level {
+  Fast,
+  Default,
+  Best,
+}
 
-let slotMask: usize = 0
+/** All that sets the levels apart. Each call folds to a constant. */
+export class Tuning {
+  /** Bytes that are hashed. More of them give fewer and longer matches, which is quicker in both directions. */
+  @inline static hashLength(level: Level): u32 {
+    return level == Level.Fast ? 7 : level == Level.Default ? 6 : 4
+  }
+
+  @inline static tableBits(level: Level): u32 {
+    return level == Level.Fast ? 13 : level == Level.Default ? 14 : 16
+  }
+
+  /** The step between positions grows by one for every 2 ** this misses in a row. */
+  @inline static patience(level: Level): usize {
+    return level == Level.Fast ? 3 : level == Level.Default ? 5 : 31
+  }
+
+  /** Candidates tried at a position. With more than one, every position is chained, and matches are chosen lazily. */
+  @inline static depth(level: Level): u32 {
+    return level == Level.Best ? 64 : 1
+  }
+}
+
+/** A hash is taken from one load of this size, so this many bytes from a position on must belong to the window. */
+const HASH_READ: usize = 8
+const HASH_MULTIPLIER: u64 = 0x9e3779b185ebca87
+/** A match into the history is found a few bytes late at worst, and then extended backwards. */
+const HISTORY_STEP: usize = 4
+/** Bytes that are compared without a branch. */
+const COMPARED: usize = 32
+
 /** The first position that is not in the chains yet. */
 let unchained: usize = 0
 
-/** Forgets all positions. A short window gets a small table, which is quicker to clear. */
-export function resetMatchFinder(windowLength: usize, tableBits: u32): void {
-  const bits = max(MIN_TABLE_BITS, min(tableBits, 33 - clz(<u32>windowLength)))
-  slotMask = (1 << bits) - 1
-  memory.fill(LATEST, 0, 2 << bits)
+/** Forgets all positions, and learns those of the history. */
+export function resetMatchFinder(historyLength: usize, level: Level): void {
+  memory.fill(LATEST, 0, sizeof<u16>() << Tuning.tableBits(level))
   unchained = WINDOW
+  if (Tuning.depth(level) > 1) return
+  for (let position = WINDOW; position + HASH_READ <= WINDOW + historyLength; position += HISTORY_STEP) {
+    Matches.remember(position, level)
+  }
 }
 
 export class Matches {
   /** Makes `position` the latest with its hash, and returns the distance to the one before, which may not match. */
-  @inline static remember(position: usize, hashLength: usize): usize {
-    const hash = <usize>((load<u64>(position) * (HASH_MULTIPLIER << (64 - 8 * hashLength))) >> (64 - TABLE_BITS))
-    const slot = (hash & slotMask) << 1
+  @inline static remember(position: usize, level: Level): usize {
+    const multiplier = HASH_MULTIPLIER << (64 - 8 * Tuning.hashLength(level))
+    const slot = <usize>((load<u64>(position) * multiplier) >> (64 - Tuning.tableBits(level))) * sizeof<u16>()
     const previous = <usize>load<u16>(slot, LATEST)
     store<u16>(slot, position, LATEST)
     return (position - previous) & MAX_DISTANCE
   }
 
-  /** Whether the shortest match is there. */
-  @inline static exists(position: usize, distance: usize): bool {
-    return load<u32>(position - distance) == load<u32>(position) && distance != 0
+  /** Whether the shortest match is there. A distance of 0 passes. */
+  @inline static begins(position: usize, distance: usize): bool {
+    return load<u32>(position - distance) == load<u32>(position)
   }
 
   /** Where a match that holds up to `position` stops, at `limit` at the latest. */
   @inline static end(position: usize, distance: usize, limit: usize): usize {
-    let equal: usize
-    do {
-      equal = ctz(~i8x16.bitmask(i8x16.eq(v128.load(position), v128.load(position - distance))))
-      position += equal
-    } while (equal == 16 && position < limit)
+    let equal = Matches.countEqual(position, position - distance)
+    position += equal
+    if (equal == COMPARED) {
+      do {
+        equal = Matches.countEqual(position, position - distance)
+        position += equal
+        if (equal < COMPARED) break
+      } while (position < limit)
+    }
     return min(position, limit)
   }
 
@@ -49,24 +85,32 @@ export class Matches {
     const equal = (<usize>clz(load<u64>(position - 8) ^ load<u64>(position - distance - 8))) >> 3
     return min(equal, min(position - floor, position - distance - WINDOW))
   }
+
+  @inline private static countEqual(one: usize, other: usize): usize {
+    const low = i8x16.bitmask(i8x16.eq(v128.load(one), v128.load(other)))
+    const high = i8x16.bitmask(i8x16.eq(v128.load(one, 16), v128.load(other, 16)))
+    return ctz(~(low | (high << 16)))
+  }
 }
 
-/** Tries up to `depth` earlier positions for the longest match. `position` must grow from call to call. */
-export function longestMatch(position: usize, limit: usize, depth: u32): usize {
+/** Follows the chain of earlier positions for the longest match. `position` must grow from call to call. */
+export function longestMatch(position: usize, limit: usize): usize {
   for (let next = unchained; next <= position; next++) {
-    store<u16>((next & MAX_DISTANCE) << 1, Matches.remember(next, MIN_MATCH), LINKS)
+    store<u16>((next & MAX_DISTANCE) << 1, Matches.remember(next, Level.Best), LINKS)
   }
   unchained = position + 1
 
   let bestDistance: usize = 0
   let bestEnd = position + MIN_MATCH - 1
-  for (let distance: usize = 0; depth > 0 && bestEnd < limit; depth--) {
+  let distance: usize = 0
+  for (let tries = Tuning.depth(Level.Best); tries > 0; tries--) {
     const link = <usize>load<u16>(((position - distance) & MAX_DISTANCE) << 1, LINKS)
     distance += link
     if (link == 0 || distance > MAX_DISTANCE) break
     // Only a candidate that also matches one byte past the best can beat it.
-    if (!Matches.exists(bestEnd + 1 - MIN_MATCH, distance)) continue
+    if (!Matches.begins(bestEnd + 1 - MIN_MATCH, distance)) continue
     const end = Matches.end(position, distance, limit)
+    if (end == limit) return distance
     if (end <= bestEnd) continue
     bestEnd = end
     bestDistance = distance

@@ -1,7 +1,8 @@
 // Decodes the sequences of one block, and can stop and resume at any byte of the input or the output.
 import { input, output } from '../decoding'
 import { Copy } from '../copy'
-import { DISTANCE_SIZE, LONG, MIN_MATCH, MORE } from './format'
+import { LONG, MIN_MATCH, MORE } from './format'
+import { decodeWholeSequences, isInHistory } from './whole-sequences'
 
 /** Why `decodeSequences` returned. */
 export const enum Stop {
@@ -92,50 +93,4 @@ function acceptByte(byte: usize): Part {
       matchLeft += byte
       return byte == MORE ? Part.MatchLength : Part.Match
   }
-}
-
-/** A distance of 0 wraps around, and so fails too. */
-function isInHistory(distance: usize, position: usize): bool {
-  return distance - 1 < position - output.start
-}
-
-// The most that a sequence takes when neither of its lengths has more than one length byte.
-const MOST_RUN: usize = LONG + MORE - 1
-const MOST_SEQUENCE_INPUT: usize = 2 + MOST_RUN + DISTANCE_SIZE + 1
-const MOST_SEQUENCE_OUTPUT: usize = 2 * MOST_RUN + MIN_MATCH
-
-/** The fast path. It stops before a sequence that is near either end, very long, or damaged. */
-function decodeWholeSequences(inputEnd: usize, outputEnd: usize): void {
-  const lastSource = inputEnd - MOST_SEQUENCE_INPUT
-  const lastTarget = outputEnd - MOST_SEQUENCE_OUTPUT
-  let source = input.cursor
-  let target = output.cursor
-  while (<isize>source <= <isize>lastSource && target <= lastTarget) {
-    const token = <usize>load<u8>(source)
-    let literalLength = token >> 4
-    let next = source + 1
-    if (literalLength == LONG) {
-      literalLength += load<u8>(next++)
-      if (literalLength > MOST_RUN) break
-      Copy.literals(target, next, literalLength)
-    } else {
-      v128.store(target, v128.load(next))
-    }
-    next += literalLength
-    const matchTarget = target + literalLength
-    const distance = <usize>load<u16>(next)
-    next += DISTANCE_SIZE
-    if (!isInHistory(distance, matchTarget)) break
-    let matchLength = token & 15
-    if (matchLength == LONG) {
-      matchLength += load<u8>(next++)
-      if (matchLength > MOST_RUN) break
-    }
-    matchLength += MIN_MATCH
-    Copy.match(matchTarget, distance, matchLength)
-    source = next
-    target = matchTarget + matchLength
-  }
-  input.cursor = source
-  output.cursor = target
 }
