@@ -1,12 +1,12 @@
 import type { ByteSource } from '../codecs/codec.js'
 import { truncated } from '../errors.js'
+import { asBuffer } from './bytes.js'
 
 const NOTHING: Buffer = Buffer.alloc(0)
 
-/** The same bytes as a Buffer, with no copy. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
-}
+// A view costs about a hundred bytes of its own, so long runs of tiny chunks are joined as they come.
+const CRUMB_SIZE = 256
+const MOST_CRUMBS = 256
 
 /**
  * Lets a parser ask for the next n bytes, however the input is chunked. Reads return views, and copy only when they
@@ -43,11 +43,17 @@ export class ByteQueue implements ByteSource {
   /** `length` bytes as they came, for a caller that copies them anyway. Fewer only at the end. */
   async readParts(length: number): Promise<Buffer[]> {
     const parts: Buffer[] = []
+    let crumbs = 0
     for (let missing = length; missing > 0;) {
       const part = this.#ahead.length > 0 ? this.#take(missing) : await this.readSome(missing)
       if (part.length === 0) break
       parts.push(part)
       missing -= part.length
+      crumbs = part.length < CRUMB_SIZE ? crumbs + 1 : 0
+      if (crumbs === MOST_CRUMBS) {
+        parts.push(Buffer.concat(parts.splice(-crumbs)))
+        crumbs = 0
+      }
     }
     return parts
   }

@@ -1,0 +1,94 @@
+import { checkInteger, invalidArgument } from '../errors.js'
+import { checkLimit, resolveLimits, type Limits } from '../limits.js'
+
+/** How far a stream or a job has come. On a side that carries records, the bytes are those of their data. */
+export interface Progress {
+  /** Bytes taken in so far. */
+  bytesIn: number
+  /** Bytes put out so far. */
+  bytesOut: number
+  /** Entries begun so far, where there are entries. */
+  entries: number
+  /** What `bytesIn` will be at the end, where that is known. */
+  totalBytes?: number
+}
+
+/** Options of every stream and job. */
+export interface StreamOptions {
+  /** Aborting it destroys the stream with an `AbortError`. */
+  signal?: AbortSignal
+  /** 0, the default, uses all cores; 1 stays on the calling thread. The output does not depend on it. */
+  threads?: number
+  /** Called as the work advances, and once more at its end. A throw fails the stream. */
+  onProgress?: (progress: Progress) => void
+  /** Bounds on what the input may ask for. */
+  limits?: Partial<Limits>
+}
+
+/** What a format's generator may know of the stream that runs it. */
+export class StageContext {
+  readonly threads: number
+  readonly limits: Readonly<Limits>
+  readonly #onProgress: StreamOptions['onProgress']
+  readonly #progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
+  readonly #interruptions = new Set<(reason: Error) => void>()
+  #stopReason: Error | undefined
+
+  constructor({ threads = 0, limits, onProgress }: StreamOptions) {
+    if (onProgress !== undefined && typeof onProgress !== 'function') {
+      throw invalidArgument('onProgress must be a function')
+    }
+    this.threads = checkInteger('threads', threads)
+    this.limits = resolveLimits(limits)
+    this.#onProgress = onProgress
+  }
+
+  get isStopped(): boolean {
+    return this.#stopReason !== undefined
+  }
+
+  /** For a long loop that neither reads input nor yields, the two places where a destroyed stream is noticed. */
+  throwIfStopped(): void {
+    if (this.#stopReason) throw this.#stopReason
+  }
+
+  /** Waits for a promise that is not ours, such as a callback's, but no longer than the stream lives. */
+  untilStopped<Value>(foreign: Value | PromiseLike<Value>): Promise<Value> {
+    return new Promise((resolve, reject) => {
+      if (this.#stopReason) reject(this.#stopReason)
+      this.#interruptions.add(reject)
+      void Promise.resolve(foreign)
+        .then(resolve, reject)
+        .then(() => this.#interruptions.delete(reject))
+    })
+  }
+
+  stop(reason: Error): void {
+    this.#stopReason = reason
+    for (const interrupt of this.#interruptions) interrupt(reason)
+  }
+
+  /** Sets what `bytesIn` will be at the end. */
+  expectInput(totalBytes: number): void {
+    this.#progress.totalBytes = totalBytes
+  }
+
+  countInput(bytes: number): void {
+    this.#progress.bytesIn += bytes
+    if (bytes > 0) this.reportProgress()
+  }
+
+  countOutput(bytes: number): void {
+    this.#progress.bytesOut += bytes
+    checkLimit(this.limits, 'outputBytes', this.#progress.bytesOut, 'The size of the output')
+    if (bytes > 0) this.reportProgress()
+  }
+
+  countEntry(): void {
+    checkLimit(this.limits, 'entries', ++this.#progress.entries, 'The number of entries')
+  }
+
+  reportProgress(): void {
+    if (!this.#stopReason) this.#onProgress?.({ ...this.#progress })
+  }
+}

@@ -1,0 +1,81 @@
+import fs from 'node:fs/promises'
+import { checkInteger, describeType, invalidArgument, truncated } from '../errors.js'
+import { asBuffer } from './bytes.js'
+
+/** Bytes that can be read at any offset, such as an object behind HTTP ranges. */
+export interface RandomAccessSource {
+  /** The length in bytes. */
+  readonly size: number
+  /** Returns `length` bytes from `offset`. It is never asked for bytes past `size`, and may be called again before it answers. */
+  read(offset: number, length: number): Uint8Array | Promise<Uint8Array>
+}
+
+/** A file's path, bytes in memory, or any {@link RandomAccessSource}. */
+export type Source = string | Uint8Array | RandomAccessSource
+
+/** Decoded bytes to read at any offset. It is a {@link RandomAccessSource} itself, so readers stack. */
+export interface RangeReader extends RandomAccessSource {
+  /** Returns `length` bytes from `offset`. A range that runs past the end is cut there. */
+  read(offset: number, length: number): Promise<Buffer>
+  /** Closes the file, if the reader opened one. */
+  close(): Promise<void>
+}
+
+/** Checks a caller's range, and returns where it ends within `size` bytes. */
+export function rangeEnd(offset: number, length: number, size: number): number {
+  return Math.min(checkInteger('offset', offset) + checkInteger('length', length), size)
+}
+
+/** Exactly `length` bytes. `what` names them in the error for cut input. */
+export async function readExactly(reader: RangeReader, offset: number, length: number, what: string): Promise<Buffer> {
+  if (offset + length > reader.size) throw truncated(what, { offset: reader.size })
+  return reader.read(offset, length)
+}
+
+export async function openSource(source: Source): Promise<RangeReader> {
+  if (typeof source === 'string') return openFile(source)
+  if (source instanceof Uint8Array) {
+    return readerOver({ size: source.length, read: (offset, length) => source.subarray(offset, offset + length) })
+  }
+  if (typeof (source as Partial<RandomAccessSource> | undefined)?.read === 'function') return readerOver(source)
+  throw invalidArgument(`A source is a path, bytes or { size, read(offset, length) }, not ${describeType(source)}`)
+}
+
+async function openFile(path: string): Promise<RangeReader> {
+  const file = await fs.open(path)
+  try {
+    const stats = await file.stat()
+    if (!stats.isFile()) throw invalidArgument(`${path} is not a regular file, so it cannot be read at an offset`)
+    const read = async (offset: number, length: number) => {
+      const bytes = Buffer.allocUnsafe(Math.min(length, 1 << 30))
+      return bytes.subarray(0, (await file.read(bytes, 0, bytes.length, offset)).bytesRead)
+    }
+    return readerOver({ size: stats.size, read }, () => file.close())
+  } catch (error) {
+    await file.close()
+    throw error
+  }
+}
+
+/** Holds a source to its contract, and asks again after a short read. */
+function readerOver(source: RandomAccessSource, close = async () => {}): RangeReader {
+  const size = checkInteger('The size of a source', source.size)
+  return {
+    size,
+    close,
+    async read(offset, length) {
+      const parts: Buffer[] = []
+      for (const end = rangeEnd(offset, length, size); offset < end;) {
+        const part = await source.read(offset, end - offset)
+        if (!(part instanceof Uint8Array) || part.length > end - offset) {
+          const found = part instanceof Uint8Array ? `${part.length}: does it ignore the range?` : describeType(part)
+          throw invalidArgument(`A source was asked for ${end - offset} bytes and gave ${found}`)
+        }
+        if (part.length === 0) throw truncated(`a source that claims ${size} bytes`, { offset })
+        parts.push(asBuffer(part))
+        offset += part.length
+      }
+      return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+    },
+  }
+}
