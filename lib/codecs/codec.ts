@@ -35,7 +35,7 @@ export interface Decoder {
   /** Holds a bounded amount of memory, whatever the input expands to, and leaves what follows the stream unread. */
   decodeStream(source: ByteSource, limits: Limits): AsyncIterable<Buffer>
   /** The decoded size according to the headers, for a format that has it. */
-  measure?(input: Buffer): { size: number; consumed: number }
+  measure?: (input: Buffer) => { size: number; consumed: number }
 }
 
 /** Writes one compressed stream. Both forms give the same bytes, however the input arrives. */
@@ -66,7 +66,10 @@ export interface Piece {
 /** The one shape of every algorithm. */
 export type Codec = Decoder & Encoder
 
+/** A class of its own, since to a container that knows the size it means damage. */
+export class OutputTooLong extends ArchiveError {}
+
 export function outputTooLong(maxLength: number): ArchiveError {
   const message = `The output is longer than ${maxLength} bytes: raise maxOutputLength, or use a stream`
-  return new ArchiveError('AAR_LIMIT_EXCEEDED', message)
+  return new OutputTooLong('AAR_LIMIT_EXCEEDED', message)
 }

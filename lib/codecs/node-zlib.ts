@@ -43,8 +43,11 @@ class Stepper {
   async *step(bytes: Buffer, isLast: boolean): AsyncIterable<Buffer> {
     const stream = this.#stream
     let isWritten = false
-    if (isLast) stream.end(bytes)
-    else {
+    if (isLast) {
+      // Node sends bytes together with the order to finish only if they had to wait behind another write.
+      stream.write(Buffer.alloc(0))
+      stream.end(bytes)
+    } else {
       stream.write(bytes, () => {
         isWritten = true
         this.#wake?.()

@@ -1,0 +1,31 @@
+import { ArchiveError, corrupt } from '../errors.js'
+import type { Limits } from '../limits.js'
+import { OutputTooLong, type Decoder } from './codec.js'
+
+/** A payload whose container says what it decodes to. */
+export interface Payload {
+  /** Names it in messages, as in "A pbz block". */
+  what: string
+  /** Where it lies in the container. */
+  offset: number
+  decodedSize: number
+  limits: Limits
+}
+
+/** The container has delivered all of `input`, so an early end or a surplus is damage, and not a cut or a limit. */
+export function decodeExactly(decoder: Decoder, input: Buffer, { what, offset, decodedSize, limits }: Payload): Buffer {
+  const damaged = (why: string, cause?: unknown) => corrupt(`${what} is damaged: ${why}`, { offset, cause })
+  let decoded
+  try {
+    decoded = decoder.decode(input, { maxLength: decodedSize, sizeHint: decodedSize, limits })
+  } catch (error) {
+    if (!(error instanceof ArchiveError)) throw error
+    if (error instanceof OutputTooLong) throw damaged(`it holds more than the ${decodedSize} bytes that it declares`)
+    if (error.code === 'AAR_TRUNCATED') throw damaged('its data ends early', error)
+    throw new ArchiveError(error.code, error.message, { offset: offset + (error.offset ?? 0), cause: error.cause })
+  }
+  const { output, consumed } = decoded
+  if (output.length < decodedSize) throw damaged(`it holds ${output.length} bytes, and declares ${decodedSize}`)
+  if (input.subarray(consumed).some(byte => byte !== 0)) throw damaged('other bytes follow the end of its data')
+  return output
+}

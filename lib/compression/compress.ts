@@ -1,0 +1,98 @@
+import type { Duplex } from 'node:stream'
+import type { Level } from '../codecs/codec.js'
+import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
+import { checkInteger } from '../errors.js'
+import { MiB } from '../limits.js'
+import { mapInOrder } from '../parallel/map-in-order.js'
+import type { Job } from '../parallel/task.js'
+import type { ByteQueue } from '../streams/byte-queue.js'
+import { lengthOf } from '../streams/bytes.js'
+import type { StreamOptions } from '../streams/context.js'
+import { fromBytes } from '../streams/stage.js'
+import { compressBlock, type Compression } from './block-tasks.js'
+import { writeBlockHeader, writeStreamHeader } from './pbz.js'
+import { compressPiece, pieceJobs } from './piece-task.js'
+
+/** Options of {@link createCompressStream}. */
+export interface CompressOptions extends StreamOptions {
+  /** Default `'lzfse'`. */
+  algorithm?: Algorithm
+  /** Default `'default'`. */
+  level?: Level
+}
+
+/** Options of {@link createBlockCompressStream}. */
+export interface BlockCompressOptions extends CompressOptions {
+  /** Input bytes in each block, up to 128 MiB. Default 4 MiB, as with `aa archive`. */
+  blockSize?: number
+}
+
+export const DEFAULT_BLOCK_SIZE = 4 * MiB
+/** Apple reads no larger blocks. */
+const MOST_BLOCK_SIZE = 128 * MiB
+
+export type BlockCompression = Compression & { blockSize: number }
+
+export function bareCompression({ algorithm = 'lzfse', level }: CompressOptions): Compression {
+  formatOf('bare', algorithm)
+  return { algorithm, level: checkLevel(level) }
+}
+
+export function blockCompression(options: BlockCompressOptions): BlockCompression {
+  const { algorithm = 'lzfse', level, blockSize = DEFAULT_BLOCK_SIZE } = options
+  formatOf('block', algorithm)
+  return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
+}
+
+async function* bareStream(input: ByteQueue, compression: Compression, threads: number): AsyncIterable<Uint8Array> {
+  const codec = formatOf('bare', compression.algorithm)
+  const { pieces } = codec
+  if (!pieces) return yield* codec.encodeStream(input, compression.level)
+  yield Buffer.from(pieces.start)
+  for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), threads)) yield bytes
+  yield Buffer.from(pieces.end)
+}
+
+async function* blockJobs(
+  input: ByteQueue,
+  { blockSize, ...parameters }: BlockCompression,
+): AsyncIterable<Job<Compression>> {
+  for (let parts = await input.readParts(blockSize); parts.length > 0; parts = await input.readParts(blockSize)) {
+    yield { parts, parameters, size: lengthOf(parts) }
+  }
+}
+
+async function* blockStream(
+  input: ByteQueue,
+  compression: BlockCompression,
+  threads: number,
+): AsyncIterable<Uint8Array> {
+  yield writeStreamHeader(compression)
+  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), threads)) {
+    yield writeBlockHeader(rawSize, bytes.length)
+    yield bytes
+  }
+}
+
+/**
+ * Bytes in, a bare codec stream out: what `NSData.compressed(using:)` and `compression_stream` write.
+ *
+ * @example
+ * await pipeline(createReadStream('log.txt'), createCompressStream(), createWriteStream('log.txt.lzfse'))
+ */
+export function createCompressStream(options: CompressOptions = {}): Duplex {
+  const compression = bareCompression(options)
+  return fromBytes('bytes', options, (input, { threads }) => bareStream(input, compression, threads))
+}
+
+/**
+ * Bytes in, `pbz` blocks out: the compression of `.aar` files. Blocks are compressed in parallel, and can be read in
+ * parallel and at any offset.
+ *
+ * @example
+ * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
+ */
+export function createBlockCompressStream(options: BlockCompressOptions = {}): Duplex {
+  const compression = blockCompression(options)
+  return fromBytes('bytes', options, (input, { threads }) => blockStream(input, compression, threads))
+}

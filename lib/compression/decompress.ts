@@ -1,0 +1,89 @@
+import type { Duplex } from 'node:stream'
+import type { Algorithm } from '../codecs/table.js'
+import { truncated } from '../errors.js'
+import type { Limits } from '../limits.js'
+import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
+import type { Job, Result } from '../parallel/task.js'
+import type { ByteQueue } from '../streams/byte-queue.js'
+import { lengthOf } from '../streams/bytes.js'
+import type { StageContext, StreamOptions } from '../streams/context.js'
+import { fromBytes } from '../streams/stage.js'
+import { decompressBlock, type BlockToDecode } from './block-tasks.js'
+import { checkAlgorithm, detect } from './detect.js'
+import { BLOCK_HEADER_SIZE, parseBlockHeader, parseStreamHeader, STREAM_HEADER_SIZE } from './pbz.js'
+import { peekSignature } from './signatures.js'
+import { blameTrailing, countZeros, startsAnother, zerosToKeep, type Trailing } from './trailing.js'
+
+/** Options of {@link createDecompressStream}. */
+export interface DecompressOptions extends StreamOptions {
+  /**
+   * Needed only for `'zlib'` (raw deflate), `'brotli'`, `'lz4-raw'` and `'lzvn'`, which have no magic. `'zlib'` also
+   * takes the zlib and gzip wrappers.
+   */
+  algorithm?: Algorithm
+  /** Ignore bytes after the compressed data that are neither zeros nor a further stream. Default false: they fail. */
+  allowTrailingBytes?: boolean
+}
+
+async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<BlockToDecode> | Ready<Result>> {
+  const start = input.position
+  const stream = parseStreamHeader(await input.readUpTo(STREAM_HEADER_SIZE), start, limits)
+  for (;;) {
+    const block = parseBlockHeader(await input.peek(BLOCK_HEADER_SIZE), input.position, stream)
+    if (!block) return
+    await input.readUpTo(BLOCK_HEADER_SIZE)
+    if (block.payloadSize === block.rawSize) {
+      for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes } }
+    } else {
+      const parts = await input.readParts(block.payloadSize)
+      if (lengthOf(parts) < block.payloadSize) throw truncated('a pbz block', { offset: input.position })
+      yield { parts, parameters: { algorithm: stream.algorithm, block, limits }, size: block.rawSize }
+    }
+  }
+}
+
+async function* blocks(input: ByteQueue, { limits, threads }: StageContext): AsyncIterable<Uint8Array> {
+  for await (const { bytes } of mapInOrder(decompressBlock, blockJobs(input, limits), threads)) yield bytes
+}
+
+async function skipPadding(input: ByteQueue, trailing: Trailing): Promise<void> {
+  let zeros = 0
+  for await (const bytes of input.rest()) {
+    const count = countZeros(bytes)
+    zeros += count
+    if (count === bytes.length) continue
+    input.unread(bytes.subarray(count))
+    return input.unread(Buffer.alloc(zerosToKeep(zeros, trailing)))
+  }
+}
+
+async function* decompressed(
+  input: ByteQueue,
+  context: StageContext,
+  { algorithm, allowTrailingBytes = false }: DecompressOptions,
+): AsyncIterable<Uint8Array> {
+  const format = detect(await peekSignature(input), algorithm)
+  if (format.kind === 'plain') return yield* input.rest()
+  const trailing = { signature: format.signature, allowTrailingBytes }
+  do {
+    const start = input.position
+    try {
+      yield* format.kind === 'pbz' ? blocks(input, context) : format.decoder.decodeStream(input, context.limits)
+    } catch (error) {
+      throw blameTrailing(error, start, trailing)
+    }
+    await skipPadding(input, trailing)
+  } while (startsAnother(await peekSignature(input), input.position, trailing))
+}
+
+/**
+ * Compressed bytes in, plain bytes out. It recognises `pbz` blocks, LZFSE, LZ4, LZBITMAP, xz, gzip, wrapped zlib and
+ * bzip2, and passes an uncompressed archive through.
+ *
+ * @example
+ * await pipeline(request, createDecompressStream(), createWriteStream('upload.json'))
+ */
+export function createDecompressStream(options: DecompressOptions = {}): Duplex {
+  checkAlgorithm(options.algorithm)
+  return fromBytes('bytes', options, (input, context) => decompressed(input, context, options))
+}

@@ -1,0 +1,42 @@
+// What may follow a compressed stream: zeros, which are padding, and further streams of the same format.
+import { ArchiveError, codeOf, corrupt } from '../errors.js'
+import { isCutMagic, signatureOf, type Signature } from './signatures.js'
+
+/** Raw deflate can start with this many zeros: those of an empty stored block. */
+const MOST_ZEROS_IN_A_START = 3
+
+/** The rules for one input. */
+export interface Trailing {
+  signature: Signature | undefined
+  allowTrailingBytes: boolean
+}
+
+export function countZeros(bytes: Buffer): number {
+  const index = bytes.findIndex(byte => byte !== 0)
+  return index < 0 ? bytes.length : index
+}
+
+/** How many of the zeros before other bytes are the start of the next stream. */
+export function zerosToKeep(zeros: number, { signature }: Trailing): number {
+  return !signature && zeros <= MOST_ZEROS_IN_A_START ? zeros : 0
+}
+
+function trailingBytes(offset: number, cause?: unknown): ArchiveError {
+  const message = `Other bytes follow the compressed data at offset ${offset}: set allowTrailingBytes to ignore them`
+  return corrupt(message, { offset, cause })
+}
+
+/** Decides on `head`, the bytes after a stream and its padding. */
+export function startsAnother(head: Buffer, offset: number, { signature, allowTrailingBytes }: Trailing): boolean {
+  if (head.length === 0) return false
+  if (signature ? signatureOf(head) === signature : !allowTrailingBytes) return true
+  if (allowTrailingBytes) return false
+  if (!isCutMagic(head)) throw trailingBytes(offset)
+  throw new ArchiveError('AAR_TRUNCATED', 'The input ends inside the magic of a further stream', { offset })
+}
+
+/** With no magic, only a failure to decode shows that the bytes at `offset` were not a further stream. */
+export function blameTrailing(error: unknown, offset: number, { signature }: Trailing): unknown {
+  const isBadInput = codeOf(error) === 'AAR_CORRUPT' || codeOf(error) === 'AAR_TRUNCATED'
+  return isBadInput && offset > 0 && !signature ? trailingBytes(offset, error) : error
+}

@@ -1,0 +1,41 @@
+import { recycle, stage } from './staging.js'
+
+/** What a task gives back: bytes, which move between threads without a copy, and any small values beside them. */
+export interface Result {
+  bytes: Uint8Array
+}
+
+/**
+ * A pure, synchronous step that any thread can run. Workers know it by name, so it must be listed in lib/worker.ts.
+ * Parameters and results cross by structured clone, which turns a Buffer into a plain Uint8Array.
+ */
+export interface Task<Parameters, Output extends Result> {
+  name: string
+  /** `input` is lent for the call: it must not be changed, and the result must not be a view of it. */
+  run(input: Buffer, parameters: Parameters): Output
+}
+
+/** One run of a task. */
+export interface Job<Parameters> {
+  /** The input, in as many parts as it arrived in. */
+  parts: readonly Uint8Array[]
+  parameters: Parameters
+  /** The larger of the input and the expected output, in bytes. */
+  size: number
+}
+
+/** Runs a job on the calling thread. */
+export function runInline<Parameters, Output extends Result>(
+  task: Task<Parameters, Output>,
+  { parts, parameters }: Job<Parameters>,
+): Output {
+  const [first] = parts
+  if (first && parts.length === 1)
+    return task.run(Buffer.from(first.buffer, first.byteOffset, first.length), parameters)
+  const input = stage(parts)
+  try {
+    return task.run(input, parameters)
+  } finally {
+    recycle(input.buffer)
+  }
+}
