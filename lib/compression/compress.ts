@@ -47,7 +47,7 @@ export function blockCompression(options: BlockCompressOptions): BlockCompressio
 async function* bareStream(input: ByteQueue, compression: Compression, threads: number): AsyncIterable<Uint8Array> {
   const codec = formatOf('bare', compression.algorithm)
   const { pieces } = codec
-  if (!pieces) return yield* codec.encodeStream(input, compression.level)
+  if (!pieces) return void (yield* codec.encodeStream(input, compression.level))
   yield Buffer.from(pieces.start)
   for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), threads)) yield bytes
   yield Buffer.from(pieces.end)

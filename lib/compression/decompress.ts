@@ -63,7 +63,7 @@ async function* decompressed(
   { algorithm, allowTrailingBytes = false }: DecompressOptions,
 ): AsyncIterable<Uint8Array> {
   const format = detect(await peekSignature(input), algorithm)
-  if (format.kind === 'plain') return yield* input.rest()
+  if (format.kind === 'plain') return void (yield* input.rest())
   const trailing = { signature: format.signature, allowTrailingBytes }
   do {
     const start = input.position
