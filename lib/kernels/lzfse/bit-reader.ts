@@ -12,6 +12,14 @@ export class Bits {
   @inline static window(cursor: usize): u64 {
     return rotl<u64>(load<u64>(cursor >> 3) >> (cursor & 7), 64 - WINDOW_BITS)
   }
+
+  /**
+   * The same bits, for a loop that has no registers to spare. Once the cursor has passed a field, rotating the ring
+   * right by the cursor itself puts that field `shift` bits above the bottom.
+   */
+  @inline static ring(cursor: usize, shift: u32): u64 {
+    return rotl<u64>(load<u64>(cursor >> 3), (cursor & ~7) + (64 - WINDOW_BITS + shift))
+  }
 }
 
 /** Whether the `pad` highest bits of a payload exist and are 0. */

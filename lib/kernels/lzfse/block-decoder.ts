@@ -85,30 +85,22 @@ export function decodeLiterals(payload: usize, size: usize): Damage {
   store<u8>(LITERALS, state3.symbol, 3)
   const end = LITERALS + header.literalCount
   for (let to = LITERALS; to < end; to += LITERAL_LANES) {
-    let window = rotl(Bits.window(cursor), LITERAL_ENTRY_SHIFT)
+    const ring = Bits.ring(cursor, LITERAL_ENTRY_SHIFT)
 
-    let bits = <u32>state0.stateBits
-    cursor -= bits
-    window = rotl<u64>(window, bits)
-    state0 = state0.next(window)
+    cursor -= state0.stateBits
+    state0 = state0.next(rotr<u64>(ring, cursor))
     store<u8>(to, state0.symbol, LITERAL_LANES + 0)
 
-    bits = state1.stateBits
-    cursor -= bits
-    window = rotl<u64>(window, bits)
-    state1 = state1.next(window)
+    cursor -= state1.stateBits
+    state1 = state1.next(rotr<u64>(ring, cursor))
     store<u8>(to, state1.symbol, LITERAL_LANES + 1)
 
-    bits = state2.stateBits
-    cursor -= bits
-    window = rotl<u64>(window, bits)
-    state2 = state2.next(window)
+    cursor -= state2.stateBits
+    state2 = state2.next(rotr<u64>(ring, cursor))
     store<u8>(to, state2.symbol, LITERAL_LANES + 2)
 
-    bits = state3.stateBits
-    cursor -= bits
-    window = rotl<u64>(window, bits)
-    state3 = state3.next(window)
+    cursor -= state3.stateBits
+    state3 = state3.next(rotr<u64>(ring, cursor))
     store<u8>(to, state3.symbol, LITERAL_LANES + 3)
   }
   if (isBelow(cursor, payload)) return Damage.PayloadTooShort
