@@ -1,4 +1,5 @@
 import { corrupt, truncated } from '../errors.js'
+import { KiB } from '../limits.js'
 import type { Decoder } from './codec.js'
 import { Kernel, type KernelInstance } from './kernel.js'
 import { OutputBuffer } from './output-buffer.js'
@@ -17,6 +18,8 @@ interface DecoderExports {
 const DONE = 0
 const NEEDS_INPUT = 1
 const MOST_INPUT_OFFERED = 1 << 30
+/** The allocator reuses buffers of this size. Larger ones are fresh pages, whose faults cost as much as decoding. */
+const CHUNK_SIZE = 64 * KiB
 
 export interface KernelDecoderDefinition {
   /** The format's name in messages. */
@@ -113,7 +116,9 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
             source.unread(decoding.feed(bytes))
           }
           const output = decoding.step(isLast)
-          if (output.length > 0) yield Buffer.from(output)
+          for (let start = 0; start < output.length; start += CHUNK_SIZE) {
+            yield Buffer.from(output.subarray(start, start + CHUNK_SIZE))
+          }
         }
         source.unread(decoding.leftover())
       } finally {
