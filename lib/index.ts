@@ -26,3 +26,7 @@ export {
 } from './compression/compress.js'
 export { createDecompressStream, type DecompressOptions } from './compression/decompress.js'
 export { openBlockReader } from './compression/pbz-range.js'
+
+export type { DmgChunkKind } from './dmg/block-table.js'
+export { readDmgInfo, type DmgInfo, type DmgPartition } from './dmg/info.js'
+export { createDmgStream, type DmgOptions } from './dmg/stream.js'

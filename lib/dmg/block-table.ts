@@ -1,0 +1,92 @@
+// A block table maps one partition's sectors to the chunks that hold them.
+import { unsupported } from '../errors.js'
+import { damaged, hex, readChecksum, readLong, readSectors } from './fields.js'
+import type { Extent } from './trailer.js'
+
+/** How a stretch of a disk is stored. `'zeros'` and `'unused'` take no room, and both read as zeros. */
+export type DmgChunkKind = 'zeros' | 'raw' | 'unused' | 'adc' | 'zlib' | 'bzip2' | 'lzfse' | 'lzma'
+
+const kinds = new Map<number, DmgChunkKind>([
+  [0x00000000, 'zeros'],
+  [0x00000001, 'raw'],
+  [0x00000002, 'unused'],
+  [0x80000004, 'adc'],
+  [0x80000005, 'zlib'],
+  [0x80000006, 'bzip2'],
+  [0x80000007, 'lzfse'],
+  [0x80000008, 'lzma'],
+])
+const COMMENT = 0x7ffffffe
+const TERMINATOR = 0xffffffff
+
+const VERSION = 1
+const HEADER_SIZE = 204
+const ENTRY_SIZE = 40
+
+const header = { version: 4, firstSector: 8, sectorCount: 16, dataOffset: 24, checksum: 64, entryCount: 200 }
+const entry = { sector: 8, sectorCount: 16, storedOffset: 24, storedLength: 32 }
+
+export interface Chunk {
+  kind: DmgChunkKind
+  /** In decoded bytes. */
+  size: number
+  stored: Extent
+}
+
+export interface BlockTable {
+  /** Where its chunks start on the disk. They follow each other with no gap. */
+  offset: number
+  size: number
+  /** Covers the decoded chunks, but for the unused ones. */
+  checksum: number | undefined
+  chunks: Chunk[]
+}
+
+const NOTHING: Extent = { offset: 0, length: 0 }
+
+/** Apple numbers its codecs from 0x80000000, so a type just above the known ones is more likely new than damaged. */
+const isCodecType = (type: number) => type >>> 8 === 0x800000
+
+/** `index` names the table in messages. */
+export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent): BlockTable {
+  const bad = (why: string) => damaged(`the block table of partition ${index} ${why}`)
+  if (bytes.length < HEADER_SIZE || bytes.toString('latin1', 0, 4) !== 'mish') throw bad('has no mish header')
+  const version = bytes.readUInt32BE(header.version)
+  if (version !== VERSION) throw bad(`has version ${version}, and not ${VERSION}`)
+  const count = bytes.readUInt32BE(header.entryCount)
+  const end = HEADER_SIZE + count * ENTRY_SIZE
+  if (end > bytes.length) throw bad(`claims ${count} entries in ${bytes.length} bytes`)
+  const dataOffset = readLong(bytes, header.dataOffset)
+
+  function chunkAt(at: number, type: number): Chunk {
+    const kind = kinds.get(type)
+    if (!kind && isCodecType(type)) throw unsupported(`The disk image uses an unknown compression, ${hex(type)}`)
+    if (!kind) throw bad(`has an entry of the unknown type ${hex(type)}`)
+    const size = readSectors(bytes, at + entry.sectorCount)
+    if (kind === 'zeros' || kind === 'unused') return { kind, size, stored: NOTHING }
+
+    const start = dataOffset + readLong(bytes, at + entry.storedOffset)
+    const length = readLong(bytes, at + entry.storedLength)
+    if (start + length > dataFork.length) throw bad(`points past the image's ${dataFork.length} bytes of data`)
+    if (kind === 'raw' && length !== size) throw bad(`has a raw chunk of ${size} bytes that is stored in ${length}`)
+    return { kind, size, stored: { offset: dataFork.offset + start, length } }
+  }
+
+  const chunks: Chunk[] = []
+  let covered = 0
+  for (let at = HEADER_SIZE; at < end; at += ENTRY_SIZE) {
+    const type = bytes.readUInt32BE(at)
+    if (type === TERMINATOR) break
+    if (type === COMMENT) continue
+    const chunk = chunkAt(at, type)
+    const start = readSectors(bytes, at + entry.sector)
+    if (start !== covered) throw bad(`has a chunk at byte ${start}, where the one before ends at ${covered}`)
+    chunks.push(chunk)
+    covered += chunk.size
+  }
+
+  const size = readSectors(bytes, header.sectorCount)
+  if (covered !== size) throw bad(`has chunks for ${covered} of its ${size} bytes`)
+  const offset = readSectors(bytes, header.firstSector)
+  return { offset, size, checksum: readChecksum(bytes, header.checksum), chunks }
+}

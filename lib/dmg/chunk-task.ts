@@ -1,0 +1,34 @@
+import { crc32 } from 'node:zlib'
+import { adc } from '../codecs/adc.js'
+import { bzip2 } from '../codecs/bzip2.js'
+import { decodeExactly } from '../codecs/decode-exactly.js'
+import { lzfseDecoder } from '../codecs/lzfse-decoder.js'
+import { xz } from '../codecs/xz.js'
+import { wrappedZlib } from '../codecs/zlib.js'
+import type { Limits } from '../limits.js'
+import type { Result, Task } from '../parallel/task.js'
+
+const decoders = { adc, zlib: wrappedZlib, bzip2, lzfse: lzfseDecoder, lzma: xz }
+
+export interface ChunkToDecode {
+  kind: keyof typeof decoders
+  /** Where it lies in the image's file. */
+  offset: number
+  decodedSize: number
+  limits: Limits
+}
+
+/** Some bytes of the disk. */
+export interface Sectors extends Result {
+  /** Their CRC-32, unless they are left out of their partition's checksum. */
+  checksum?: number
+}
+
+/** Takes the stored bytes of one compressed chunk. */
+export const decodeChunk: Task<ChunkToDecode, Sectors> = {
+  name: 'decodeChunk',
+  run(input, { kind, ...payload }) {
+    const bytes = decodeExactly(decoders[kind], input, { what: 'A chunk of the disk image', ...payload })
+    return { bytes, checksum: crc32(bytes) }
+  },
+}

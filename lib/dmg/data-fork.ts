@@ -1,0 +1,42 @@
+import { crc32 } from 'node:zlib'
+import { verifyChecksum } from './fields.js'
+import type { ImageFile } from './image-file.js'
+import type { Extent, Trailer } from './trailer.js'
+
+/**
+ * Reads stored chunks, and sums them on the way for as long as they come in the file's order. Images that have this
+ * checksum tend to be in order, so they are read once.
+ */
+export class DataFork {
+  readonly #file: ImageFile
+  readonly #expected: number | undefined
+  readonly #end: number
+  #summedUpTo: number
+  #checksum = 0
+
+  constructor(file: ImageFile, { offset, length, checksum }: Trailer['dataFork']) {
+    this.#file = file
+    this.#expected = checksum
+    this.#end = offset + length
+    this.#summedUpTo = offset
+  }
+
+  async read(extent: Extent): Promise<Buffer> {
+    const bytes = await this.#file.read(extent)
+    if (this.#expected !== undefined && extent.offset === this.#summedUpTo && bytes.length > 0) this.#add(bytes)
+    return bytes
+  }
+
+  /** Reads whatever has not been summed yet. */
+  async verify(): Promise<void> {
+    if (this.#expected === undefined) return
+    const rest = { offset: this.#summedUpTo, length: this.#end - this.#summedUpTo }
+    for await (const bytes of this.#file.readInPieces(rest)) this.#add(bytes)
+    verifyChecksum('its stored data', this.#expected, this.#checksum)
+  }
+
+  #add(bytes: Buffer): void {
+    this.#checksum = crc32(bytes, this.#checksum)
+    this.#summedUpTo += bytes.length
+  }
+}

@@ -1,0 +1,29 @@
+// What the trailer and the block tables have in common. Every integer is big-endian.
+import { corrupt, type ArchiveError, type ErrorDetails } from '../errors.js'
+
+export const SECTOR_SIZE = 512
+
+const CRC32_TYPE = 2
+const CHECKSUM_VALUE = 8
+
+export const damaged = (why: string, details?: ErrorDetails): ArchiveError =>
+  corrupt(`The disk image is damaged: ${why}`, details)
+
+/** A 64-bit field. It is inexact from 2^53 on, so it must be checked against a size before it is used. */
+export const readLong = (bytes: Buffer, offset: number): number => Number(bytes.readBigUInt64BE(offset))
+
+/** A count of sectors, in bytes. */
+export const readSectors = (bytes: Buffer, offset: number): number => readLong(bytes, offset) * SECTOR_SIZE
+
+/** The value of a checksum field, or nothing if it is empty or not a CRC-32. */
+export function readChecksum(bytes: Buffer, offset: number): number | undefined {
+  return bytes.readUInt32BE(offset) === CRC32_TYPE ? bytes.readUInt32BE(offset + CHECKSUM_VALUE) : undefined
+}
+
+export const hex = (value: number): string => `0x${value.toString(16).padStart(8, '0')}`
+
+/** `what` names the bytes that it covers, as in "partition 4". */
+export function verifyChecksum(what: string, expected: number | undefined, found: number): void {
+  if (expected === undefined || expected === found) return
+  throw damaged(`the checksum of ${what} is ${hex(found)}, and should be ${hex(expected)}`)
+}

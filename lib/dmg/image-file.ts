@@ -1,0 +1,49 @@
+import { MiB } from '../limits.js'
+import type { StageContext } from '../streams/context.js'
+import { pace } from '../streams/pace.js'
+import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { refuseKind, type Extent } from './trailer.js'
+
+/** What need not be held whole is handled in pieces of this size. */
+const PIECE_SIZE = 1 * MiB
+
+/** An image's bytes. No read outlasts the stream, even from a source that never answers. */
+export class ImageFile {
+  readonly #reader: RangeReader
+  readonly #context: StageContext
+
+  private constructor(reader: RangeReader, context: StageContext) {
+    this.#reader = reader
+    this.#context = context
+  }
+
+  static async open(source: Source, context: StageContext): Promise<ImageFile> {
+    // It is a directory, so its name is all that there is to go by.
+    if (typeof source === 'string' && /\.sparsebundle[\\/]*$/i.test(source)) throw refuseKind('a sparse bundle')
+    return new ImageFile(await openSource(source), context)
+  }
+
+  get size(): number {
+    return this.#reader.size
+  }
+
+  async read({ offset, length }: Extent): Promise<Buffer> {
+    await pace()
+    this.#context.throwIfStopped()
+    return this.#context.untilStopped(this.#reader.read(offset, length))
+  }
+
+  close(): Promise<void> {
+    return this.#reader.close()
+  }
+
+  async *readInPieces(extent: Extent): AsyncIterable<Buffer> {
+    for (const piece of piecesOf(extent)) yield await this.read(piece)
+  }
+}
+
+export function* piecesOf({ offset, length }: Extent): Iterable<Extent> {
+  for (let done = 0; done < length; done += PIECE_SIZE) {
+    yield { offset: offset + done, length: Math.min(length - done, PIECE_SIZE) }
+  }
+}

@@ -1,0 +1,60 @@
+// Reads an image's index, and checks that its parts agree, before any chunk is touched.
+import { crc32 } from 'node:zlib'
+import { checkLimit, type Limits } from '../limits.js'
+import { parseBlockTable, type BlockTable } from './block-table.js'
+import { damaged, verifyChecksum } from './fields.js'
+import type { ImageFile } from './image-file.js'
+import { readResources } from './property-list.js'
+import { HEAD_SIZE, identify, parseTrailer, TRAILER_SIZE, type Trailer } from './trailer.js'
+
+export interface Partition extends BlockTable {
+  index: number
+  name: string
+}
+
+export interface Layout extends Trailer {
+  /** In order, they cover the disk with no gap. */
+  partitions: Partition[]
+}
+
+async function readTrailer(file: ImageFile): Promise<Trailer> {
+  const offset = Math.max(file.size - TRAILER_SIZE, 0)
+  const tail = await file.read({ offset, length: TRAILER_SIZE })
+  identify(await file.read({ offset: 0, length: HEAD_SIZE }), tail)
+  return parseTrailer(tail, offset)
+}
+
+function checkCoverage({ partitions, diskSize }: Layout): void {
+  let covered = 0
+  for (const { index, offset, size } of partitions) {
+    if (offset !== covered) throw damaged(`partition ${index} starts at byte ${offset}, and not at ${covered}`)
+    covered += size
+  }
+  if (covered !== diskSize) throw damaged(`its partitions hold ${covered} bytes, and its disk has ${diskSize}`)
+}
+
+function verifyMasterChecksum({ partitions, masterChecksum }: Layout): void {
+  const joined = Buffer.alloc(4 * partitions.length)
+  for (const { index, checksum } of partitions) {
+    // How a checksum of another type would enter it is not known.
+    if (checksum === undefined) return
+    joined.writeUInt32BE(checksum, 4 * index)
+  }
+  verifyChecksum("its partitions' checksums", masterChecksum, crc32(joined))
+}
+
+export async function readLayout(file: ImageFile, limits: Limits): Promise<Layout> {
+  const trailer = await readTrailer(file)
+  const { propertyList, dataFork } = trailer
+  checkLimit(limits, 'tableSize', propertyList.length, "The size of the disk image's property list")
+  const resources = await readResources(file.readInPieces(propertyList))
+  const partitions = resources.map(({ name, table }, index) => ({
+    index,
+    name,
+    ...parseBlockTable(table, index, dataFork),
+  }))
+  const layout = { ...trailer, partitions }
+  checkCoverage(layout)
+  verifyMasterChecksum(layout)
+  return layout
+}

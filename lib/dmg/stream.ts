@@ -1,0 +1,92 @@
+import type { Readable } from 'node:stream'
+import { crc32 } from 'node:zlib'
+import { checkInteger, invalidArgument } from '../errors.js'
+import { checkLimit, type Limits } from '../limits.js'
+import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
+import type { Job } from '../parallel/task.js'
+import type { StageContext, StreamOptions } from '../streams/context.js'
+import type { Source } from '../streams/random-access.js'
+import { fromNothing } from '../streams/stage.js'
+import type { Chunk } from './block-table.js'
+import { decodeChunk, type ChunkToDecode, type Sectors } from './chunk-task.js'
+import { crc32OfZeros, joinCrc32 } from './crc32.js'
+import { DataFork } from './data-fork.js'
+import { verifyChecksum } from './fields.js'
+import { ImageFile, piecesOf } from './image-file.js'
+import { readLayout, type Partition } from './layout.js'
+
+/** Options of {@link createDmgStream}. */
+export interface DmgOptions extends StreamOptions {
+  /** Only the partition with this `index` in {@link readDmgInfo}. Default: the whole disk. */
+  partition?: number
+}
+
+type Step = Job<ChunkToDecode> | Ready<Sectors>
+
+async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncIterable<Step> {
+  for (const { kind, size, stored } of chunks) {
+    if (kind === 'zeros' || kind === 'unused') {
+      for (const { length } of piecesOf({ offset: 0, length: size })) {
+        // Each piece is new, since its reader may write to it.
+        yield { ready: { bytes: Buffer.alloc(length), checksum: kind === 'zeros' ? crc32OfZeros(length) : undefined } }
+      }
+    } else if (kind === 'raw') {
+      for (const piece of piecesOf(stored)) {
+        const bytes = await data.read(piece)
+        yield { ready: { bytes, checksum: crc32(bytes) } }
+      }
+    } else {
+      const { offset } = stored
+      const larger = Math.max(size, stored.length)
+      checkLimit(limits, 'blockSize', larger, 'The size of a chunk of the disk image', { offset })
+      yield { parts: [await data.read(stored)], parameters: { kind, offset, decodedSize: size, limits }, size: larger }
+    }
+  }
+}
+
+async function* partitionBytes(partition: Partition, data: DataFork, context: StageContext): AsyncIterable<Uint8Array> {
+  const steps = stepsOf(partition.chunks, data, context.limits)
+  let sum = 0
+  for await (const { bytes, checksum } of mapInOrder(decodeChunk, steps, context.threads)) {
+    if (checksum !== undefined) sum = joinCrc32(sum, checksum, bytes.length)
+    context.countInput(bytes.length)
+    yield bytes
+  }
+  verifyChecksum(`partition ${partition.index}`, partition.checksum, sum)
+}
+
+function choose(partitions: Partition[], index: number | undefined): Partition[] {
+  if (index === undefined) return partitions
+  const chosen = partitions[index]
+  if (chosen) return [chosen]
+  throw invalidArgument(`There is no partition ${index}: the disk image has ${partitions.length}, numbered from 0`)
+}
+
+async function* diskBytes(source: Source, index: number | undefined, context: StageContext): AsyncIterable<Uint8Array> {
+  const file = await ImageFile.open(source, context)
+  try {
+    const layout = await readLayout(file, context.limits)
+    const partitions = choose(layout.partitions, index)
+    const size = partitions.reduce((sum, partition) => sum + partition.size, 0)
+    checkLimit(context.limits, 'outputBytes', size, 'The size of the output')
+    context.expectInput(size)
+
+    const data = new DataFork(file, layout.dataFork)
+    for (const partition of partitions) yield* partitionBytes(partition, data, context)
+    if (index === undefined) await data.verify()
+  } finally {
+    await file.close()
+  }
+}
+
+/**
+ * The raw disk in a `.dmg`, or one partition of it. The bytes are verified once the stream has ended without an error.
+ * Progress counts bytes of the disk on both sides, so `totalBytes` is the size of the output.
+ *
+ * @example
+ * await pipeline(createDmgStream('App.dmg'), createWriteStream('App.img'))
+ */
+export function createDmgStream(source: Source, options: DmgOptions = {}): Readable {
+  const index = options.partition === undefined ? undefined : checkInteger('partition', options.partition)
+  return fromNothing('bytes', options, context => diskBytes(source, index, context))
+}

@@ -1,0 +1,91 @@
+// The last 512 bytes of a disk image, which say where everything else is.
+import { signatureOf } from '../compression/signatures.js'
+import { ArchiveError, unsupported } from '../errors.js'
+import { damaged, readChecksum, readLong, readSectors } from './fields.js'
+
+export const TRAILER_SIZE = 512
+export const HEAD_SIZE = 8
+
+const VERSION = 4
+
+const at = {
+  version: 4,
+  trailerSize: 8,
+  dataForkOffset: 24,
+  resourceForkLength: 48,
+  segmentNumber: 56,
+  segmentCount: 60,
+  dataForkChecksum: 80,
+  propertyListOffset: 216,
+  masterChecksum: 352,
+  sectorCount: 492,
+}
+
+/** A stretch of the image's file. */
+export interface Extent {
+  offset: number
+  length: number
+}
+
+export interface Trailer {
+  /** The stored chunks. */
+  dataFork: Extent & { checksum: number | undefined }
+  propertyList: Extent
+  /** Covers the checksums of the block tables. */
+  masterChecksum: number | undefined
+  diskSize: number
+}
+
+export function refuseKind(kind: string): ArchiveError {
+  return unsupported(`This is ${kind}, which cannot be read: on a Mac, hdiutil convert makes a plain image of it`)
+}
+
+/** Throws unless a file with these first and last bytes is a disk image of the kind that has a trailer. */
+export function identify(head: Buffer, tail: Buffer): void {
+  const start = head.toString('latin1')
+  const end = tail.toString('latin1')
+  if (start.startsWith('encrcdsa') || end.endsWith('cdsaencr')) throw refuseKind('an encrypted disk image')
+
+  // An archive that stores a disk image as its last entry ends in that image's trailer.
+  const isArchive = ['archive', 'pbz'].includes(signatureOf(head) ?? '')
+  if (!isArchive && tail.length === TRAILER_SIZE && end.startsWith('koly')) return
+
+  if (start.startsWith('sprs')) throw refuseKind('a sparse disk image')
+  const found = isArchive
+    ? 'this is an Apple Archive or its pbz blocks'
+    : 'this does not end in a koly trailer: it is cut short, a raw disk already, or something else'
+  throw new ArchiveError('AAR_UNKNOWN_FORMAT', `Expected a disk image, but ${found}`)
+}
+
+/** `offset` is where the trailer lies in the file. */
+export function parseTrailer(bytes: Buffer, offset: number): Trailer {
+  function extent(what: string, field: number): Extent {
+    const found = { offset: readLong(bytes, field), length: readLong(bytes, field + 8) }
+    if (found.offset + found.length <= offset) return found
+    throw damaged(`its ${what} ends at ${found.offset + found.length}, past the trailer at ${offset}`, { offset })
+  }
+
+  const version = bytes.readUInt32BE(at.version)
+  if (version !== VERSION) throw unsupported(`The disk image has version ${version}, and only ${VERSION} is known`)
+  const size = bytes.readUInt32BE(at.trailerSize)
+  if (size !== TRAILER_SIZE) throw damaged(`its trailer claims ${size} bytes, and not ${TRAILER_SIZE}`, { offset })
+  const segments = bytes.readUInt32BE(at.segmentCount)
+  if (segments > 1) {
+    throw refuseKind(`part ${bytes.readUInt32BE(at.segmentNumber)} of ${segments} of a segmented disk image`)
+  }
+
+  const propertyList = extent('property list', at.propertyListOffset)
+  if (propertyList.length === 0) {
+    if (readLong(bytes, at.resourceForkLength) === 0) throw damaged('it has no property list', { offset })
+    throw refuseKind('an old disk image with its tables in a resource fork')
+  }
+  const diskSize = readSectors(bytes, at.sectorCount)
+  if (!Number.isSafeInteger(diskSize)) throw damaged(`it claims a disk of ${diskSize} bytes`, { offset })
+
+  return {
+    dataFork: { ...extent('data', at.dataForkOffset), checksum: readChecksum(bytes, at.dataForkChecksum) },
+    propertyList,
+    masterChecksum: readChecksum(bytes, at.masterChecksum),
+    diskSize,
+  }
+}
