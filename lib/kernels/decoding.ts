@@ -85,9 +85,9 @@ export function takeOutput(): usize {
   return start
 }
 
-/** The first step of `decode`: makes room by dropping all output but the history. */
-export function slideWindow(): void {
+/** The first step of `decode`: makes room by dropping all output but what the format can still reach. */
+export function slideWindow(reach: usize = HISTORY): void {
   if (output.cursor < WINDOW_LIMIT) return
-  memory.copy(WINDOW, output.cursor - HISTORY, HISTORY)
-  output.cursor = untaken = WINDOW + HISTORY
+  memory.copy(WINDOW, output.cursor - reach, reach)
+  output.cursor = untaken = WINDOW + reach
 }

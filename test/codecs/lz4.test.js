@@ -91,6 +91,36 @@ t.test('copies every short distance, at the lengths where the encoding changes',
   await decodesTo(t, lz4Raw, block, sha256(Buffer.from(expected)), 'raw')
 })
 
+t.test('reaches the farthest distance after its window slides', async t => {
+  const period = noise(0xffff)
+  const block = Buffer.concat([sequence(period, 0xffff, 2 * MiB), sequence('')])
+  await decodesTo(t, lz4Raw, block, sha256(Buffer.alloc(0xffff + 2 * MiB, period)), 'raw')
+})
+
+t.test('seeded damage gives one outcome, whatever was decoded before', async t => {
+  const { below, pick } = seeded('lz4 damage')
+  for (const codec of Object.values(codecs)) {
+    const input = codec.encode(mixed(3000), 'default')
+    const earlier = [prose(9000), noise(9000)].map(data => codec.encode(data, 'default'))
+    const seen = new Set()
+    for (let round = 0; round < 1000; round++) {
+      const damaged = Buffer.from(input)
+      damaged[below(damaged.length)] = pick([0, 255, below(256)])
+      const [first, second] = earlier.map(other => {
+        decode(codec, other)
+        try {
+          return sha256(decode(codec, damaged).output)
+        } catch (error) {
+          return error.code ?? error.stack
+        }
+      })
+      seen.add(first === second ? first.replace(/^[0-9a-f]{64}$/, 'output') : `two outcomes in round ${round}`)
+    }
+    seen.delete('AAR_TRUNCATED')
+    t.same([...seen].sort(), ['AAR_CORRUPT', 'output'])
+  }
+})
+
 t.test('names each kind of damage', async t => {
   const corrupt = message => ({ code: 'AAR_CORRUPT', message })
   const valid = Buffer.concat([sequence('abcd', 4, 8), sequence('vwxyz')])
@@ -108,7 +138,6 @@ t.test('names each kind of damage', async t => {
     await fails(t, lz4, frame(block), corrupt(message), name)
   t.throws(() => lz4.measure(frame(storedBlock('a'), Buffer.from('bv42'))), { code: 'AAR_CORRUPT', offset: 9 })
 
-  // A long tail takes the sequence to the fast path.
   for (const tail of [5, 2000]) {
     for (const distance of [0, 5, 0xffff]) {
       const block = Buffer.concat([sequence('abcd', distance, 8), sequence(noise(tail))])

@@ -107,6 +107,22 @@ t.test('decodes blocks that straddle the end of its window', async t => {
   }
 })
 
+t.test('reaches the farthest distance after its window slides', async t => {
+  const data = Buffer.alloc(2 * MiB, noise(65_535))
+  const block = compressedBlock({
+    rawSize: 32_768,
+    masks: [0],
+    distances: [255, 255],
+    nibbles: [2, 3, ...Array(274).fill(15)],
+  })
+  const input = stream([
+    storedBlock(data.subarray(0, 32_768)),
+    storedBlock(data.subarray(32_768, 65_536)),
+    ...Array(62).fill(block),
+  ])
+  t.same(await outcomes(lzbitmap, input), [sha256(data), sha256(data)])
+})
+
 t.test('names flags that it cannot read', async t => {
   for (const flags of ['0x00', '0x01', '0x0a', '0x0b', '0x0f', '0x19', '0x89']) {
     const input = exampleWith({}, Number(flags))

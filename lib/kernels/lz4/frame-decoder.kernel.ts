@@ -5,6 +5,7 @@ import {
   COMPRESSED_MAGIC,
   END_MAGIC,
   MAGIC_SIZE,
+  MAX_DISTANCE,
   STORED_HEADER_SIZE,
   STORED_MAGIC,
 } from './format'
@@ -41,7 +42,7 @@ export function reset(): void {
 }
 
 export function decode(): Status {
-  slideWindow()
+  slideWindow(MAX_DISTANCE)
   let status = CONTINUE
   while (status == CONTINUE) {
     if (place == Place.Header) status = readHeader()

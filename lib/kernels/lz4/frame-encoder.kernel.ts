@@ -11,19 +11,19 @@ export { outputStart, windowStart } from './encoder-memory'
 const BLOCK_SIZE: usize = 65536
 
 export function encode(historyLength: usize, pieceLength: usize, level: Level): usize {
-  startPiece(historyLength, level)
+  startPiece(historyLength, pieceLength, level)
   const end = WINDOW + historyLength + pieceLength
   let target = OUTPUT
   for (let start = WINDOW + historyLength; start < end; start += BLOCK_SIZE) {
-    target = writeBlock(start, min(BLOCK_SIZE, end - start), target, level)
+    target = writeBlock(start, min(BLOCK_SIZE, end - start), target)
   }
   return target - OUTPUT
 }
 
 /** Returns where the block ends. */
-function writeBlock(start: usize, size: usize, header: usize, level: Level): usize {
+function writeBlock(start: usize, size: usize, header: usize): usize {
   const data = header + COMPRESSED_HEADER_SIZE
-  const sequencesEnd = encodeSequences(start, start + size, data, level)
+  const sequencesEnd = encodeSequences(start, start + size, data)
   const compressedEnd = Write.literals(sequencesEnd, lastLiteralsStart, start + size - lastLiteralsStart)
   const storedEnd = header + STORED_HEADER_SIZE + size
   store<u32>(header, size, 4)

@@ -6,6 +6,8 @@ export const enum Level {
   Fast,
   Default,
   Best,
+  /** What Default becomes for a short input, which has few long matches to find. */
+  Short,
 }
 
 /** All that sets the levels apart. Each call folds to a constant. */
@@ -16,12 +18,12 @@ export class Tuning {
   }
 
   @inline static tableBits(level: Level): u32 {
-    return level == Level.Fast ? 13 : level == Level.Default ? 14 : 16
+    return level == Level.Best ? 16 : level == Level.Default ? 14 : 13
   }
 
-  /** The step between positions grows by one for every 2 ** this misses in a row. */
-  @inline static patience(level: Level): usize {
-    return level == Level.Fast ? 3 : level == Level.Default ? 5 : 31
+  /** Each miss in a row makes the step between positions longer by this many 64ths of a byte. */
+  @inline static haste(level: Level): usize {
+    return level == Level.Fast ? 8 : level == Level.Best ? 0 : 2
   }
 
   /** Candidates tried at a position. With more than one, every position is chained, and matches are chosen lazily. */
@@ -52,10 +54,14 @@ export function resetMatchFinder(historyLength: usize, level: Level): void {
 }
 
 export class Matches {
-  /** Makes `position` the latest with its hash, and returns the distance to the one before, which may not match. */
-  @inline static remember(position: usize, level: Level): usize {
-    const multiplier = HASH_MULTIPLIER << (64 - 8 * Tuning.hashLength(level))
-    const slot = <usize>((load<u64>(position) * multiplier) >> (64 - Tuning.tableBits(level))) * sizeof<u16>()
+  /** Makes `position` the latest with its hash. */
+  @inline static remember(position: usize, level: Level): void {
+    store<u16>(Matches.slot(position, level), position, LATEST)
+  }
+
+  /** As `remember`, and returns the distance to the position that it displaces, which may not match. */
+  @inline static exchange(position: usize, level: Level): usize {
+    const slot = Matches.slot(position, level)
     const previous = <usize>load<u16>(slot, LATEST)
     store<u16>(slot, position, LATEST)
     return (position - previous) & MAX_DISTANCE
@@ -86,6 +92,12 @@ export class Matches {
     return min(equal, min(position - floor, position - distance - WINDOW))
   }
 
+  @inline private static slot(position: usize, level: Level): usize {
+    // The multiplier's low zeros push the bytes that are not hashed out of the product.
+    const multiplier = HASH_MULTIPLIER << (64 - 8 * Tuning.hashLength(level))
+    return <usize>((load<u64>(position) * multiplier) >> (64 - Tuning.tableBits(level))) * sizeof<u16>()
+  }
+
   @inline private static countEqual(one: usize, other: usize): usize {
     const low = i8x16.bitmask(i8x16.eq(v128.load(one), v128.load(other)))
     const high = i8x16.bitmask(i8x16.eq(v128.load(one, 16), v128.load(other, 16)))
@@ -96,7 +108,7 @@ export class Matches {
 /** Follows the chain of earlier positions for the longest match. `position` must grow from call to call. */
 export function longestMatch(position: usize, limit: usize): usize {
   for (let next = unchained; next <= position; next++) {
-    store<u16>((next & MAX_DISTANCE) << 1, Matches.remember(next, Level.Best), LINKS)
+    store<u16>((next & MAX_DISTANCE) << 1, Matches.exchange(next, Level.Best), LINKS)
   }
   unchained = position + 1
 

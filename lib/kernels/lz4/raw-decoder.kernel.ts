@@ -1,5 +1,6 @@
 // Reads raw LZ4: one block, which ends where the input ends.
 import { input, output, resetBuffers, slideWindow, Status } from '../decoding'
+import { MAX_DISTANCE } from './format'
 import { decodeSequences, isAtBlockEnd, startBlock, Stop } from './sequence-decoder'
 
 export { acceptInput, inputTail, newOutputLength, takeOutput, unreadInput } from '../decoding'
@@ -17,7 +18,7 @@ export function reset(): void {
 }
 
 export function decode(isLast: bool): Status {
-  slideWindow()
+  slideWindow(MAX_DISTANCE)
   if (input.cursor < input.end) isEmpty = false
   const stop = decodeSequences(input.end, output.limit)
   if (stop == Stop.BadDistance) return BAD_DISTANCE

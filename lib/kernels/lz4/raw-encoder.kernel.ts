@@ -7,10 +7,10 @@ import { encodeSequences, lastLiteralsStart, startPiece } from './sequence-encod
 export { outputStart, windowStart } from './encoder-memory'
 
 export function encode(historyLength: usize, pieceLength: usize, level: Level): usize {
-  startPiece(historyLength, level)
+  startPiece(historyLength, pieceLength, level)
   const start = WINDOW + historyLength
   const end = start + pieceLength
-  const target = encodeSequences(start, end, OUTPUT, level)
+  const target = encodeSequences(start, end, OUTPUT)
   store<u32>(target, end - lastLiteralsStart)
   return target + sizeof<u32>() - OUTPUT
 }

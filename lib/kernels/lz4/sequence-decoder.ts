@@ -2,7 +2,7 @@
 import { input, output } from '../decoding'
 import { Copy } from '../copy'
 import { LONG, MIN_MATCH, MORE } from './format'
-import { decodeWholeSequences, isInHistory } from './whole-sequences'
+import { decodeWholeSequences } from './whole-sequences'
 
 /** Why `decodeSequences` returned. */
 export const enum Stop {
@@ -46,7 +46,7 @@ export function decodeSequences(inputEnd: usize, outputEnd: usize): Stop {
       if (literalsLeft > 0) return input.cursor == inputEnd ? Stop.InputUsed : Stop.OutputUsed
       part = Part.Distance
     } else if (part == Part.Match) {
-      if (!isInHistory(matchDistance, output.cursor)) return Stop.BadDistance
+      if (matchDistance == 0 || matchDistance > output.cursor - output.start) return Stop.BadDistance
       matchLeft -= passMatch(outputEnd)
       if (matchLeft > 0) return Stop.OutputUsed
       part = Part.Token

@@ -3,6 +3,14 @@ import { LAST_LITERALS, LAST_MATCH_MARGIN, MIN_MATCH } from './format'
 import { Level, longestMatch, Matches, resetMatchFinder, Tuning } from './match-finder'
 import { Write } from './sequence-writer'
 
+/** A stride is the step between positions, in 64ths of a byte. */
+const STRIDE_SHIFT: usize = 6
+const FIRST_STRIDE: usize = 1 << STRIDE_SHIFT
+
+const SHORT_INPUT: usize = 32 * 1024
+
+let pieceLevel = Level.Default
+
 /** Where the literals start that `encodeSequences` left over. */
 export let lastLiteralsStart: usize = 0
 
@@ -10,18 +18,20 @@ export let lastLiteralsStart: usize = 0
 let cutDistance: usize = 0
 
 /** Prepares for a piece, whose matches may reach into the history before it. */
-export function startPiece(historyLength: usize, level: Level): void {
-  resetMatchFinder(historyLength, level)
+export function startPiece(historyLength: usize, pieceLength: usize, level: Level): void {
+  pieceLevel = level == Level.Default && historyLength + pieceLength <= SHORT_INPUT ? Level.Short : level
+  resetMatchFinder(historyLength, pieceLevel)
   cutDistance = 0
 }
 
 /** Writes all sequences of a block but the last, within the end rules. Returns where they end. */
-export function encodeSequences(start: usize, end: usize, target: usize, level: Level): usize {
-  if (level == Level.Fast) return encodeFast(start, end, target)
-  return level == Level.Default ? encodeDefault(start, end, target) : encodeBest(start, end, target)
+export function encodeSequences(start: usize, end: usize, target: usize): usize {
+  if (pieceLevel == Level.Fast) return encodeFast(start, end, target)
+  if (pieceLevel == Level.Short) return encodeShort(start, end, target)
+  return pieceLevel == Level.Default ? encodeDefault(start, end, target) : encodeBest(start, end, target)
 }
 
-// Three calls from one function would be merged into one loop that tests the level at every step.
+// Calls from one function would be merged into one loop that tests the level at every step.
 
 function encodeFast(start: usize, end: usize, target: usize): usize {
   return Search.run(start, end, target, Level.Fast)
@@ -29,6 +39,10 @@ function encodeFast(start: usize, end: usize, target: usize): usize {
 
 function encodeDefault(start: usize, end: usize, target: usize): usize {
   return Search.run(start, end, target, Level.Default)
+}
+
+function encodeShort(start: usize, end: usize, target: usize): usize {
+  return Search.run(start, end, target, Level.Short)
 }
 
 function encodeBest(start: usize, end: usize, target: usize): usize {
@@ -44,13 +58,20 @@ class Search {
 
     let literals = start
     let position = start
-    while (true) {
-      let distance: usize = 0
-      for (let misses: usize = 0; position < lastStart; position += 1 + (misses++ >> Tuning.patience(level))) {
-        distance = isDeep ? longestMatch(position, limit) : Matches.remember(position, level)
-        if (Matches.begins(position, distance)) if (distance != 0) break
+    let stride = FIRST_STRIDE
+    while (position < lastStart) {
+      let distance = isDeep ? longestMatch(position, limit) : Matches.exchange(position, level)
+      if (!Matches.begins(position, distance)) {
+        position += stride >> STRIDE_SHIFT
+        stride += Tuning.haste(level)
+        continue
       }
-      if (position >= lastStart) break
+      // A test of its own, to keep it out of the loop of misses.
+      if (distance == 0) {
+        position++
+        continue
+      }
+      stride = FIRST_STRIDE
       let matchEnd = Matches.end(position + MIN_MATCH, distance, limit)
 
       while (isDeep && position < lastStart) {

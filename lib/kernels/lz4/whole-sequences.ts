@@ -1,70 +1,79 @@
-// The decoder's fast path. Mispredicted branches are what costs here, so it rather copies too much than tests a length.
+// The decoder's fast path, for sequences that lie wholly inside the input and the output.
 import { Copy } from '../copy'
 import { input, output } from '../decoding'
 import { DISTANCE_SIZE, LONG, MIN_MATCH, MORE } from './format'
 
 const VECTOR: usize = 16
-/** Bytes that are copied whatever the length. */
-const EAGER: usize = 3 * VECTOR
+/** What a long run copies whatever its length, because that costs less than a mispredicted branch. */
+const EAGER: usize = 4 * VECTOR
 
-// The most that a sequence takes when neither of its lengths has more than one length byte.
+// The longest that take no more than one length byte.
 const MOST_LITERALS: usize = LONG + MORE - 1
 const MOST_MATCH: usize = MIN_MATCH + LONG + MORE - 1
-const MOST_INPUT: usize = 2 + MOST_LITERALS + DISTANCE_SIZE + 1
-const MOST_OUTPUT: usize = MOST_LITERALS + MOST_MATCH
-
-/** A distance of 0 wraps around, and so fails too. */
-export function isInHistory(distance: usize, position: usize): bool {
-  return distance - 1 < position - output.start
-}
 
 /**
- * `input.cursor` must be at a token. Stops before a sequence that is near either end, very long or damaged. What it
- * has written past `output.cursor` by then means nothing.
+ * `input.cursor` must be at a token. Stops before a sequence that passes either end, or is very long or damaged. That
+ * one may have been copied by then, within INPUT_MARGIN and OVERRUN: what lies past `output.cursor` means nothing.
  */
 export function decodeWholeSequences(inputEnd: usize, outputEnd: usize): void {
-  // Signed, since the input may lie at a very low address.
-  const lastToken = <isize>(inputEnd - MOST_INPUT)
-  const lastTarget = outputEnd - MOST_OUTPUT
   let source = input.cursor
   let target = output.cursor
-  while (<isize>source <= lastToken) {
-    if (target > lastTarget) break
+  while (true) {
     const token = <usize>load<u8>(source)
-    let next = source + 1
-
     let literalCount = token >> 4
+    // The last byte before the distance.
+    let next = source + literalCount
     if (literalCount < LONG) {
-      v128.store(target, v128.load(next))
+      v128.store(target, v128.load(source, 1))
     } else {
-      literalCount += load<u8>(next++)
+      literalCount += load<u8>(source, 1)
       if (literalCount > MOST_LITERALS) break
-      Eager.copy(target, next, literalCount)
+      Run.long(target, source + 2, literalCount)
+      next = source + 1 + literalCount
     }
-    next += literalCount
+
+    const distance = <usize>load<u16>(next, 1)
+    next += 1 + DISTANCE_SIZE
     const matchTarget = target + literalCount
+    const matchSource = matchTarget - distance
+    if (<isize>matchSource < <isize>output.start) break
 
-    const distance = <usize>load<u16>(next)
-    const hasLengthByte = <usize>((token & 0xf) == LONG)
-    const matchLength = MIN_MATCH + (token & 0xf) + (load<u8>(next, DISTANCE_SIZE) & -hasLengthByte)
-    if (!isInHistory(distance, matchTarget)) break
-    if (matchLength > MOST_MATCH) break
-    if (distance >= VECTOR) Eager.copy(matchTarget, matchTarget - distance, matchLength)
-    else Copy.match(matchTarget, distance, matchLength)
+    let matchLength = MIN_MATCH + (token & 0xf)
+    if (distance < VECTOR) {
+      if (matchLength == MIN_MATCH + LONG) matchLength += load<u8>(next++)
+      if (distance == 0 || matchLength > MOST_MATCH) break
+      Copy.match(matchTarget, distance, matchLength)
+    } else if (matchLength < MIN_MATCH + LONG) {
+      Run.short(matchTarget, matchSource)
+    } else {
+      matchLength += load<u8>(next++)
+      if (matchLength > MOST_MATCH) break
+      Run.long(matchTarget, matchSource, matchLength)
+    }
 
-    source = next + (DISTANCE_SIZE + hasLengthByte)
-    target = matchTarget + matchLength
+    const matchEnd = matchTarget + matchLength
+    if (next > inputEnd || matchEnd > outputEnd) break
+    source = next
+    target = matchEnd
   }
   input.cursor = source
   output.cursor = target
 }
 
-class Eager {
-  /** As `Copy.literals`, but may stray up to EAGER bytes past the end. */
-  @inline static copy(to: usize, from: usize, length: usize): void {
+/** Copies with the precondition of `Copy.literals`. */
+class Run {
+  /** The 18 bytes of the longest match with no length byte. A second whole vector is a tenth slower. */
+  @inline static short(to: usize, from: usize): void {
+    v128.store(to, v128.load(from))
+    store<u16>(to, load<u16>(from, VECTOR), VECTOR)
+  }
+
+  /** May stray up to EAGER bytes past the end. */
+  @inline static long(to: usize, from: usize, length: usize): void {
     v128.store(to, v128.load(from))
     v128.store(to, v128.load(from, VECTOR), VECTOR)
     v128.store(to, v128.load(from, 2 * VECTOR), 2 * VECTOR)
+    v128.store(to, v128.load(from, 3 * VECTOR), 3 * VECTOR)
     if (length > EAGER) Copy.literals(to + EAGER, from + EAGER, length - EAGER)
   }
 }

@@ -12,6 +12,7 @@ import {
   groupsIn,
   lastGroupBits,
   MASKS_OFFSET,
+  MOST_DISTANCE,
   MOST_RAW_SIZE,
   RAW_SIZE_OFFSET,
   STORED_HEADER_SIZE,
@@ -45,7 +46,7 @@ function loadField(block: usize, offset: usize): usize {
 }
 
 export function decode(): Status {
-  slideWindow()
+  slideWindow(MOST_DISTANCE)
   if (!hasHeader) {
     if (input.end - input.cursor < STREAM_HEADER_SIZE) return Status.NeedsInput
     flags = load<u8>(input.cursor, FLAGS_OFFSET)

@@ -6,6 +6,7 @@ export const GROUP_SIZE: usize = 8
 export const ALL_LITERALS: u32 = 0xff
 /** The distance at the start of each block. */
 export const FIRST_DISTANCE: u32 = 8
+export const MOST_DISTANCE: usize = 0xffff
 export const MOST_WIDTH: u32 = 2
 
 export const STREAM_HEADER_SIZE: usize = 4
