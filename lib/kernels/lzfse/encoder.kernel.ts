@@ -1,13 +1,13 @@
 // Encodes one piece of LZFSE as whole blocks. The other side is lib/codecs/kernel-encoder.ts, which adds END_MAGIC.
 import { END, END_SIZE } from '../lzvn/format'
 import { writeInstructions } from '../lzvn/instruction-writer'
-import { parsed } from '../matching/matches'
 import { output, outputStart } from '../matching/output'
-import { parseSpan, startParse } from '../matching/parse'
+import { Level, parseSpan, startParse } from '../matching/parse'
 import { openWindow, piece, windowStart } from '../matching/window'
 import { addMatches, finishBlocks, startBlocks } from './block-builder'
 import { forgetStoredBlock, writeStored } from './block-writer'
 import { LZVN_HEADER_SIZE, LZVN_MAGIC, MAX_D } from './format'
+import { guessPrices, updatePrices } from './price-model'
 
 export { outputStart, windowStart }
 
@@ -15,7 +15,10 @@ export { outputStart, windowStart }
 const MIN_LZVN_INPUT: u32 = 8
 const MIN_FSE_INPUT: u32 = 4096
 
-export function encode(historyLength: u32, pieceLength: u32, level: u32): usize {
+/** Shorter matches pay only if they are near. */
+const SHORTEST_MATCH: u32 = 4
+
+export function encode(historyLength: u32, pieceLength: u32, level: Level): usize {
   openWindow(historyLength, pieceLength)
   output.cursor = outputStart()
   forgetStoredBlock()
@@ -24,18 +27,19 @@ export function encode(historyLength: u32, pieceLength: u32, level: u32): usize 
   return output.cursor - outputStart()
 }
 
-function writeFseBlocks(level: u32): void {
-  startParse(level, MAX_D)
+function writeFseBlocks(level: Level): void {
+  startParse(level, MAX_D, SHORTEST_MATCH)
   startBlocks()
-  while (parsed.position < piece.end) {
-    parseSpan()
+  if (level == Level.Best) guessPrices()
+  while (parseSpan()) {
+    if (level == Level.Best) updatePrices()
     addMatches()
   }
   finishBlocks()
 }
 
 /** Writes nothing, and says so, unless the instructions are shorter than the piece. */
-function tryLzvnBlock(level: u32): bool {
+function tryLzvnBlock(level: Level): bool {
   const header = output.cursor
   const payload = header + LZVN_HEADER_SIZE
   output.cursor = payload

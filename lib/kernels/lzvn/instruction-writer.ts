@@ -1,7 +1,7 @@
 // Turns matches into LZVN instructions. Stores are wide: each may spill past the cursor, where the next one goes.
 import { distanceOf, lengthOf, MATCH_SIZE, parsed, startOf } from '../matching/matches'
 import { output } from '../matching/output'
-import { parseSpan, startParse } from '../matching/parse'
+import { Level, parseSpan, startParse } from '../matching/parse'
 import { piece, WINDOW } from '../matching/window'
 import {
   LARGE_DISTANCE,
@@ -19,6 +19,7 @@ import {
   MIN_MATCH,
   PREVIOUS_DISTANCE,
 } from './format'
+import { setLzvnPrices } from './prices'
 
 /** The first byte that no instruction covers yet. */
 let written: u32 = 0
@@ -91,13 +92,11 @@ function writeMatches(): void {
 }
 
 /** Writes the piece, without the end instruction. It never leans on the previous distance of the piece before. */
-export function writeInstructions(level: u32): void {
+export function writeInstructions(level: Level): void {
   written = piece.start
   previousDistance = 0
-  startParse(level, MAX_DISTANCE)
-  while (parsed.position < piece.end) {
-    parseSpan()
-    writeMatches()
-  }
+  if (level == Level.Best) setLzvnPrices()
+  startParse(level, MAX_DISTANCE, MIN_MATCH)
+  while (parseSpan()) writeMatches()
   output.cursor = writeLiterals(output.cursor, written, piece.end)
 }

@@ -1,13 +1,16 @@
 // What a parse hands to a format's writer: the matches of one span of the piece, in order. All else is literals.
 
+export const SPAN_BITS: u32 = 12
 /**
- * The bytes that one call parses. V8 swaps in optimised code only between calls, so calls are short. The last match
- * may run past the span.
+ * The bytes that one call parses. Their links stay in the cache, and V8, which swaps in optimised code only between
+ * calls, gets its chance early. The last match may run past the span.
  */
-export const SPAN: u32 = 16 * 1024
+export const SPAN: u32 = 1 << SPAN_BITS
+
+export const MIN_MATCH: u32 = 3
 
 export const MATCH_SIZE: u32 = 12
-export const MATCHES = memory.data((SPAN / 2 + 16) * MATCH_SIZE, 16)
+export const MATCHES = memory.data((SPAN / MIN_MATCH + 16) * MATCH_SIZE, 16)
 
 /** `match` is an offset into the list. Returns the next one. */
 export function putMatch(match: u32, start: u32, length: u32, distance: u32): u32 {
@@ -29,8 +32,13 @@ export function distanceOf(match: u32): u32 {
   return load<u32>(match, MATCHES + 8)
 }
 
+export namespace span {
+  export let start: u32 = 0
+  export let end: u32 = 0
+}
+
 export namespace parsed {
-  /** Where the next span starts. */
+  /** Where the search goes on. */
   export let position: u32 = 0
   /** The end of the last match, and its distance. */
   export let anchor: u32 = 0

@@ -1,89 +1,79 @@
-import { parsed, putMatch, SPAN } from './matches'
-import { commonLength, FIRST, piece, WINDOW } from './window'
+// Finds the matches of a piece, span by span, in the way of the level.
+import { hashedLength, resetHashedLength, reviewHashedLength } from './hashed-length'
+import { parseGreedily, parseLazily } from './lazy-parse'
+import { clearTables, linkHistory, linkPositions, MAX_TABLES } from './links'
+import { parsed, span, SPAN } from './matches'
+import { HASHED_LENGTHS, parseOptimally } from './optimal-parse'
+import { FIRST, piece } from './window'
 
-const LONG_BITS: u32 = 16
-const SHORT_BITS: u32 = 15
-const LONG_TABLE = memory.data(4 << LONG_BITS, 64)
-const SHORT_TABLE = memory.data(4 << SHORT_BITS, 64)
+export const enum Level {
+  Fast,
+  Default,
+  Best,
+}
 
-let longMask: u32 = 0
-let shortMask: u32 = 0
+const FAST_SLOT_BITS: u32 = 14
+const DEFAULT_SLOT_BITS: u32 = 16
+const BEST_SLOT_BITS: u32 = 17
+const FAST_EXTRA_LENGTH: u32 = 2
+
+let level = Level.Default
 let maxDistance: u32 = 0
+let shortest: u32 = 0
 
-function longSlot(position: u32): u32 {
-  return (<u32>((load<u64>(position, WINDOW) * 0x9e3779b185ebca87) >> (62 - LONG_BITS))) & longMask
-}
-
-function shortSlot(position: u32): u32 {
-  return ((load<u32>(position, WINDOW) * 0x9e3779b1) >> (30 - SHORT_BITS)) & shortMask
-}
-
-function insert(position: u32): void {
-  store<u32>(inline.always(longSlot(position)), position, LONG_TABLE)
-  store<u32>(inline.always(shortSlot(position)), position, SHORT_TABLE)
-}
-
-export function startParse(_level: u32, farthest: u32): void {
-  const bits = 32 - clz(piece.end - FIRST)
-  longMask = (4 << min(bits, LONG_BITS)) - 4
-  shortMask = (4 << min(bits, SHORT_BITS)) - 4
-  memory.fill(LONG_TABLE, 0, longMask + 4)
-  memory.fill(SHORT_TABLE, 0, shortMask + 4)
+/** `shortestMatch` is the least length that pays in the format at any distance. */
+export function startParse(chosenLevel: Level, farthest: u32, shortestMatch: u32): void {
+  level = chosenLevel
   maxDistance = farthest
-  parsed.position = parsed.anchor = piece.start
-  parsed.distance = 0
-  for (let position = FIRST; position < piece.start; position += 3) inline.always(insert(position))
-}
-
-function lengthAt(position: u32, candidate: u32): u32 {
-  if (position - candidate - 1 >= maxDistance) return 0
-  if (load<u32>(position, WINDOW) != load<u32>(candidate, WINDOW)) return 0
-  return inline.always(commonLength(position, candidate))
-}
-
-export function parseSpan(): void {
-  let position = parsed.position
-  let anchor = parsed.anchor
-  let match: u32 = 0
-  const limit = min(position + SPAN, piece.end)
-  while (position < limit) {
-    const long = load<u32>(inline.always(longSlot(position)), LONG_TABLE)
-    const short = load<u32>(inline.always(shortSlot(position)), SHORT_TABLE)
-    inline.always(insert(position))
-    let candidate = long
-    let length = inline.always(lengthAt(position, long))
-    if (length < 8) {
-      candidate = short
-      length = inline.always(lengthAt(position, short))
+  shortest = shortestMatch
+  if (level == Level.Fast) {
+    clearTables(1, FAST_SLOT_BITS)
+    linkHistory(0, shortest + FAST_EXTRA_LENGTH, piece.start, 4 << FAST_SLOT_BITS)
+  } else if (level == Level.Default) {
+    clearTables(1, DEFAULT_SLOT_BITS)
+    resetHashedLength(shortest)
+    linkHistory(0, hashedLength, piece.start, maxDistance)
+  } else {
+    clearTables(MAX_TABLES, BEST_SLOT_BITS)
+    for (let table: u32 = 0; table < MAX_TABLES; table++) {
+      linkHistory(table, load<u8>(table, HASHED_LENGTHS), piece.start, maxDistance)
     }
-    if (length < 4) {
-      position += 1 + ((position - anchor) >> 7)
-      continue
-    }
-    const next = load<u32>(inline.always(longSlot(position + 1)), LONG_TABLE)
-    const nextLength = inline.always(lengthAt(position + 1, next))
-    inline.always(insert(position + 1))
-    if (nextLength > length) {
-      position++
-      candidate = next
-      length = nextLength
-    }
-    inline.always(insert(position + 2))
-    while (
-      position > anchor &&
-      candidate > FIRST &&
-      load<u8>(position - 1, WINDOW) == load<u8>(candidate - 1, WINDOW)
-    ) {
-      position--
-      candidate--
-      length++
-    }
-    match = inline.always(putMatch(match, position, length, position - candidate))
-    anchor = position += length
-    inline.always(insert(position - 2))
-    inline.always(insert(position - 1))
   }
-  parsed.position = min(position, piece.end)
-  parsed.anchor = anchor
-  parsed.matchesEnd = match
+  span.start = span.end = piece.start
+  rewind()
+}
+
+function rewind(): void {
+  // The first byte has nothing to match, and from the second on 1 is a valid distance.
+  parsed.position = max(piece.start, FIRST + 1)
+  parsed.anchor = piece.start
+  parsed.distance = 1
+}
+
+/** Lists the matches of the next span, or says that the piece is done. */
+export function parseSpan(): bool {
+  if (parsed.position >= piece.end) return false
+  // Spans that one match covers are not even linked.
+  span.start = parsed.position - ((parsed.position - piece.start) % SPAN)
+  span.end = min(span.start + SPAN, piece.end)
+  if (level == Level.Fast) {
+    linkPositions(0, shortest + FAST_EXTRA_LENGTH, span.start, span.end)
+    parseGreedily(maxDistance)
+  } else if (level == Level.Default) {
+    linkPositions(0, hashedLength, span.start, span.end)
+    parseLazily(maxDistance, hashedLength)
+    reviewHashedLength()
+  } else {
+    for (let table: u32 = 0; table < MAX_TABLES; table++) {
+      linkPositions(table, load<u8>(table, HASHED_LENGTHS), span.start, span.end)
+    }
+    parseOptimally(maxDistance)
+  }
+  return true
+}
+
+/** At the best level, parses the first span once more, for prices that have changed. */
+export function reparseFirstSpan(): void {
+  rewind()
+  parseOptimally(maxDistance)
 }

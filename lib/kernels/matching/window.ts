@@ -2,14 +2,11 @@
 
 const MAX_HISTORY: u32 = 256 * 1024
 export const MAX_PIECE: u32 = 1024 * 1024
-/** Wide loads stray this far past the piece. */
+/** Wide loads stray this far from the input. */
 const MARGIN: u32 = 128
 
-/**
- * The position of the first byte. It is beyond any distance from 0, so an empty slot of a table is a candidate like any
- * other that is too far away. The memory before it is never written, and so never resident.
- */
-export const FIRST: u32 = 256 * 1024 + 64
+/** The position of the first byte. The margin before it stays zero. */
+export const FIRST: u32 = MARGIN
 export const WINDOW = memory.data(FIRST + MAX_HISTORY + MAX_PIECE + MARGIN, 64)
 
 export namespace piece {
@@ -28,20 +25,17 @@ export function openWindow(historyLength: u32, pieceLength: u32): void {
   memory.fill(WINDOW + piece.end, 0, MARGIN)
 }
 
-/** How many bytes are equal at two positions, up to 16. */
-export function shortCommonLength(position: u32, earlier: u32): u32 {
-  const equal = i8x16.eq(v128.load(position, WINDOW), v128.load(earlier, WINDOW))
-  return ctz(~i8x16.bitmask(equal))
+/** A bit for each of the 16 bytes from `position`, set if it equals the byte `distance` before it. */
+export function equalBytes(position: u32, distance: u32): u32 {
+  return i8x16.bitmask(i8x16.eq(v128.load(position, WINDOW), v128.load(position - distance, WINDOW)))
 }
 
-/** How many bytes are equal at two positions, up to the end of the piece. */
-export function commonLength(position: u32, earlier: u32): u32 {
-  const most = piece.end - position
-  let length: u32 = 0
-  let step: u32
-  do {
-    step = inline.always(shortCommonLength(position + length, earlier + length))
-    length += step
-  } while (step == 16 && length < most)
-  return min(length, most)
+/** Where a match from `position` ends, at `limit` at the latest. `position` is at most 16 past the piece. */
+export function matchEnd(position: u32, distance: u32, limit: u32): u32 {
+  while (true) {
+    const length = ctz(~inline.always(equalBytes(position, distance)))
+    if (length < 16) return min(position + length, limit)
+    position += 16
+    if (position >= limit) return limit
+  }
 }
