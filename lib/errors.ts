@@ -85,3 +85,9 @@ export function checkInteger(option: string, value: unknown, least = 0, most = N
   const found = typeof value === 'number' ? value : describeType(value)
   throw invalidArgument(`${option} must be a whole number ${range}, not ${found}`)
 }
+
+/** Returns an option's value if it is a function, or was left out. */
+export function checkCallback<Callback>(option: string, value: Callback): Callback {
+  if (value === undefined || typeof value === 'function') return value
+  throw invalidArgument(`${option} must be a function, not ${describeType(value)}`)
+}

@@ -8,12 +8,16 @@ const IDLE_MILLISECONDS = 1000
 const spares: ArrayBuffer[] = []
 let expiry: NodeJS.Timeout | undefined
 
-export function stage(parts: readonly Uint8Array[]): Buffer<ArrayBuffer> {
-  const length = parts.reduce((sum, part) => sum + part.length, 0)
+/** Room for `length` bytes, with whatever it held before. Give its buffer back with `recycle`. */
+export function borrow(length: number): Buffer<ArrayBuffer> {
   const capacity = 2 ** Math.ceil(Math.log2(Math.max(length, LEAST_CAPACITY)))
   const index = spares.findLastIndex(spare => spare.byteLength === capacity)
   const [spare] = index < 0 ? [] : spares.splice(index, 1)
-  const staged = Buffer.from(spare ?? Buffer.allocUnsafeSlow(capacity).buffer, 0, length)
+  return Buffer.from(spare ?? Buffer.allocUnsafeSlow(capacity).buffer, 0, length)
+}
+
+export function stage(parts: readonly Uint8Array[]): Buffer<ArrayBuffer> {
+  const staged = borrow(parts.reduce((sum, part) => sum + part.length, 0))
   let offset = 0
   for (const part of parts) {
     staged.set(part, offset)

@@ -92,3 +92,20 @@ export class StageContext {
     if (!this.#stopReason) this.#onProgress?.({ ...this.#progress })
   }
 }
+
+/** Gives a call that is not a stream a context, which an abort stops. */
+export async function withContext<Value>(
+  options: StreamOptions,
+  work: (context: StageContext) => Promise<Value>,
+): Promise<Value> {
+  const { signal } = options
+  const context = new StageContext(options)
+  const stop = () => context.stop(signal?.reason as Error)
+  signal?.throwIfAborted()
+  signal?.addEventListener('abort', stop)
+  try {
+    return await work(context)
+  } finally {
+    signal?.removeEventListener('abort', stop)
+  }
+}

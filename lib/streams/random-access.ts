@@ -1,4 +1,4 @@
-import fs from 'node:fs/promises'
+import fs, { type FileHandle } from 'node:fs/promises'
 import { checkInteger, describeType, invalidArgument, truncated } from '../errors.js'
 import { asBuffer } from './bytes.js'
 
@@ -44,17 +44,22 @@ export async function openSource(source: Source): Promise<RangeReader> {
 async function openFile(path: string): Promise<RangeReader> {
   const file = await fs.open(path)
   try {
-    const stats = await file.stat()
-    if (!stats.isFile()) throw invalidArgument(`${path} is not a regular file, so it cannot be read at an offset`)
-    const read = async (offset: number, length: number) => {
-      const bytes = Buffer.allocUnsafe(Math.min(length, 1 << 30))
-      return bytes.subarray(0, (await file.read(bytes, 0, bytes.length, offset)).bytesRead)
-    }
-    return readerOver({ size: stats.size, read }, () => file.close())
+    return await readerOverFile(file, path)
   } catch (error) {
     await file.close()
     throw error
   }
+}
+
+/** Closing the reader closes `file`. */
+export async function readerOverFile(file: FileHandle, path: string): Promise<RangeReader> {
+  const stats = await file.stat()
+  if (!stats.isFile()) throw invalidArgument(`${path} is not a regular file, so it cannot be read at an offset`)
+  const read = async (offset: number, length: number) => {
+    const bytes = Buffer.allocUnsafe(Math.min(length, 1 << 30))
+    return bytes.subarray(0, (await file.read(bytes, 0, bytes.length, offset)).bytesRead)
+  }
+  return readerOver({ size: stats.size, read }, () => file.close())
 }
 
 /** Holds a source to its contract, and asks again after a short read. */

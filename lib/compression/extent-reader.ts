@@ -1,0 +1,67 @@
+import { mapInOrder } from '../parallel/map-in-order.js'
+import type { Result, Task } from '../parallel/task.js'
+import { asBuffer } from '../streams/bytes.js'
+import { rangeEnd, readExactly, type RangeReader } from '../streams/random-access.js'
+
+/** Stored bytes that can be decoded by themselves, such as a `pbz` block or a segment of an encrypted archive. */
+export interface Extent<Parameters> {
+  /** Where it lies among the decoded bytes. */
+  start: number
+  rawSize: number
+  /** Where it lies in the input. */
+  offset: number
+  storedSize: number
+  parameters: Parameters
+}
+
+/** Decoded bytes as a series of extents. */
+export interface Extents<Parameters> {
+  /** Names one in messages, as in "a pbz block". */
+  what: string
+  size: number
+  task: Task<Parameters, Result>
+  /** Those that overlap a range, in order. The range is never empty, and ends within `size`. */
+  between(start: number, end: number): Extent<Parameters>[] | Promise<Extent<Parameters>[]>
+}
+
+/** A reader that fetches and decodes only the extents that a read touches. Closing it closes `input`. */
+export function extentReader<Parameters>(
+  input: RangeReader,
+  extents: Extents<Parameters>,
+  { threads, signal }: { threads: number; signal?: AbortSignal },
+): RangeReader {
+  /** Small reads tend to come in order, so the extent that was decoded last is kept. */
+  let last: { start: number; bytes: Buffer } | undefined
+
+  async function* jobs(wanted: Extent<Parameters>[], kept: typeof last) {
+    for (const { start, rawSize, offset, storedSize, parameters } of wanted) {
+      signal?.throwIfAborted()
+      if (start === kept?.start) yield { ready: kept }
+      else yield { parts: [await readExactly(input, offset, storedSize, extents.what)], parameters, size: rawSize }
+    }
+  }
+
+  return {
+    size: extents.size,
+    close: () => input.close(),
+    async read(offset, length) {
+      const end = rangeEnd(offset, length, extents.size)
+      const wanted = offset < end ? await extents.between(offset, end) : []
+      const parts: Buffer[] = []
+      for await (const { bytes } of mapInOrder(extents.task, jobs(wanted, last), wanted.length > 1 ? threads : 1)) {
+        const { start } = wanted[parts.length] as Extent<Parameters>
+        last = { start, bytes: asBuffer(bytes) }
+        parts.push(last.bytes.subarray(Math.max(offset - start, 0), end - start))
+      }
+      return Buffer.concat(parts)
+    },
+  }
+}
+
+export function overlapping<Item extends { start: number; rawSize: number }>(
+  items: Item[],
+  start: number,
+  end: number,
+) {
+  return items.filter(item => item.start < end && item.start + item.rawSize > start)
+}

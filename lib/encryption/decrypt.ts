@@ -1,0 +1,67 @@
+import { timingSafeEqual } from 'node:crypto'
+import type { Duplex } from 'node:stream'
+import { corrupt, truncated } from '../errors.js'
+import { checkLimit, type Limits } from '../limits.js'
+import { mapInOrder } from '../parallel/map-in-order.js'
+import type { Job } from '../parallel/task.js'
+import type { ByteQueue } from '../streams/byte-queue.js'
+import { lengthOf } from '../streams/bytes.js'
+import type { StageContext } from '../streams/context.js'
+import { fromBytes } from '../streams/stage.js'
+import { authenticationFailed, openCluster, type Link } from './cluster.js'
+import { takePrologue } from './prologue.js'
+import { openSegment, type SegmentToOpen } from './segment-tasks.js'
+import { credentialsOf, unlock, type Credentials, type DecryptOptions, type Unlocked } from './unlock.js'
+
+export function bytesAfterArchive(offset: number): Error {
+  const message = `Other bytes follow the encrypted archive, and nothing authenticates them: it ends at offset ${offset}`
+  return corrupt(message, { offset })
+}
+
+/** With no padding the last link is filler, and means nothing. */
+async function checkPadding(input: ByteQueue, { root, keys }: Unlocked, { offset, mac }: Link): Promise<void> {
+  if (offset === root.containerSize) return
+  const hmac = keys.paddingHmac()
+  for await (const bytes of input.stream(root.containerSize - offset, 'the padding')) hmac.update(bytes)
+  if (!timingSafeEqual(hmac.digest(), mac)) throw authenticationFailed('The padding', offset)
+}
+
+/** Every MAC lies ahead of the bytes that it covers, so one pass will do. */
+async function* segmentJobs(input: ByteQueue, archive: Unlocked, limits: Limits): AsyncIterable<Job<SegmentToOpen>> {
+  let link = archive.firstLink
+  while (link.start < archive.root.rawSize) {
+    const { segments, next } = await openCluster(archive, link, (length, what) => input.read(length, what))
+    for (const segment of segments) {
+      const parts = await input.readParts(segment.storedSize)
+      if (lengthOf(parts) < segment.storedSize) throw truncated('a segment', { offset: input.position })
+      yield { parts, parameters: { layout: archive.root, segment, limits }, size: segment.rawSize }
+    }
+    link = next
+  }
+  await checkPadding(input, archive, link)
+}
+
+async function* decrypted(
+  input: ByteQueue,
+  credentials: Credentials,
+  context: StageContext,
+): AsyncIterable<Uint8Array> {
+  const { limits, threads } = context
+  const archive = await unlock(await takePrologue(input, limits), credentials, context)
+  checkLimit(limits, 'outputBytes', archive.root.rawSize, 'The size of the output')
+  context.expectInput(archive.root.containerSize)
+  for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), threads)) yield bytes
+  if (!(await input.atEnd())) throw bytesAfterArchive(input.position)
+}
+
+/**
+ * An Apple Encrypted Archive in, its payload out. Only authenticated bytes come out, so after a failure what has been
+ * read is a true beginning of the payload. Only the stream's end shows that it was all of it.
+ *
+ * @example
+ * await pipeline(createReadStream('db.sql.aea'), createDecryptStream({ key }), createWriteStream('db.sql'))
+ */
+export function createDecryptStream(options: DecryptOptions = {}): Duplex {
+  const credentials = credentialsOf(options)
+  return fromBytes('bytes', options, (input, context) => decrypted(input, credentials, context))
+}

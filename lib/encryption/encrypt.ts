@@ -1,0 +1,87 @@
+import type { Duplex, Writable } from 'node:stream'
+import { describeType, invalidArgument } from '../errors.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import type { StageContext } from '../streams/context.js'
+import { OutputFile, writeFully } from '../streams/output-file.js'
+import { spooled, type SpoolOptions } from '../streams/spool.js'
+import { fromBytes } from '../streams/stage.js'
+import { planOf, type EncryptOptions } from './encrypt-options.js'
+import { ArchiveWriter, type Part } from './writer.js'
+
+async function* bytesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
+  for await (const { bytes } of parts) yield bytes
+}
+
+/** The archive from front to back, for which all of its body has to wait in a spool. */
+function inOrder(writer: ArchiveWriter, input: ByteQueue, options: SpoolOptions): AsyncIterable<Uint8Array> {
+  return spooled(bytesOf(writer.body(input)), options, async function* (replayed) {
+    const body = new ByteQueue(replayed)
+    let position = 0
+    for (const { offset, bytes } of await writer.headers()) {
+      yield* body.stream(offset - position, 'a temporary file')
+      yield bytes
+      position = offset + bytes.length
+    }
+    yield* body.rest()
+  })
+}
+
+/** The prologue comes last, so that a file that was interrupted has no magic. */
+async function* bodyFirst(writer: ArchiveWriter, input: ByteQueue): AsyncIterable<Part> {
+  yield* writer.body(input)
+  yield* (await writer.headers()).reverse()
+}
+
+async function writeTo(
+  { handle, isRegular }: OutputFile,
+  writer: ArchiveWriter,
+  input: ByteQueue,
+  options: SpoolOptions,
+  context: StageContext,
+): Promise<void> {
+  const write = (bytes: Uint8Array, offset: number | null) => {
+    context.throwIfStopped()
+    context.countOutput(bytes.length)
+    return writeFully(handle, bytes, offset)
+  }
+  if (isRegular) for await (const { bytes, offset } of bodyFirst(writer, input)) await write(bytes, offset)
+  else for await (const bytes of inOrder(writer, input, options)) await write(bytes, null)
+}
+
+/**
+ * Bytes in, an Apple Encrypted Archive out. The archive's first bytes depend on its last, so nothing comes out until
+ * the input has ended; until then the ciphertext waits in memory, and past 8 MiB in a nameless temporary file. To write
+ * a file, {@link createEncryptedFileStream} needs neither.
+ *
+ * @example
+ * await pipeline(createReadStream('db.sql'), createEncryptStream({ key }), response)
+ */
+export function createEncryptStream(options: EncryptOptions): Duplex {
+  const plan = planOf(options)
+  return fromBytes('bytes', options, async function* (input, context) {
+    yield* inOrder(await ArchiveWriter.start(plan, context), input, options)
+  })
+}
+
+/**
+ * Writes its input to a file as an Apple Encrypted Archive, with no spool. The file appears under its name only once it
+ * is whole, and `finish` means that it is closed. A pipe or a device is written in order, through a spool.
+ *
+ * @example
+ * await pipeline(createReadStream('db.sql'), createEncryptedFileStream('db.sql.aea', { key }))
+ */
+export function createEncryptedFileStream(path: string, options: EncryptOptions): Writable {
+  if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
+  const plan = planOf(options)
+  // eslint-disable-next-line require-yield -- nothing comes out of a Writable
+  return fromBytes('closed', options, async function* (input, context) {
+    const file = await OutputFile.open(path)
+    try {
+      await writeTo(file, await ArchiveWriter.start(plan, context), input, options, context)
+      context.throwIfStopped()
+      await file.commit()
+    } finally {
+      await file.discard()
+    }
+  })
+}

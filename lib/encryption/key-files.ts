@@ -1,0 +1,53 @@
+import { createReadStream } from 'node:fs'
+import { invalidArgument } from '../errors.js'
+import { MiB } from '../limits.js'
+import { decodeText, keyMaterial, looksLikeUtf16 } from './key-text.js'
+
+const MOST_FILE_SIZE = 1 * MiB
+
+/** Reads pipes too, as in `-key <(pass show backup)`, and does not swallow an archive that was named by mistake. */
+async function readSmallFile(path: string, kind: string): Promise<Buffer> {
+  const bytes = Buffer.concat((await createReadStream(path, { end: MOST_FILE_SIZE }).toArray()) as Buffer[])
+  if (bytes.length > MOST_FILE_SIZE) throw invalidArgument(`${path} is larger than 1 MiB, so it is not a ${kind} file`)
+  return bytes
+}
+
+/**
+ * Reads a key of any kind and in any form, for any option that takes a {@link Key}. Text may have CRLF, a final newline
+ * or a byte-order mark, and be UTF-8 or UTF-16.
+ *
+ * @example
+ * createDecryptStream({ key: await readKeyFile('backup.key') })
+ */
+export async function readKeyFile(path: string): Promise<Buffer | string> {
+  const bytes = await readSmallFile(path, 'key')
+  const material = keyMaterial(`The key file ${path}`, bytes)
+  // Decoded bytes could pass for text in their turn, so the option gets the file's own.
+  return typeof material === 'string' ? material : bytes
+}
+
+function withoutFinalNewlines(bytes: Buffer): Buffer {
+  return bytes.subarray(0, 1 + bytes.findLastIndex(byte => byte !== 0x0a && byte !== 0x0d))
+}
+
+/**
+ * Reads a password as `aea -password` does: all of the file but its final newlines, so spaces count. A byte-order mark
+ * is dropped and UTF-16 becomes UTF-8, so that the password is the one that would be typed.
+ *
+ * @example
+ * createEncryptStream({ password: await readPasswordFile('password.txt') })
+ */
+export async function readPasswordFile(path: string): Promise<Buffer> {
+  const bytes = await readSmallFile(path, 'password')
+  const text = decodeText(bytes)
+  const refused = (why: string) => invalidArgument(`The password file ${path} ${why}`)
+  if (text === undefined) {
+    if (looksLikeUtf16(bytes)) throw refused('is UTF-32 or damaged UTF-16: save it as UTF-8')
+    // Random bytes are a fine password, and nearly always hold a control character. Text does not.
+    const isBinary = bytes.some(byte => byte < 0x20 && !'\t\n\r'.includes(String.fromCharCode(byte)))
+    if (!isBinary) throw refused('is text in some legacy code page, so its letters are ambiguous: save it as UTF-8')
+  }
+  const password = withoutFinalNewlines(text === undefined ? bytes : Buffer.from(text))
+  if (password.length === 0) throw refused('is empty')
+  return password
+}

@@ -1,0 +1,42 @@
+import type { Limits } from '../limits.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import { withContext, type StreamOptions } from '../streams/context.js'
+import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { describePrologue, type Prologue } from './describe.js'
+import { prologueChunks, takePrologue, type StoredPrologue } from './prologue.js'
+
+export function fetchPrologue(source: RangeReader, limits: Limits): Promise<StoredPrologue> {
+  return takePrologue(new ByteQueue(prologueChunks(source, limits)), limits)
+}
+
+const isAsyncIterable = (value: unknown): value is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(value)
+
+/**
+ * Reads what an encrypted archive tells with no key. A stream is ended after the prologue, as by leaving a `for await`;
+ * to see the prologue and go on decrypting, use `resolveKeys`.
+ *
+ * @example
+ * const { needs, authEntries, identifier } = await readPrologue('update.aea')
+ */
+export async function readPrologue(
+  source: Source | AsyncIterable<Uint8Array>,
+  options: Pick<StreamOptions, 'signal' | 'limits'> = {},
+): Promise<Prologue> {
+  return withContext(options, async context => {
+    if (isAsyncIterable(source)) {
+      const input = new ByteQueue(source)
+      try {
+        return describePrologue(await context.untilStopped(takePrologue(input, context.limits)))
+      } finally {
+        // After an abort, the source may be waiting for bytes that never come.
+        await context.untilStopped(input.close())
+      }
+    }
+    const input = await openSource(source)
+    try {
+      return describePrologue(await context.untilStopped(fetchPrologue(input, context.limits)))
+    } finally {
+      await input.close()
+    }
+  })
+}

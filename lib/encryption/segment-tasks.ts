@@ -1,0 +1,64 @@
+// All the work that grows with the payload is here, so that it can run on any thread.
+import type { Level } from '../codecs/codec.js'
+import { decodeExactly } from '../codecs/decode-exactly.js'
+import { formatOf } from '../codecs/table.js'
+import { corrupt } from '../errors.js'
+import type { Limits } from '../limits.js'
+import { borrow, recycle } from '../parallel/staging.js'
+import type { Result, Task } from '../parallel/task.js'
+import { checksums } from './checksums.js'
+import { authenticationFailed, type Row, type Segment } from './cluster.js'
+import { segmentKey, type ClusterSecret } from './key-schedule.js'
+import type { Layout } from './root-header.js'
+
+export interface SegmentToSeal {
+  layout: Layout
+  level: Level
+  secret: ClusterSecret
+  row: number
+}
+
+/** Takes plain bytes, and gives the stored ones with their row. */
+export const sealSegment: Task<SegmentToSeal, Result & Row> = {
+  name: 'sealSegment',
+  run(input, { layout, level, secret, row }) {
+    const checksum = checksums[layout.checksum].of(input)
+    const compressed = formatOf('segment', layout.algorithm).codec?.encode(input, level)
+    const key = segmentKey(secret, row)
+    // Only the sizes say whether a segment is compressed, so compression has to save a byte.
+    const bytes = compressed && compressed.length < input.length ? key.crypt(compressed, compressed) : key.crypt(input)
+    return { bytes, rawSize: input.length, storedSize: bytes.length, checksum, mac: key.mac(bytes) }
+  },
+}
+
+export interface SegmentToOpen {
+  layout: Layout
+  segment: Segment
+  limits: Limits
+}
+
+function decrypt(stored: Buffer, { layout, segment, limits }: SegmentToOpen): Buffer {
+  const { offset, rawSize } = segment
+  const key = segmentKey(segment.secret, segment.row)
+  if (!key.verifies(segment.mac, stored)) throw authenticationFailed('The segment', offset)
+
+  const { codec } = formatOf('segment', layout.algorithm)
+  if (!codec || stored.length === rawSize) return key.crypt(stored)
+  const scratch = borrow(stored.length)
+  try {
+    return decodeExactly(codec, key.crypt(stored, scratch), { what: 'A segment', offset, decodedSize: rawSize, limits })
+  } finally {
+    recycle(scratch.buffer)
+  }
+}
+
+/** Takes stored bytes, and gives the plain ones. No decoder sees a byte before the MAC has passed. */
+export const openSegment: Task<SegmentToOpen, Result> = {
+  name: 'openSegment',
+  run(input, parameters) {
+    const bytes = decrypt(input, parameters)
+    const { offset, checksum } = parameters.segment
+    if (checksums[parameters.layout.checksum].of(bytes).equals(checksum)) return { bytes }
+    throw corrupt(`The segment at offset ${offset} is authentic, but was written with a wrong checksum`, { offset })
+  },
+}

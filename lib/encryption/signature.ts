@@ -1,0 +1,66 @@
+// ECDSA over the prologue with its signature field zeroed. The field holds DER filled up with zeros; in an encrypted
+// archive that is itself encrypted, and followed by a MAC.
+import { sign, verify } from 'node:crypto'
+import { ArchiveError } from '../errors.js'
+import { signatureKey } from './key-schedule.js'
+import { privateKeyObject, publicKeyObject, type PrivateKey } from './p256.js'
+import { signatureOffset, writePrologue, type StoredPrologue } from './prologue.js'
+
+const SIGNATURE_SIZE = 128
+
+/** `'unreadable'` means that the field's own MAC fails. */
+export type Verdict = 'valid' | 'absent' | 'invalid' | 'unreadable'
+
+const isZero = (bytes: Buffer) => bytes.every(byte => byte === 0)
+
+const signedMessage = (prologue: Omit<StoredPrologue, 'signatureField'>) =>
+  writePrologue({ ...prologue, signatureField: Buffer.alloc(prologue.profile.signatureFieldSize) })
+
+/** With no `signingKey`, the field of an archive that is to be signed later. */
+export function writeSignatureField(
+  prologue: Omit<StoredPrologue, 'signatureField'>,
+  signatureSecret: Uint8Array | undefined,
+  signingKey: PrivateKey | undefined,
+): Buffer {
+  const signature = Buffer.alloc(SIGNATURE_SIZE)
+  if (signingKey) signature.set(sign('sha256', signedMessage(prologue), privateKeyObject(signingKey)))
+  if (!signatureSecret) return signature
+  const key = signatureKey(signatureSecret)
+  const stored = key.crypt(signature)
+  return Buffer.concat([stored, key.mac(stored)])
+}
+
+export function judgeSignature(
+  prologue: StoredPrologue,
+  signatureSecret: Uint8Array | undefined,
+  signer: Buffer,
+): Verdict {
+  const { signatureField } = prologue
+  if (isZero(signatureField)) return 'absent'
+  let signature = signatureField.subarray(0, SIGNATURE_SIZE)
+  if (signatureSecret) {
+    const key = signatureKey(signatureSecret)
+    if (!key.verifies(signatureField.subarray(SIGNATURE_SIZE), signature)) return 'unreadable'
+    signature = key.crypt(signature)
+    if (isZero(signature)) return 'absent'
+  }
+  const length = 2 + signature.readUInt8(1)
+  // Nothing else covers the filling, and no changed byte may pass.
+  if (!isZero(signature.subarray(length))) return 'invalid'
+  const isValid = verify('sha256', signedMessage(prologue), publicKeyObject(signer), signature.subarray(0, length))
+  return isValid ? 'valid' : 'invalid'
+}
+
+export function checkSignature(
+  prologue: StoredPrologue,
+  signatureSecret: Uint8Array | undefined,
+  signer: Buffer,
+): void {
+  const verdict = judgeSignature(prologue, signatureSecret, signer)
+  if (verdict === 'valid') return
+  const message =
+    verdict === 'absent'
+      ? 'The archive has not been signed yet: its signer has to sign it first'
+      : "The archive's signature is not valid: the archive is damaged or has been changed"
+  throw new ArchiveError('AAR_AUTHENTICATION_FAILED', message, { offset: signatureOffset(prologue) })
+}

@@ -1,0 +1,150 @@
+// The chain of MACs is computed from the end and stored at the front, so an archive is written in two steps: its body,
+// with gaps, and then the headers that fill them.
+import { randomBytes } from 'node:crypto'
+import { KiB } from '../limits.js'
+import { mapInOrder } from '../parallel/map-in-order.js'
+import type { Job } from '../parallel/task.js'
+import type { ByteQueue } from '../streams/byte-queue.js'
+import { lengthOf } from '../streams/bytes.js'
+import type { StageContext } from '../streams/context.js'
+import { pace } from '../streams/pace.js'
+import { blankClusterHeader, sealClusterHeader, writeRow } from './cluster.js'
+import { MAC_SIZE } from './data-key.js'
+import type { Plan } from './encrypt-options.js'
+import { KeySchedule, type MainSecret } from './key-schedule.js'
+import { agreeOnce } from './p256.js'
+import { paddedSize } from './padding.js'
+import { prologueSize, rootAssociatedData, SALT_SIZE, writePrologue, type Preamble } from './prologue.js'
+import { writeRootHeader } from './root-header.js'
+import { sealSegment, type SegmentToSeal } from './segment-tasks.js'
+import { writeSignatureField } from './signature.js'
+
+/** Bytes, and their place in the archive. */
+export interface Part<Content = Uint8Array> {
+  offset: number
+  bytes: Content
+}
+
+const PADDING_PIECE_SIZE = 256 * KiB
+
+function freshSecret({ profile, keys: { key, password, recipient } }: Plan): MainSecret & { keyField: Buffer } {
+  if (recipient) {
+    const { oneTimePoint, secret } = agreeOnce(recipient)
+    return { keyField: oneTimePoint, material: secret, publicKeys: [oneTimePoint, recipient] }
+  }
+  const keyField = randomBytes(profile.keyFieldSize)
+  return { keyField, material: key ?? password ?? keyField, publicKeys: [] }
+}
+
+export class ArchiveWriter {
+  readonly #plan: Plan
+  readonly #preamble: Preamble
+  readonly #keys: KeySchedule
+  readonly #context: StageContext
+  readonly #clusterHeaders: Part<Buffer>[] = []
+  #size: number
+  #rawSize = 0
+  /** Filler, unless there turns out to be padding. */
+  #lastLink: Buffer = randomBytes(MAC_SIZE)
+
+  private constructor(plan: Plan, preamble: Preamble, keys: KeySchedule, context: StageContext) {
+    this.#plan = plan
+    this.#preamble = preamble
+    this.#keys = keys
+    this.#context = context
+    this.#size = prologueSize(plan.profile, plan.authData.length)
+  }
+
+  static async start(plan: Plan, context: StageContext): Promise<ArchiveWriter> {
+    const { profile, scryptStrength, authData } = plan
+    const { keyField, ...secret } = freshSecret(plan)
+    if (plan.keys.signer) secret.publicKeys.push(plan.keys.signer)
+    const preamble = { profile, scryptStrength, authData, keyField, salt: randomBytes(SALT_SIZE) }
+    const keys = await context.untilStopped(KeySchedule.derive(preamble, secret))
+    const signatureSecret = keys.signatureSecret()
+    if (signatureSecret) await context.untilStopped(plan.onSignatureKey?.(signatureSecret))
+    return new ArchiveWriter(plan, preamble, keys, context)
+  }
+
+  /** The segments and then the padding, in order. */
+  async *body(input: ByteQueue): AsyncIterable<Part> {
+    yield* this.#segments(input)
+    yield* this.#padding()
+  }
+
+  /** The prologue and then each cluster's header. Call it once, after the body has ended. */
+  async headers(): Promise<Part[]> {
+    let link = this.#lastLink
+    for (const [index, { bytes }] of [...this.#clusterHeaders.entries()].reverse()) {
+      link = sealClusterHeader(bytes, this.#plan.layout, this.#keys.clusterSecret(index), link)
+      await this.#pause()
+    }
+    return [{ offset: 0, bytes: this.#prologue(link) }, ...this.#clusterHeaders]
+  }
+
+  async *#jobs(input: ByteQueue): AsyncIterable<Job<SegmentToSeal>> {
+    const { layout, level } = this.#plan
+    for (let cluster = 0; ; cluster++) {
+      const secret = this.#keys.clusterSecret(cluster)
+      for (let row = 0; row < layout.segmentsPerCluster; row++) {
+        const parts = await input.readParts(layout.segmentSize)
+        if (parts.length === 0) return
+        yield { parts, parameters: { layout, level, secret, row }, size: lengthOf(parts) }
+      }
+    }
+  }
+
+  async *#segments(input: ByteQueue): AsyncIterable<Part> {
+    const { layout } = this.#plan
+    let header: Buffer | undefined
+    let row = 0
+    for await (const segment of mapInOrder(sealSegment, this.#jobs(input), this.#context.threads)) {
+      if (!header || row === layout.segmentsPerCluster) {
+        header = blankClusterHeader(layout)
+        this.#clusterHeaders.push(this.#place(header))
+        row = 0
+      }
+      writeRow(header, layout, row++, segment)
+      this.#rawSize += segment.rawSize
+      yield this.#place(segment.bytes)
+      await this.#pause()
+    }
+  }
+
+  async *#padding(): AsyncIterable<Part> {
+    const end = paddedSize(this.#size, this.#plan.padding)
+    if (end === this.#size) return
+    const hmac = this.#keys.paddingHmac()
+    while (this.#size < end) {
+      const bytes = randomBytes(Math.min(end - this.#size, PADDING_PIECE_SIZE))
+      hmac.update(bytes)
+      yield this.#place(bytes)
+      await this.#pause()
+    }
+    this.#lastLink = hmac.digest()
+  }
+
+  #prologue(firstLink: Buffer): Buffer {
+    const { layout, keys } = this.#plan
+    const key = this.#keys.rootKey()
+    const rootHeader = key.crypt(writeRootHeader({ ...layout, rawSize: this.#rawSize, containerSize: this.#size }))
+    const rootMac = key.mac(rootHeader, rootAssociatedData(this.#preamble, firstLink))
+    const unsigned = { ...this.#preamble, rootMac, rootHeader, firstLink }
+    const signatureField = keys.signer
+      ? writeSignatureField(unsigned, this.#keys.signatureSecret(), keys.signingKey)
+      : Buffer.alloc(0)
+    return writePrologue({ ...unsigned, signatureField })
+  }
+
+  #place<Content extends Uint8Array>(bytes: Content): Part<Content> {
+    const offset = this.#size
+    this.#size += bytes.length
+    return { offset, bytes }
+  }
+
+  /** Nothing leaves the stream until the end, so it does not get to pace this work, or to stop it. */
+  async #pause(): Promise<void> {
+    await pace()
+    this.#context.throwIfStopped()
+  }
+}
