@@ -1,9 +1,13 @@
 // The XML that holds the block tables. It is read as a stream of tags, and only the tables are kept.
 import { damaged } from './fields.js'
 
-/** A real list is six elements deep, and has one attribute: its version. */
+/** A real list is six elements deep. */
 const MOST_DEPTH = 32
-const MOST_ATTRIBUTES = 32
+/**
+ * Characters other than words, base64 and spaces, of which a real list has about 40 for each partition. Any of them can
+ * cost the parser an object, so that without a bound a list of 64 MiB could take 2 GiB to read.
+ */
+const MOST_PUNCTUATION = 1_000_000
 
 /** The way to each block table's dictionary. Arrays beside `blkx` have `Data` keys too. */
 const RESOURCE_PATH = ['plist', 'dict', 'resource-fork:dict', 'blkx:array', 'dict']
@@ -59,23 +63,26 @@ class Collector {
 /** The parser neither fetches a DTD nor expands its entities. */
 export async function readResources(xml: AsyncIterable<Buffer>): Promise<Resource[]> {
   const { SaxesParser } = await import('saxes')
-  const parser = new SaxesParser()
+  const parser = new SaxesParser({ position: false })
   const collector = new Collector()
-  let attributes = 0
   parser.on('opentag', tag => collector.open(tag.name))
   parser.on('closetag', tag => collector.close(tag.name))
   parser.on('text', text => collector.addText(text))
   parser.on('cdata', text => collector.addText(text))
-  parser.on('attribute', () => {
-    if (++attributes > MOST_ATTRIBUTES) throw malformed('it has too many attributes')
-  })
   parser.on('error', error => {
     // The message may quote a tag of any length.
     throw malformed(error.message.slice(0, 100), error)
   })
 
   const decoder = new TextDecoder()
-  for await (const bytes of xml) parser.write(decoder.decode(bytes, { stream: true }))
+  let punctuation = 0
+  for await (const bytes of xml) {
+    // Line ends can be as costly as punctuation, and a real list is full of them.
+    const text = decoder.decode(bytes, { stream: true }).replace(/[\t\n\r]+/g, ' ')
+    punctuation += text.replace(/[\w+/= ]+/g, '').length
+    if (punctuation > MOST_PUNCTUATION) throw malformed('it has far more markup than tables need')
+    parser.write(text)
+  }
   parser.close()
   return collector.resources
 }

@@ -84,7 +84,7 @@ refuses('a damaged or hostile property list', 'AAR_CORRUPT', [
   [xmlWith('Data', 'Date'), /partition 0 has no block table/],
   [xmlWith(/<data>.*?</, '<data>bWlzaA==<'), /no mish header/],
   [xmlWith('<dict>', '<array>'.repeat(100_000)), /nested too deeply/],
-  [xmlWith('<dict', `<dict${' a="1"'.repeat(100_000)}`), /too many attributes/],
+  [xmlWith('<dict>', `<dict><!--${'-x'.repeat(1_000_000)}-->`), /far more markup/],
   [xmlWith(/<plist([^]*)map/, '<!DOCTYPE plist [<!ENTITY a "text">]><plist$1&a;'), /undefined entity/],
 ])
 
@@ -93,7 +93,10 @@ t.test('any well-formed spelling of the property list is read', async t => {
   t.equal(await nameIn(xmlWith('map', 'R&amp;D<!-- note --> &#233;<![CDATA[<]]>')), 'R&D é<')
   t.equal(await nameIn(xmlWith('<key>Name', '<key>CFName</key><string>地图</string>$&')), '地图')
   t.equal(await nameIn(xmlWith('<string>map</string>', '<string/>')), '')
-  t.equal(await nameIn(xmlWith('map', 'é'.repeat(1_200_000))), 'é'.repeat(1_200_000), 'across pieces')
+  t.equal(await nameIn(xmlWith(/\n/g, '\r\n')), 'map')
+  for (const name of ['é'.repeat(600_000), `x${'é'.repeat(600_000)}`]) {
+    t.ok((await nameIn(xmlWith('map', name))) === name, 'a character may straddle two reads')
+  }
   const licence = '<key>TEXT</key><array><dict><key>Data</key><data>AAAA</data></dict></array>'
   t.equal(await nameIn(xmlWith('<key>blkx', `${licence}$&`)), 'map')
 })
