@@ -14,6 +14,8 @@ export { outputStart, windowStart }
 // Apple's encoder chooses the kind of block by these sizes of the whole input.
 const MIN_LZVN_INPUT: u32 = 8
 const MIN_FSE_INPUT: u32 = 4096
+/** An FSE block with some content is hardly ever shorter. */
+const MIN_FSE_BLOCK: usize = 256
 
 /** Shorter matches pay only if they are near. */
 const SHORTEST_MATCH: u32 = 4
@@ -23,8 +25,22 @@ export function encode(historyLength: u32, pieceLength: u32, level: Level): usiz
   output.cursor = outputStart()
   forgetStoredBlock()
   if (historyLength + pieceLength >= MIN_FSE_INPUT) writeFseBlocks(level)
-  else if (pieceLength < MIN_LZVN_INPUT || !tryLzvnBlock(level)) writeStored(piece.start, piece.end)
+  else writeShortInput(level)
   return output.cursor - outputStart()
+}
+
+function writeShortInput(level: Level): void {
+  if (piece.end - piece.start < MIN_LZVN_INPUT || !tryLzvnBlock(level)) writeStored(piece.start, piece.end)
+  if (level != Level.Best || output.cursor - outputStart() < MIN_FSE_BLOCK) return
+
+  // From about a kilobyte of text on, an FSE block saves more than its header costs.
+  const rival = output.cursor
+  forgetStoredBlock()
+  writeFseBlocks(level)
+  const size = output.cursor - rival
+  const isShorter = size < rival - outputStart()
+  if (isShorter) memory.copy(outputStart(), rival, size)
+  output.cursor = isShorter ? outputStart() + size : rival
 }
 
 function writeFseBlocks(level: Level): void {

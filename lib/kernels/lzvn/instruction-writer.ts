@@ -52,7 +52,8 @@ function writeMatch(cursor: usize, position: u32, carried: u32, length: u32, dis
   if (distance == previousDistance) {
     if (carried == 0) covered = 0
     else store<u8>(cursor++, pattern | PREVIOUS_DISTANCE)
-  } else if (distance <= MAX_SMALL_DISTANCE) {
+  } else if (distance <= MAX_SMALL_DISTANCE && (length < covered + MIN_LONG_LENGTH || length > MAX_MEDIUM_MATCH)) {
+    // Otherwise one medium instruction is shorter than this and a long match.
     store<u16>(cursor, pattern | (distance >> 8) | (distance << 8))
     cursor += 2
   } else if (distance <= MAX_MEDIUM_DISTANCE) {

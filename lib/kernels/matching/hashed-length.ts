@@ -1,6 +1,6 @@
 // How many bytes the default level hashes. Machine code and samples live on short matches. Text has plenty of those, and
 // the nearest one hides the longer ones behind it. The literals between matches tell the two apart.
-import { linkHistory } from './links'
+import { skimHistory } from './links'
 import { lengthOf, MATCH_SIZE, parsed, span, startOf } from './matches'
 import { FIRST, piece } from './window'
 
@@ -49,7 +49,7 @@ export function reviewHashedLength(): void {
   if (<f32>literals < <f32>matches * FEW_LITERALS) hashedLength = min(before + 1, shortest + RANGE)
   else if (<f32>literals > <f32>matches * MANY_LITERALS) hashedLength = max(before - 1, shortest)
   if (hashedLength != before) {
-    linkHistory(0, hashedLength, span.end, RELINKED)
+    skimHistory(hashedLength, span.end, RELINKED)
     // This bounds the time that data on the borderline can spend on changes.
     interval *= 2
   }

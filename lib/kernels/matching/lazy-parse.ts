@@ -1,29 +1,20 @@
-// The parse of the fast and default levels, with one table. It jumps to the next position that has a link and rates a
-// few matches around there. Mispredicted branches are what a parse spends its time on, so it chooses without any.
+// The parse of the fast and default levels, with one table. It jumps to the next position that has a link, and takes
+// the best of a few matches around there. It waits on memory more than it computes, so a candidate costs next to nothing,
+// while a mispredicted branch costs as much as a whole match.
+import { candidateDistance, candidateEnd, HORIZON, MAX_DELAY, rateLink, rateRepeat } from './candidates'
 import { distanceWithin, LINKS } from './links'
 import { MIN_MATCH, parsed, putMatch, span, SPAN } from './matches'
 import { equalBytes, FIRST, matchEnd, piece, WINDOW } from './window'
 
 /** A bit for each position of the span, set if its link is near enough. */
 const LINKED = memory.data(SPAN / 8 + 8, 8)
+/** In memory for the sake of V8: see links.ts. */
 const FARTHEST = memory.data(16, 16)
 
-// A candidate is one i32, so that the better of two is their maximum: a score, then where it ends, then its distance.
-const END_SHIFT: u32 = 18
-const SCORE_SHIFT: u32 = 23
-const DISTANCE_MASK: u32 = (1 << END_SHIFT) - 1
-/** How far a candidate is compared. */
-const HORIZON: u32 = 16
-/** A candidate may start this many bytes late. */
-const MAX_DELAY: u32 = 2
+/** A match that was not rated must be this much longer to replace one that was, since it is usually farther. */
+const MIN_GAIN: u32 = 2
 
-// The score is roughly in bits saved.
-const BYTE_SCORE: i32 = 5
-const DELAY_PENALTY: i32 = 8
-/** Other distances score their leading zeros. */
-const REPEAT_SCORE: i32 = 32
-
-/** `offset` is into the row of links. */
+/** A 16-bit mask for each of eight links. `offset` is into their row. */
 function areNear(offset: u32, farthest: v128): v128 {
   const low = i32x4.le_u(v128.load(offset, LINKS), farthest)
   return i16x8.narrow_i32x4_s(low, i32x4.le_u(v128.load(offset, LINKS + 16), farthest))
@@ -39,18 +30,26 @@ function markLinked(maxDistance: u32): void {
   }
 }
 
-/** Makes a candidate of a match that starts up to `delay` bytes after `position`. `delay` must be a constant. */
-function rate(position: u32, distance: u32, distanceScore: i32, delay: u32): i32 {
-  const differing = ~inline.always(equalBytes(position, distance))
-  const end = ctz(differing & (-1 << delay))
-  const start = delay < 2 ? differing & delay : 32 - clz(differing & ((1 << delay) - 1))
-  const penalty = start * DELAY_PENALTY
-  return ((distanceScore - penalty) << SCORE_SHIFT) + end * ((BYTE_SCORE << SCORE_SHIFT) + (1 << END_SHIFT)) + distance
+/** The links of later positions lead to older matches, which may be longer and start here all the same. */
+function bestCandidate(position: u32, index: u32, previous: u32, reach: u32): i32 {
+  const here = inline.always(rateLink(position, load<u32>(index * 4, LINKS), reach, 0))
+  const repeat = inline.always(rateRepeat(position, previous))
+  const next = inline.always(rateLink(position, load<u32>(index * 4, LINKS + 4), reach, 1))
+  const second = inline.always(rateLink(position, load<u32>(index * 4, LINKS + 8), reach, MAX_DELAY))
+  const fourth = inline.always(rateLink(position, load<u32>(index * 4, LINKS + 16), reach, MAX_DELAY))
+  return max(max(max(here, repeat), next), max(second, fourth))
 }
 
-function rateLink(position: u32, link: u32, reach: u32, delay: u32): i32 {
-  const distance = distanceWithin(link, reach)
-  return inline.always(rate(position, distance, clz(distance), delay))
+/** The distance that a link suggests. `index` may lie outside the `count` positions of the span. */
+function distanceAt(index: u32, count: u32, reach: u32): u32 {
+  return distanceWithin(load<u32>(min(index, count) * 4, LINKS), reach)
+}
+
+/** Whether a match at this distance gains enough on one that stops at `end`. The first test rarely passes. */
+function goesPast(start: u32, end: u32, distance: u32): bool {
+  const word = end + MIN_GAIN - 8
+  if (load<u64>(word, WINDOW) != load<u64>(word - distance, WINDOW)) return false
+  return inline.always(matchEnd(start, distance, piece.end)) >= end + MIN_GAIN
 }
 
 /** Moves the start of a match back, by at most 8 bytes and not past `anchor`. */
@@ -59,8 +58,8 @@ function extendBack(start: u32, distance: u32, anchor: u32): u32 {
   return max(start - equal, max(anchor, FIRST + distance))
 }
 
-/** `isThorough` must be a constant. Without it, the first link is taken as it is. */
-function parse(maxDistance: u32, hashedLength: u32, isThorough: bool): void {
+/** `isLazy` must be a constant. Without it, the first link is taken as it is. */
+function parse(maxDistance: u32, hashedLength: u32, isLazy: bool): void {
   markLinked(maxDistance)
   const first = span.start
   const limit = span.end
@@ -70,7 +69,7 @@ function parse(maxDistance: u32, hashedLength: u32, isThorough: bool): void {
   let match: u32 = 0
   while (position < limit) {
     let starts = <u32>(load<u64>((position - first) / 8, LINKED) >> ((position - first) % 8))
-    if (isThorough) {
+    if (isLazy) {
       // Three bytes at the previous distance are worth a match too.
       const equal = inline.always(equalBytes(position, previous))
       starts |= equal & (equal >> 1) & (equal >> 2)
@@ -82,42 +81,36 @@ function parse(maxDistance: u32, hashedLength: u32, isThorough: bool): void {
     }
     if (starts == 0) continue
 
-    const links = (position - first) * 4
     const reach = min(maxDistance, position - FIRST)
-    let distance = distanceWithin(load<u32>(links, LINKS), reach)
     let start = position
+    let distance: u32
     let end: u32
-    if (isThorough) {
-      // The links of later positions lead to older matches, which may be longer and start here all the same.
-      const here = inline.always(rate(position, distance, clz(distance), 0))
-      const repeat = inline.always(rate(position, previous, REPEAT_SCORE, 1))
-      const next = inline.always(rateLink(position, load<u32>(links, LINKS + 4), reach, 1))
-      const second = inline.always(rateLink(position, load<u32>(links, LINKS + 8), reach, MAX_DELAY))
-      const fourth = inline.always(rateLink(position, load<u32>(links, LINKS + 16), reach, MAX_DELAY))
-      const best: u32 = max(max(max(here, repeat), next), max(second, fourth))
-      const length = (best >> END_SHIFT) % (2 * HORIZON)
-      distance = best & DISTANCE_MASK
+    if (isLazy) {
+      const best = inline.always(bestCandidate(position, position - first, previous, reach))
+      distance = candidateDistance(best)
       start += MAX_DELAY
-      end = position + length
-      if (length == HORIZON) {
-        end = inline.always(matchEnd(end, distance, piece.end))
-        // A longer match has the bytes around this one's end in common with it.
-        const probe = end + 1 - hashedLength
-        if (probe >= position && probe < limit) {
-          const other = distanceWithin(load<u32>((probe - first) * 4, LINKS), reach)
-          const otherEnd = inline.always(matchEnd(start, other, piece.end))
-          const isLonger = otherEnd > end + 1
-          distance = select(other, distance, isLonger)
-          end = select(otherEnd, end, isLonger)
-        }
+      end = position + candidateEnd(best)
+      if (candidateEnd(best) == HORIZON) end = inline.always(matchEnd(end, distance, piece.end))
+
+      // The nearest match often hides a much longer one, to which the links around its end lead.
+      let other = inline.always(distanceAt(end - 1 - first, limit - first, reach))
+      if (inline.always(goesPast(start, end, other))) {
+        distance = other
+        end = inline.always(matchEnd(end, other, piece.end))
+      }
+      other = inline.always(distanceAt(end + 1 - hashedLength - first, limit - first, reach))
+      if (inline.always(goesPast(start, end, other))) {
+        distance = other
+        end = inline.always(matchEnd(end, other, piece.end))
       }
       end = min(end, piece.end)
     } else {
+      distance = distanceWithin(load<u32>((position - first) * 4, LINKS), reach)
       end = inline.always(matchEnd(start, distance, piece.end))
     }
 
     start = inline.always(extendBack(start, distance, anchor))
-    if (end < start + MIN_MATCH || end == position) {
+    if (end < start + MIN_MATCH) {
       position++
       continue
     }

@@ -14,7 +14,7 @@ const MAX_SLOT_BITS: u32 = 17
 const SLOTS = memory.data((MAX_TABLES * 4) << MAX_SLOT_BITS, 64)
 
 /** Positions are linked in groups of this many. */
-const GROUP: u32 = 8
+const LANES: u32 = 4
 /** A row has a u32 for each position of the span, and four more that lead nowhere, for a parse that looks ahead. */
 export const ROW_SIZE: u32 = (SPAN + 16) * 4
 export const LINKS = memory.data(MAX_TABLES * ROW_SIZE, 64)
@@ -24,10 +24,11 @@ const SLOT_OFFSETS = memory.data(SPAN * 4, 64)
 /** Hashes that differ make a link at least this many bits wide. */
 const TAG_SHIFT: u32 = 18
 
-// V8 builds a vector constant anew in every turn of a loop, but keeps one from memory in a register.
-const FOUR_WORDS = memory.data<u8>([0, 1, 2, 3, 1, 2, 3, 4, 2, 3, 4, 5, 3, 4, 5, 6], 16)
-const FOURS = memory.data<u32>([4, 4, 4, 4], 16)
-const VECTORS = memory.data(48, 16)
+// V8 computes a vector anew in every turn of a loop, even a constant, but one that was loaded stays in its register.
+const FIRST_MULTIPLIER = memory.data(16, 16)
+const SECOND_MULTIPLIER = memory.data(16, 16)
+const FIRST_SLOT = memory.data(16, 16)
+const STEP = memory.data(16, 16)
 
 let slotBits: u32 = 0
 
@@ -37,58 +38,67 @@ export function clearTables(tables: u32, mostSlotBits: u32): void {
   memory.fill(SLOTS, 0, (tables * 4) << slotBits)
 }
 
-/** Enters up to `length` positions before `end` in a table. */
-export function linkHistory(table: u32, hashedLength: u32, end: u32, length: u32): void {
-  for (let start = end - (min(length, end - FIRST) & -GROUP); start < end; start += SPAN) {
-    linkPositions(table, hashedLength, start, min(start + SPAN, end))
-  }
-}
-
-/** Fills a table's row with the links of at most SPAN positions. */
+/** Fills a table's row with the links of at most SPAN positions. `hashedLength` is 3 to 8, or 16. */
 export function linkPositions(table: u32, hashedLength: u32, start: u32, end: u32): void {
   const row = LINKS + table * ROW_SIZE
-  const size = ((end - start + GROUP - 1) & -GROUP) * 4
-  // A multiplier that is shifted left ignores the last bytes of its word.
-  v128.store(VECTORS, i32x4.splat(0x9e3779b1 << (hashedLength == 3 ? 8 : 0)))
-  v128.store(VECTORS, i32x4.splat(hashedLength <= 4 ? 0 : 0x85ebca77 << (64 - 8 * min(hashedLength, 8))), 16)
-  v128.store(VECTORS, i32x4.splat((table * 4) << slotBits), 32)
-  hashPositions(row, size, start, hashedLength)
+  const size = ((end - start + LANES - 1) & -LANES) * 4
+  inline.always(hashPositions(table, hashedLength, start, size, 1))
   exchangeEntries(row, size)
   v128.store(row + size, i32x4.splat(-1))
 }
 
-/** The u32 at each of four neighbouring positions. */
-function wordsAt(position: u32, pattern: v128): v128 {
-  return i8x16.swizzle(v128.load(position, WINDOW), pattern)
+/** Enters the `length` positions before `end` in a table, or as many as there are. This spoils its row. */
+export function enterHistory(table: u32, hashedLength: u32, end: u32, length: u32): void {
+  for (let start = end - (min(length, end - FIRST) & -LANES); start < end; start += SPAN) {
+    linkPositions(table, hashedLength, start, min(start + SPAN, end))
+  }
 }
 
-/** Chooses the slot of each position, and leaves its entry in the row. */
-function hashPositions(row: usize, size: u32, position: u32, hashedLength: u32): void {
-  const pattern = v128.load(FOUR_WORDS)
-  const fours = v128.load(FOURS)
-  const firstMultiplier = v128.load(VECTORS)
-  const secondMultiplier = v128.load(VECTORS, 16)
-  const firstSlot = v128.load(VECTORS, 32)
+/** Enters only every other position, in the first table. A match then shows up a byte late at worst. */
+export function skimHistory(hashedLength: u32, end: u32, length: u32): void {
+  for (let start = end - (min(length, end - FIRST) & -(2 * LANES)); start < end; start += SPAN) {
+    const size = min(SPAN, end - start) * 2
+    inline.always(hashPositions(0, hashedLength, start, size, 2))
+    exchangeEntries(LINKS, size)
+  }
+}
+
+/** The u32 at each of four positions. */
+function wordsAt(position: u32, stride: u32): v128 {
+  const bytes = v128.load(position, WINDOW)
+  return stride == 1
+    ? i8x16.swizzle(bytes, i8x16(0, 1, 2, 3, 1, 2, 3, 4, 2, 3, 4, 5, 3, 4, 5, 6))
+    : i8x16.swizzle(bytes, i8x16(0, 1, 2, 3, 2, 3, 4, 5, 4, 5, 6, 7, 6, 7, 8, 9))
+}
+
+/** Chooses the slots of positions `stride` apart, and puts their entries in the row. `stride` is a constant, 1 or 2. */
+function hashPositions(table: u32, hashedLength: u32, position: u32, size: u32, stride: u32): void {
+  // A multiplier that is shifted left ignores the last bytes of its word.
+  v128.store(FIRST_MULTIPLIER, i32x4.splat(0x9e3779b1 << (32 - 8 * min(hashedLength, 4))))
+  v128.store(SECOND_MULTIPLIER, i32x4.splat(hashedLength > 4 ? 0x85ebca77 << (64 - 8 * min(hashedLength, 8)) : 0))
+  v128.store(FIRST_SLOT, i32x4.splat((table * 4) << slotBits))
+  v128.store(STEP, i32x4.splat(LANES * stride))
+  const firstMultiplier = v128.load(FIRST_MULTIPLIER)
+  const secondMultiplier = v128.load(SECOND_MULTIPLIER)
+  const firstSlot = v128.load(FIRST_SLOT)
+  const step = v128.load(STEP)
+
+  const row = LINKS + table * ROW_SIZE
   const shift = 32 - slotBits
-  let positions = i32x4.add(i32x4.splat(position), i32x4(0, 1, 2, 3))
-  let words = inline.always(wordsAt(position, pattern))
-  for (let offset: u32 = 0; offset < size; offset += 16, position += 4) {
-    const nextWords = inline.always(wordsAt(position + 4, pattern))
-    let hashes = i32x4.add(i32x4.mul(words, firstMultiplier), i32x4.mul(nextWords, secondMultiplier))
-    if (hashedLength > 8) hashes = inline.always(hashRest(hashes, position, hashedLength, pattern, firstMultiplier))
+  let positions = i32x4.add(i32x4.splat(position), i32x4(0, stride, 2 * stride, 3 * stride))
+  for (let offset: u32 = 0; offset < size; offset += 4 * LANES, position += LANES * stride) {
+    let hashes = i32x4.add(
+      i32x4.mul(inline.always(wordsAt(position, stride)), firstMultiplier),
+      i32x4.mul(inline.always(wordsAt(position + 4, stride)), secondMultiplier),
+    )
+    if (hashedLength > 8) {
+      hashes = i32x4.mul(i32x4.add(hashes, inline.always(wordsAt(position + 8, stride))), firstMultiplier)
+      hashes = i32x4.mul(i32x4.add(hashes, inline.always(wordsAt(position + 12, stride))), firstMultiplier)
+    }
     v128.store(offset, i32x4.add(firstSlot, i32x4.shl(i32x4.shr_u(hashes, shift), 2)), SLOT_OFFSETS)
     v128.store(row + offset, i32x4.add(i32x4.shl(hashes, TAG_SHIFT), positions))
-    positions = i32x4.add(positions, fours)
-    words = nextWords
+    positions = i32x4.add(positions, step)
   }
-}
-
-/** Takes in the words after the first two. */
-function hashRest(hashes: v128, position: u32, hashedLength: u32, pattern: v128, multiplier: v128): v128 {
-  for (let offset: u32 = 8; offset < hashedLength; offset += 4) {
-    hashes = i32x4.mul(i32x4.add(hashes, inline.always(wordsAt(position + offset, pattern))), multiplier)
-  }
-  return hashes
 }
 
 /** Puts an entry in its slot, and returns the link. */

@@ -7,7 +7,7 @@ import { MATCH_SIZE, MIN_MATCH, parsed, putMatch, span, SPAN, SPAN_BITS } from '
 import { distancePrice, lengthPrice, literalPrice, LONG_MATCH, runPrice } from './prices'
 import { FIRST, matchEnd, piece, WINDOW } from './window'
 
-/** A u8 for each table. Those over 8 are multiples of 4. */
+/** A u8 for each table. */
 export const HASHED_LENGTHS = memory.data<u8>([3, 5, 8, 16])
 
 // An arrival is the cheapest known path that ends with a match at some index. It is one u64, so that the cheaper of two

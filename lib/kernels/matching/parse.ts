@@ -1,7 +1,7 @@
 // Finds the matches of a piece, span by span, in the way of the level.
 import { hashedLength, resetHashedLength, reviewHashedLength } from './hashed-length'
 import { parseGreedily, parseLazily } from './lazy-parse'
-import { clearTables, linkHistory, linkPositions, MAX_TABLES } from './links'
+import { clearTables, enterHistory, linkPositions, MAX_TABLES, skimHistory } from './links'
 import { parsed, span, SPAN } from './matches'
 import { HASHED_LENGTHS, parseOptimally } from './optimal-parse'
 import { FIRST, piece } from './window'
@@ -28,15 +28,15 @@ export function startParse(chosenLevel: Level, farthest: u32, shortestMatch: u32
   shortest = shortestMatch
   if (level == Level.Fast) {
     clearTables(1, FAST_SLOT_BITS)
-    linkHistory(0, shortest + FAST_EXTRA_LENGTH, piece.start, 4 << FAST_SLOT_BITS)
+    skimHistory(shortest + FAST_EXTRA_LENGTH, piece.start, 4 << FAST_SLOT_BITS)
   } else if (level == Level.Default) {
     clearTables(1, DEFAULT_SLOT_BITS)
     resetHashedLength(shortest)
-    linkHistory(0, hashedLength, piece.start, maxDistance)
+    skimHistory(hashedLength, piece.start, maxDistance)
   } else {
     clearTables(MAX_TABLES, BEST_SLOT_BITS)
     for (let table: u32 = 0; table < MAX_TABLES; table++) {
-      linkHistory(table, load<u8>(table, HASHED_LENGTHS), piece.start, maxDistance)
+      enterHistory(table, load<u8>(table, HASHED_LENGTHS), piece.start, maxDistance)
     }
   }
   span.start = span.end = piece.start
