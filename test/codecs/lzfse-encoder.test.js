@@ -1,13 +1,20 @@
 import t from 'tap'
 import { levels } from '#lib/codecs/codec.js'
+import { lzfseDecoder, lzvnDecoder } from '#lib/codecs/lzfse-decoder.js'
 import { lzfseEncoder, lzvnEncoder } from '#lib/codecs/lzfse-encoder.js'
+import { defaultLimits as limits } from '#lib/limits.js'
 import { ByteQueue } from '#lib/streams/byte-queue.js'
-import { chunkings, collect, mixed, noise, prose } from '../support/data.js'
-import { encoderSamples } from '../support/encoder-samples.js'
+import { chunkings, collect, mixed, noise, prose, seeded } from '../support/data.js'
+import { encoderSamples, palette } from '../support/encoder-samples.js'
 import { needsFixtures, readFixture } from '../support/fixtures.js'
 import { readBlocks } from '../support/lzfse-blocks.js'
 
-const encoders = Object.entries({ LZFSE: lzfseEncoder, LZVN: lzvnEncoder })
+const formats = [
+  ['LZFSE', lzfseEncoder, lzfseDecoder],
+  ['LZVN', lzvnEncoder, lzvnDecoder],
+]
+const decode = (decoder, stream) => decoder.decode(stream, { maxLength: 2 ** 24, limits }).output
+const sizeOf = (input, level) => lzfseEncoder.encode(input, level).length
 const magicsOf = (input, level) => readBlocks(lzfseEncoder.encode(input, level)).map(({ magic }) => magic)
 
 t.test("writes Apple's bytes for inputs that leave no choice", needsFixtures(), async t => {
@@ -39,11 +46,11 @@ for (const level of levels) {
     t.same(magicsOf(Buffer.concat([noise(200_000), prose(20_000)]), level).slice(0, 2), ['bvx-', 'bvx2'])
   })
 
-  // 7-Zip accepts streams that break these rules, and Apple's decoder does not.
-  t.test(`${level}: blocks keep the rules that only Apple checks`, async t => {
-    const blocks = encoderSamples.flatMap(([, input]) => readBlocks(lzfseEncoder.encode(input, level)))
-    const fseBlocks = blocks.filter(({ magic }) => magic === 'bvx2')
+  const blocks = encoderSamples.flatMap(([, input]) => readBlocks(lzfseEncoder.encode(input, level)))
+  const fseBlocks = blocks.filter(({ magic }) => magic === 'bvx2')
 
+  // 7-Zip accepts streams that break the next three rules, and Apple's decoder does not.
+  t.test(`${level}: a triple without a match has a valid distance`, async t => {
     const withoutMatch = []
     for (let { position, triples } of fseBlocks) {
       let distance = 0
@@ -53,51 +60,101 @@ for (const level of levels) {
         position += l + m
       }
     }
-    t.ok(withoutMatch.length > 0, 'some triples have no match')
-    t.notOk(
-      withoutMatch.find(({ l, distance, produced }) => l === 0 || distance > produced),
-      'their distance is valid',
-    )
+    t.ok(withoutMatch.length > 0, 'there are such triples')
+    t.notOk(withoutMatch.find(({ l, distance, produced }) => l === 0 || distance > produced))
+  })
 
+  t.test(`${level}: no block starts with a repeated distance, even without a match`, async t => {
+    const firstTriples = fseBlocks.map(({ triples }) => triples[0])
     t.ok(
-      fseBlocks.some(({ triples }) => triples[0].m === 0),
-      'some blocks start with one',
+      firstTriples.some(({ m }) => m === 0),
+      'some blocks start without a match',
     )
-    t.ok(
-      fseBlocks.every(({ triples }) => triples[0].d > 0),
-      'no block starts with a repeat',
-    )
-    t.ok(
-      blocks.every(({ rawSize }) => rawSize > 0),
-      'no block is empty',
-    )
+    t.notOk(firstTriples.find(({ d }) => d === 0))
+  })
 
-    t.equal(
-      Math.max(...fseBlocks.map(({ triples }) => triples.length)),
-      9992,
-      "blocks stop at Apple's count of triples",
-    )
-    t.ok(
-      fseBlocks.every(({ literalCount }) => literalCount <= 39_984 && literalCount % 4 === 0),
-      'and of literals',
-    )
+  t.test(`${level}: no LZVN block is empty`, async t => {
+    const empty = { window: Buffer.alloc(100), historyLength: 100 }
+    const streams = [
+      lzfseEncoder.encode(Buffer.alloc(0), level),
+      Buffer.concat([lzfseEncoder.pieces.encode(empty, level), lzfseEncoder.pieces.end]),
+    ]
+    const lzvnBlocks = [...blocks, ...streams.flatMap(readBlocks)].filter(({ magic }) => magic === 'bvxn')
+    t.ok(lzvnBlocks.length > 0, 'there are LZVN blocks')
+    t.notOk(lzvnBlocks.find(({ rawSize }) => rawSize === 0))
+  })
+
+  t.test(`${level}: blocks are no fuller than Apple's`, async t => {
+    t.equal(Math.max(...fseBlocks.map(({ triples }) => triples.length)), 9992)
+    t.notOk(fseBlocks.find(({ literalCount }) => literalCount > 39_984 || literalCount % 4 !== 0))
   })
 }
 
-for (const [format, encoder] of encoders) {
+t.test("against the sizes that Apple's encoder reached", needsFixtures(), async t => {
+  for (const name of ['ref-alice29', 'ref-plrabn12', 'ref-kppkn']) {
+    const apple = readFixture('codecs', `lzfse/${name}.lzfse`)
+    const [fast, standard, best] = levels.map(level => sizeOf(decode(lzfseDecoder, apple), level))
+    t.ok(standard <= apple.length, `${name}: the default level is no larger`)
+    t.ok(best <= 0.93 * apple.length, `${name}: the best level is 7% smaller`)
+    t.ok(fast > standard, `${name}: the fast level is another`)
+  }
+})
+
+t.test('the best level writes a short input as FSE, if that is shorter', async t => {
+  t.same(magicsOf(prose(3000), 'best'), ['bvx2'])
+  t.same(magicsOf(prose(3000), 'default'), ['bvxn'])
+  t.same(magicsOf(Buffer.concat([noise(400), noise(400)]), 'best'), ['bvxn'])
+})
+
+t.test('the default level keeps finding short matches where there are no others', async t => {
+  const values = palette(400_000)
+  // Apple's encoder writes 209,936 bytes.
+  t.ok(sizeOf(values, 'default') < 210_000)
+})
+
+t.test('the default level finds a repeat at the far end of a window of noise', async t => {
+  t.ok(sizeOf(Buffer.alloc(750_000, noise(250_000)), 'default') < 270_000)
+})
+
+for (const [format, encoder, decoder] of formats) {
+  // Matches are found 4096 bytes at a time, and what follows the input in the kernel's memory is zeros.
+  t.test(`${format}: round trips at sizes around the ends of spans, ending in zeros or not`, async t => {
+    const { below } = seeded('spans')
+    const source = Buffer.concat([mixed(60_000), prose(30_000)])
+    const failures = []
+    for (const spans of [0, 1, 2, 5]) {
+      for (let size = Math.max(0, spans * 4096 - 5); size < spans * 4096 + 24; size++) {
+        const text = source.subarray(below(source.length - size)).subarray(0, size)
+        for (const input of [text, Buffer.from(text).fill(0, size - Math.min(size, below(60)))]) {
+          for (const level of levels) {
+            if (!decode(decoder, encoder.encode(input, level)).equals(input)) failures.push({ size, level })
+          }
+        }
+      }
+    }
+    t.same(failures, [])
+  })
+
   t.test(`${format}: earlier calls do not change the output`, async t => {
     const text = mixed(90_000)
     for (const level of levels) {
-      for (const size of [9, 700, 4096, 50_001]) {
-        const input = text.subarray(0, size)
+      for (const [historyLength, size] of [
+        [0, 9],
+        [0, 700],
+        [0, 4096],
+        [0, 50_001],
+        [1, 4098],
+        [20_003, 30_000],
+      ]) {
+        const piece = { window: text.subarray(0, historyLength + size), historyLength }
         // The first leaves bytes behind that would lengthen the last match, and tables that point at them.
         const [first, ...others] = [text, noise(70_000), Buffer.alloc(60_000, 0xff)].map((earlier, index) => {
           encoder.encode(earlier, levels[index])
-          return encoder.encode(input, level)
+          return encoder.pieces.encode(piece, level)
         })
         t.ok(
           others.every(other => other.equals(first)),
-          `${level}, ${size} bytes`,
+          `${level}, ${size} bytes after ${historyLength}`,
         )
       }
     }

@@ -11,6 +11,13 @@ function rows(length, width) {
   return table
 }
 
+/** 32-bit values from a small set: every match is four bytes long, and there are hardly any literals. */
+export function palette(length) {
+  const { below } = seeded('palette')
+  const values = new Uint32Array(Uint8Array.from(noise(4000, 'palette')).buffer)
+  return Buffer.from(Uint32Array.from({ length: length / 4 }, () => values[below(values.length)]).buffer)
+}
+
 /** Noise that comes again at exactly this distance. */
 const echo = distance => Buffer.concat([noise(3000), Buffer.alloc(distance - 3000), noise(3000)])
 
@@ -28,5 +35,7 @@ export const encoderSamples = Object.entries({
   'noise between text': Buffer.concat([prose(30_000), noise(130_000), prose(30_000)]),
   'literals only': digits(100_001),
   rows: rows(150_000, 48),
+  'UTF-16 text, then 32-bit values': Buffer.concat([Buffer.from(prose(40_000).toString(), 'utf16le'), palette(60_000)]),
+  'a short text, long enough for FSE to pay': prose(3000),
   ...Object.fromEntries([65_535, 65_536, 262_139, 262_140].map(distance => [`distance ${distance}`, echo(distance)])),
 })

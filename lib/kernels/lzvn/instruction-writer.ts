@@ -49,11 +49,12 @@ function writeLiterals(cursor: usize, position: u32, end: u32): usize {
 function writeMatch(cursor: usize, position: u32, carried: u32, length: u32, distance: u32): usize {
   let covered = min(length, MAX_CARRIED_MATCH - 2 * carried)
   const pattern = (carried << 6) | ((covered - MIN_MATCH) << 3)
+  // One medium instruction is shorter than a small one and a long match.
+  const prefersMedium = length >= covered + MIN_LONG_LENGTH && length <= MAX_MEDIUM_MATCH
   if (distance == previousDistance) {
     if (carried == 0) covered = 0
     else store<u8>(cursor++, pattern | PREVIOUS_DISTANCE)
-  } else if (distance <= MAX_SMALL_DISTANCE && (length < covered + MIN_LONG_LENGTH || length > MAX_MEDIUM_MATCH)) {
-    // Otherwise one medium instruction is shorter than this and a long match.
+  } else if (distance <= MAX_SMALL_DISTANCE && !prefersMedium) {
     store<u16>(cursor, pattern | (distance >> 8) | (distance << 8))
     cursor += 2
   } else if (distance <= MAX_MEDIUM_DISTANCE) {

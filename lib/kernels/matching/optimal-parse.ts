@@ -8,7 +8,7 @@ import { distancePrice, lengthPrice, literalPrice, LONG_MATCH, runPrice } from '
 import { FIRST, matchEnd, piece, WINDOW } from './window'
 
 /** A u8 for each table. */
-export const HASHED_LENGTHS = memory.data<u8>([3, 5, 8, 16])
+export const HASHED_LENGTHS = memory.data<u8>([3, 4, 8, 16])
 
 // An arrival is the cheapest known path that ends with a match at some index. It is one u64, so that the cheaper of two
 // is their minimum: the price of the path, then the match's distance, where its literals start, and where it starts.

@@ -12,23 +12,27 @@ export const enum Level {
   Best,
 }
 
+// The default table and the window together about fill a level 2 cache of 512 KiB.
 const FAST_SLOT_BITS: u32 = 14
 const DEFAULT_SLOT_BITS: u32 = 16
 const BEST_SLOT_BITS: u32 = 17
+/** The fast level passes over short matches, which take the most time for the least gain. */
 const FAST_EXTRA_LENGTH: u32 = 2
+/** The small table would forget anything older. */
+const FAST_HISTORY: u32 = 64 * 1024
 
 let level = Level.Default
 let maxDistance: u32 = 0
-let shortest: u32 = 0
+let shortestMatch: u32 = 0
 
-/** `shortestMatch` is the least length that pays in the format at any distance. */
-export function startParse(chosenLevel: Level, farthest: u32, shortestMatch: u32): void {
+/** `shortest` is the least length that pays in the format at any distance. */
+export function startParse(chosenLevel: Level, farthest: u32, shortest: u32): void {
   level = chosenLevel
   maxDistance = farthest
-  shortest = shortestMatch
+  shortestMatch = shortest
   if (level == Level.Fast) {
     clearTables(1, FAST_SLOT_BITS)
-    skimHistory(shortest + FAST_EXTRA_LENGTH, piece.start, 4 << FAST_SLOT_BITS)
+    skimHistory(shortest + FAST_EXTRA_LENGTH, piece.start, FAST_HISTORY)
   } else if (level == Level.Default) {
     clearTables(1, DEFAULT_SLOT_BITS)
     resetHashedLength(shortest)
@@ -57,7 +61,7 @@ export function parseSpan(): bool {
   span.start = parsed.position - ((parsed.position - piece.start) % SPAN)
   span.end = min(span.start + SPAN, piece.end)
   if (level == Level.Fast) {
-    linkPositions(0, shortest + FAST_EXTRA_LENGTH, span.start, span.end)
+    linkPositions(0, shortestMatch + FAST_EXTRA_LENGTH, span.start, span.end)
     parseGreedily(maxDistance)
   } else if (level == Level.Default) {
     linkPositions(0, hashedLength, span.start, span.end)

@@ -5,7 +5,7 @@ import { symbolOfD } from '../lzfse/symbols'
 /** The price of one bit. */
 export const BIT: u32 = 32
 /** A match of this length is taken without a look at the alternatives. */
-export const LONG_MATCH: u32 = 128
+export const LONG_MATCH: u32 = 96
 
 // A u32 each.
 export const LITERAL_PRICES = memory.data(LITERAL_SYMBOLS * 4, 4)
