@@ -17,6 +17,7 @@ export {
   decompressSync,
   type CompressBufferOptions,
   type DecompressBufferOptions,
+  type OutputLengthOptions,
 } from './compression/buffers.js'
 export {
   createBlockCompressStream,
@@ -48,3 +49,28 @@ export { readPrologue } from './encryption/read-prologue.js'
 export type { DecryptKeys } from './encryption/reader-keys.js'
 export { signArchive, type SignOptions } from './encryption/sign.js'
 export type { DecryptOptions } from './encryption/unlock.js'
+
+export {
+  encodeACL,
+  encodeXAT,
+  parseACL,
+  parseXAT,
+  type AccessEntry,
+  type ExtendedAttributes,
+} from './archive/attribute-blobs.js'
+export { createConvertStream, type ConvertOptions } from './archive/convert.js'
+export { createDecodeStream, type DecodeOptions } from './archive/decode.js'
+export { createEncodeStream, type EncodeOptions } from './archive/encode.js'
+export { entries, type Entry } from './archive/entries.js'
+export type { EntryData, EntryInput } from './archive/entry-input.js'
+export type { Field, FieldInit, Timespec } from './archive/fields.js'
+export type { Attributes, EntryProgress, Filter, Selection, Verdict } from './archive/filter.js'
+export type { BlobSize } from './archive/header-bytes.js'
+export { Header } from './archive/header.js'
+export type { KeySet } from './archive/key-set.js'
+export type { EntryType, HeaderInit } from './archive/properties.js'
+export type { ArchiveRecord, DataRecord, HeaderRecord } from './archive/records.js'
+
+export { createDirectoryStream, defaultFields, type DirectoryOptions } from './disk/directory.js'
+export { createExtractStream, type ExtractOptions } from './disk/extract.js'
+export type { CountsFailures, ExtractResult } from './disk/outcomes.js'

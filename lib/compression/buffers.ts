@@ -23,17 +23,20 @@ export interface CompressBufferOptions extends CompressOptions {
   blockSize?: number
 }
 
-/** Options of {@link decompress} and {@link decompressSync}. */
-export interface DecompressBufferOptions extends DecompressOptions {
+/** The bound on every result that is held whole. */
+export interface OutputLengthOptions {
   /** A longer result fails with `AAR_LIMIT_EXCEEDED`: it is never cut short. Default 1 GiB. */
   maxOutputLength?: number
 }
+
+/** Options of {@link decompress} and {@link decompressSync}. */
+export interface DecompressBufferOptions extends DecompressOptions, OutputLengthOptions {}
 
 /** Up to here, setting up a stream costs more than the work, and the work is too short to hold up the event loop. */
 const SMALL_INPUT = 16 * KiB
 const SMALL_OUTPUT = 256 * KiB
 
-function mostOutput({ maxOutputLength = GiB, limits }: DecompressBufferOptions): number {
+export function mostOutput({ maxOutputLength = GiB, limits }: DecompressBufferOptions): number {
   const asked = maxOutputLength === Infinity ? Infinity : checkInteger('maxOutputLength', maxOutputLength)
   return Math.min(asked, resolveLimits(limits).outputBytes, constants.MAX_LENGTH)
 }

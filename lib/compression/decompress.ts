@@ -57,7 +57,7 @@ async function skipPadding(input: ByteQueue, trailing: Trailing): Promise<void> 
   }
 }
 
-async function* decompressed(
+export async function* decompressed(
   input: ByteQueue,
   context: StageContext,
   { algorithm, allowTrailingBytes = false }: DecompressOptions,

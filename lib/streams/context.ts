@@ -64,7 +64,7 @@ export class StageContext {
   }
 
   stop(reason: Error): void {
-    this.#stopReason = reason
+    this.#stopReason ??= reason
     for (const interrupt of this.#interruptions) interrupt(reason)
   }
 

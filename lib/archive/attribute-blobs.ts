@@ -1,0 +1,97 @@
+// The blobs XAT and ACL. Both are a run of records, each of which starts with its own size as 4 bytes.
+import { corrupt, invalidArgument } from '../errors.js'
+import { toBuffer, type Bytes } from '../streams/bytes.js'
+
+/** Extended attributes by name, as a Mac names them: with no `user.` in front. */
+export type ExtendedAttributes = Map<string, Uint8Array>
+
+/** One entry of an access control list. The numbers are Apple's own, and are carried unchanged. */
+export interface AccessEntry {
+  /** Allow, deny and so on. */
+  type: number
+  /** Inheritance and the like. */
+  flags: bigint
+  /** What is allowed or denied. */
+  permissions: bigint
+  /** What `qualifier` is: `'U'` a user's name, `'G'` a group's name, `'S'` a SID, `'I'` a UUID. */
+  qualifierType: string
+  /** Whom the entry is about. */
+  qualifier: string
+}
+
+const SIZE_SIZE = 4
+
+// Offsets in an access entry, after its size.
+const TYPE = 0
+const FLAGS = 1
+const PERMISSIONS = 9
+const QUALIFIER_TYPE = 17
+const QUALIFIER = 18
+
+function* recordsIn(blob: Bytes, key: string, leastSize: number): Iterable<Buffer> {
+  const bytes = toBuffer(`An ${key} blob`, blob, { allowText: false })
+  for (let start = 0, size; start < bytes.length; start += size) {
+    const left = bytes.length - start
+    size = left < SIZE_SIZE ? 0 : bytes.readUInt32LE(start)
+    if (size < SIZE_SIZE + leastSize || size > left) {
+      throw corrupt(`An ${key} blob is damaged: a record declares ${size} bytes where ${left} are left`)
+    }
+    yield bytes.subarray(start + SIZE_SIZE, start + size)
+  }
+}
+
+function record(...parts: Uint8Array[]): Buffer {
+  const bytes = Buffer.concat([Buffer.alloc(SIZE_SIZE), ...parts])
+  bytes.writeUInt32LE(bytes.length)
+  return bytes
+}
+
+/** Reads a whole `XAT` blob. */
+export function parseXAT(blob: Bytes): ExtendedAttributes {
+  const attributes: ExtendedAttributes = new Map()
+  for (const bytes of recordsIn(blob, 'XAT', 1)) {
+    const nameEnd = bytes.indexOf(0)
+    if (nameEnd < 0) throw corrupt('An XAT blob is damaged: the name of an attribute has no end')
+    attributes.set(bytes.toString('utf8', 0, nameEnd), Buffer.from(bytes.subarray(nameEnd + 1)))
+  }
+  return attributes
+}
+
+/** Makes an `XAT` blob, sorted by name as Apple sorts it. Text values are taken as UTF-8. */
+export function encodeXAT(attributes: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>): Buffer {
+  const pairs: [string, unknown][] = attributes instanceof Map ? [...attributes] : Object.entries(attributes)
+  const records = pairs.map(([name, value]) => {
+    if (!name || name.includes('\0')) throw invalidArgument('The name of an extended attribute is empty, or holds NUL')
+    return { name: Buffer.from(`${name}\0`), value: toBuffer(`The extended attribute ${name}`, value) }
+  })
+  records.sort((one, other) => one.name.compare(other.name))
+  return Buffer.concat(records.map(({ name, value }) => record(name, value)))
+}
+
+/** Reads a whole `ACL` blob. */
+export function parseACL(blob: Bytes): AccessEntry[] {
+  return Array.from(recordsIn(blob, 'ACL', QUALIFIER), bytes => ({
+    type: bytes.readUInt8(TYPE),
+    flags: bytes.readBigUInt64LE(FLAGS),
+    permissions: bytes.readBigUInt64LE(PERMISSIONS),
+    qualifierType: bytes.toString('latin1', QUALIFIER_TYPE, QUALIFIER),
+    qualifier: bytes.toString('utf8', QUALIFIER),
+  }))
+}
+
+/** Makes an `ACL` blob. */
+export function encodeACL(entries: readonly AccessEntry[]): Buffer {
+  const records = entries.map(({ type, flags, permissions, qualifierType, qualifier }) => {
+    try {
+      const fixed = Buffer.alloc(QUALIFIER)
+      fixed.writeUInt8(type, TYPE)
+      fixed.writeBigUInt64LE(BigInt(flags), FLAGS)
+      fixed.writeBigUInt64LE(BigInt(permissions), PERMISSIONS)
+      fixed.write(qualifierType, QUALIFIER_TYPE, 'latin1')
+      return record(fixed, Buffer.from(qualifier))
+    } catch (cause) {
+      throw invalidArgument('An access entry is { type, flags, permissions, qualifierType, qualifier }', { cause })
+    }
+  })
+  return Buffer.concat(records)
+}

@@ -1,0 +1,118 @@
+import type { Duplex } from 'node:stream'
+import { invalidArgument } from '../errors.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import type { StageContext, StreamOptions } from '../streams/context.js'
+import { spooled, type SpoolOptions } from '../streams/spool.js'
+import { fromObjects } from '../streams/stage.js'
+import { Digests } from './digests.js'
+import type { FieldInit } from './fields.js'
+import { checkFilter, Messenger, type Filter } from './filter.js'
+import { encodedOf, type Header } from './header.js'
+import { mandatoryKeys, parseKeySet, type KeySet } from './key-set.js'
+import { dataRecords, RecordReader, type ArchiveRecord } from './records.js'
+
+/** Options of {@link createConvertStream}. */
+export interface ConvertOptions extends StreamOptions, SpoolOptions {
+  /**
+   * Fields to add where they can be computed: `SIZ`, `CKS`, `SH1`, `SH2`, `SH3` and `SH5` from a file's data, and `IDX`
+   * and `IDZ`, the entry's offset and size in the archive that comes in. Other keys are ignored, as Apple ignores them.
+   */
+  insertFields?: KeySet
+  /** Fields to drop, or `'all'` but the inserted ones. `TYP`, `PAT`, `LNK` and `DEV` always stay. */
+  removeFields?: KeySet
+  /** Gives an entry's new path, or `undefined` to drop the entry. */
+  rename?: (path: string) => string | undefined
+  /** Gets `convertExclude`, before `rename`. */
+  filter?: Filter
+}
+
+interface Conversion extends SpoolOptions {
+  inserted: ReadonlySet<string>
+  keeps: (key: string) => boolean
+  rename: ConvertOptions['rename']
+  filter: Filter
+}
+
+/** A path that does not change keeps its bytes, also where they are not UTF-8. */
+function renamed(header: Header, rename: Conversion['rename']): Header | undefined {
+  if (!rename || !header.has('PAT')) return header
+  const path = rename(header.path)
+  if (path === undefined) return undefined
+  const linkTarget = header.type === 'hardlink' ? rename(header.linkTarget ?? '') : undefined
+  if (linkTarget !== undefined && linkTarget !== header.linkTarget) header = header.with({ linkTarget })
+  return path === header.path ? header : header.with({ path })
+}
+
+async function* convertEntry(
+  original: Header,
+  numbers: Record<string, number | undefined>,
+  reader: RecordReader,
+  conversion: Conversion,
+): AsyncIterable<ArchiveRecord> {
+  const { inserted, keeps } = conversion
+  const removed = original.fields.map(({ key }) => key).filter(key => !keeps(key))
+  const fields = Object.entries(numbers).flatMap(([key, value]): FieldInit[] =>
+    value !== undefined && inserted.has(key) ? [{ key, type: 'uint', value }] : [],
+  )
+  const trimmed = removed.length > 0 ? original.without(...removed) : original
+  const header = fields.length > 0 ? trimmed.with({ fields }) : trimmed
+  const digests = new Digests({ has: key => numbers.SIZ !== undefined && inserted.has(key) && !header.has(key) })
+
+  async function* keptPieces(): AsyncIterable<{ key: string; bytes: Uint8Array }> {
+    for (let key; (key = reader.nextKey) !== undefined;) {
+      const bytes = await reader.nextPiece()
+      if (key === 'DAT') digests.update(bytes)
+      if (keeps(key)) yield { key, bytes }
+    }
+  }
+
+  if (digests.isEmpty) {
+    yield { kind: 'header', header }
+    for await (const { key, bytes } of keptPieces()) yield { kind: 'data', header, key, bytes }
+    return
+  }
+
+  // A digest stands in the header, before the data that it comes from.
+  async function* keptBytes() {
+    for await (const { bytes } of keptPieces()) yield bytes
+  }
+  yield* spooled(keptBytes(), conversion, async function* (held): AsyncIterable<ArchiveRecord> {
+    const complete = header.with({ fields: digests.fields() })
+    const queue = new ByteQueue(held)
+    yield { kind: 'header', header: complete }
+    for (const { key, size } of complete.blobs) {
+      for await (const bytes of queue.stream(size, 'a temporary file')) yield* dataRecords(complete, key, bytes)
+    }
+  })
+}
+
+async function* converted(records: AsyncIterable<unknown>, context: StageContext, conversion: Conversion) {
+  const messenger = new Messenger(conversion.filter, context)
+  const reader = new RecordReader(records)
+  for (let offset = 0, header; (header = await reader.nextHeader());) {
+    context.countEntry()
+    const IDX = offset
+    const IDZ = header.blobs.reduce((sum, { size }) => sum + size, encodedOf(header).length)
+    const SIZ = header.type === 'file' && header.has('DAT') ? header.size : undefined
+    offset += IDZ
+    const kept = (await messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
+    if (kept) yield* convertEntry(kept, { SIZ, IDX, IDZ }, reader, conversion)
+  }
+}
+
+/**
+ * Records in, records out, with entries dropped or renamed and fields added or removed.
+ *
+ * @example
+ * // An archive's manifest, as `aa manifest` writes it.
+ * createConvertStream({ insertFields: 'SH2,SIZ,IDX,IDZ', removeFields: 'DAT' })
+ */
+export function createConvertStream(options: ConvertOptions = {}): Duplex {
+  const { insertFields = [], removeFields = [], rename, spoolDirectory } = options
+  if (rename !== undefined && typeof rename !== 'function') throw invalidArgument('rename must be a function')
+  const inserted = parseKeySet('insertFields', insertFields)
+  const removed = parseKeySet('removeFields', removeFields)
+  const keeps = (key: string) => mandatoryKeys.has(key) || (removed.has('ALL') ? inserted.has(key) : !removed.has(key))
+  const conversion = { inserted, keeps, rename, spoolDirectory, filter: checkFilter(options.filter) }
+  return fromObjects('objects', options, (records, context) => converted(records, context, conversion))
+}

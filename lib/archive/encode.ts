@@ -1,0 +1,57 @@
+import type { Duplex } from 'node:stream'
+import { invalidArgument } from '../errors.js'
+import type { StageContext, StreamOptions } from '../streams/context.js'
+import type { SpoolOptions } from '../streams/spool.js'
+import { fromBytes, fromObjects } from '../streams/stage.js'
+import { bytesOf } from './byte-string.js'
+import { isEntryInput, recordsOfEntry, recordsOfInput } from './entry-input.js'
+import { encodedOf, Header } from './header.js'
+import { RecordReader } from './records.js'
+
+/** Options of {@link createEncodeStream}. */
+export interface EncodeOptions extends StreamOptions, SpoolOptions {
+  /** With a path, the stream takes bytes, and makes them one file of that name. */
+  path?: string | Uint8Array
+  /** How many bytes that file will have. Without it they are spooled, since a header comes before its data. */
+  size?: number
+}
+
+async function* encoded(records: AsyncIterable<unknown>, context: StageContext): AsyncIterable<Uint8Array> {
+  const reader = new RecordReader(records)
+  try {
+    for (let header; (header = await reader.nextHeader());) {
+      context.countEntry()
+      yield bytesOf(encodedOf(header))
+      while (reader.nextKey !== undefined) yield await reader.nextPiece()
+    }
+  } finally {
+    await reader.close()
+  }
+}
+
+async function* asRecords(items: AsyncIterable<unknown>, context: StageContext, options: SpoolOptions) {
+  for await (const item of items) {
+    if (isEntryInput(item)) yield* recordsOfInput(item, context, options)
+    else yield item
+  }
+}
+
+/**
+ * Records or {@link EntryInput} objects in, the bytes of an uncompressed archive out. Records from
+ * {@link createDecodeStream} give back exactly the bytes that they came from.
+ *
+ * @example
+ * await pipeline([{ path: 'lorem.txt', data: text }], createEncodeStream(), createBlockCompressStream(), output)
+ */
+export function createEncodeStream(options: EncodeOptions = {}): Duplex {
+  const { path, size } = options
+  if (path === undefined) {
+    if (size !== undefined) throw invalidArgument('size is that of the one file that path names: give a path too')
+    return fromObjects('bytes', options, (items, context) => encoded(asRecords(items, context, options), context))
+  }
+  // Mistakes in the options show now, and not at the first write.
+  new Header({ path, size })
+  return fromBytes('bytes', options, (input, context) =>
+    encoded(recordsOfEntry({ path, size }, input.rest(), options), context),
+  )
+}

@@ -1,0 +1,140 @@
+import type { Readable } from 'node:stream'
+import { outputTooLong } from '../codecs/codec.js'
+import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
+import { describeType, invalidArgument } from '../errors.js'
+import { defaultLimits } from '../limits.js'
+import { fromNothing } from '../streams/stage.js'
+import { parseACL, parseXAT, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
+import { numberOf, type Header } from './header.js'
+import { RecordReader, type ArchiveRecord } from './records.js'
+
+/**
+ * One entry, with ways to read it. Its blobs pass by once, in their order: the data first, then the attributes. Reading
+ * a later one discards those before it, and moving on to the next entry discards them all.
+ */
+export interface Entry {
+  /** Its fields. */
+  readonly header: Header
+  /** The data, as a stream. */
+  readonly body: Readable
+  /** The data, whole. */
+  bytes(options?: OutputLengthOptions): Promise<Buffer>
+  /** The data, whole, as UTF-8. */
+  text(options?: OutputLengthOptions): Promise<string>
+  /** The extended attributes. */
+  xattrs(): Promise<ExtendedAttributes>
+  /** The access control list. */
+  acl(): Promise<AccessEntry[]>
+}
+
+/** Where an entry's blobs come from. It throws if one has passed by. */
+type Blobs = (key: string) => AsyncIterable<Uint8Array> | Iterable<Uint8Array>
+
+export function entryOver(header: Header, blobs: Blobs): Entry {
+  const wholes = new Map<string, Promise<Buffer>>()
+  let body: Readable | undefined
+
+  async function collect(key: string): Promise<Buffer> {
+    const parts: Uint8Array[] = []
+    for await (const bytes of blobs(key)) parts.push(bytes)
+    return Buffer.concat(parts)
+  }
+
+  async function whole(key: string, most: number): Promise<Buffer> {
+    if ((numberOf(header, key, 'blob') ?? 0) > most) throw outputTooLong(most)
+    const bytes = wholes.get(key) ?? collect(key)
+    wholes.set(key, bytes)
+    return bytes
+  }
+
+  const bytes = async (options: OutputLengthOptions = {}) => whole('DAT', mostOutput(options))
+  return {
+    header,
+    get body() {
+      // A failure of the input also comes out of the loop over the entries, so it needs no listener here.
+      return (body ??= fromNothing('bytes', {}, async function* () {
+        yield* blobs('DAT')
+      }).on('error', () => {}))
+    },
+    bytes,
+    text: async options => (await bytes(options)).toString(),
+    xattrs: async () => parseXAT(await whole('XAT', defaultLimits.attributeSize)),
+    acl: async () => parseACL(await whole('ACL', defaultLimits.attributeSize)),
+  }
+}
+
+/** Lets the loop and an entry's own readers take turns at one {@link RecordReader}. */
+class Cursor {
+  readonly #reader: RecordReader
+  #turn: Promise<unknown> = Promise.resolve()
+  #entryCount = 0
+  /** How much of each blob of the current entry has passed by. */
+  #passed = new Map<string, number>()
+
+  constructor(reader: RecordReader) {
+    this.#reader = reader
+  }
+
+  async nextEntry(): Promise<Entry | undefined> {
+    const number = ++this.#entryCount
+    const header = await this.#inTurn(() => {
+      this.#passed = new Map()
+      return this.#reader.nextHeader()
+    })
+    return header && entryOver(header, key => this.#pieces(number, header, key))
+  }
+
+  leave(): Promise<void> {
+    this.#entryCount++
+    return this.#reader.close()
+  }
+
+  /** After a failure, every later turn fails the same way. */
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const turn = this.#turn.then(work)
+    this.#turn = turn
+    return turn
+  }
+
+  async *#pieces(number: number, header: Header, key: string): AsyncIterable<Uint8Array> {
+    const size = numberOf(header, key, 'blob') ?? 0
+    for (let received = 0; received < size;) {
+      const bytes = await this.#inTurn(async () => {
+        if (number !== this.#entryCount || (this.#passed.get(key) ?? 0) !== received) return undefined
+        for (;;) {
+          const found = this.#reader.nextKey as string
+          const bytes = await this.#reader.nextPiece()
+          this.#passed.set(found, (this.#passed.get(found) ?? 0) + bytes.length)
+          if (found === key) return bytes
+        }
+      })
+      if (!bytes) {
+        const message = `The ${key} blob of ${header.path} has passed by: read it once, in order, and before the next entry`
+        throw invalidArgument(message, { path: header.path })
+      }
+      received += bytes.length
+      yield bytes
+    }
+  }
+}
+
+/**
+ * A view of records as entries. Moving on discards what was not read. Leaving the loop early stops the pipeline, and
+ * the rest of the archive is then neither read nor verified.
+ *
+ * @example
+ * for await (const entry of entries(records)) console.log(entry.header.path, await entry.text())
+ */
+export async function* entries(
+  records: AsyncIterable<ArchiveRecord> | Iterable<ArchiveRecord> | AsyncIterable<unknown>,
+): AsyncGenerator<Entry, void> {
+  if (typeof records !== 'object' || !records || !(Symbol.asyncIterator in records || Symbol.iterator in records)) {
+    throw invalidArgument(`entries() takes a stream of records, not ${describeType(records)}`)
+  }
+  const cursor = new Cursor(new RecordReader(records))
+  try {
+    for (let entry; (entry = await cursor.nextEntry());) yield entry
+  } finally {
+    await cursor.leave()
+  }
+}

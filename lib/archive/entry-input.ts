@@ -1,0 +1,103 @@
+import { describeType, invalidArgument } from '../errors.js'
+import { isBytes, toBuffer, type Bytes } from '../streams/bytes.js'
+import type { StageContext } from '../streams/context.js'
+import { spooled, type SpoolOptions } from '../streams/spool.js'
+import { encodeACL, encodeXAT, type AccessEntry } from './attribute-blobs.js'
+import type { FieldInit } from './fields.js'
+import { Header, refuseSpreadCopy } from './header.js'
+import type { HeaderInit } from './properties.js'
+import { dataRecords, type ArchiveRecord } from './records.js'
+
+/** The contents of a file: text, bytes, or a stream or other iterable of them. */
+export type EntryData = string | Bytes | Blob | AsyncIterable<string | Bytes> | Iterable<string | Bytes>
+
+/** A whole entry in one object, which {@link createEncodeStream} takes in place of records. */
+export interface EntryInput extends HeaderInit {
+  /**
+   * A stream with no `size` is spooled, since a header comes before its data. A function is called when the entry's turn
+   * comes, so a stream that it opens is never left open, or failing unheard, in a buffer.
+   */
+  data?: EntryData | (() => EntryData | PromiseLike<EntryData>)
+  /** Extended attributes. */
+  xattrs?: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>
+  /** An access control list. */
+  acl?: readonly AccessEntry[]
+}
+
+export function isEntryInput(value: unknown): value is EntryInput {
+  return typeof value === 'object' && value !== null && !('kind' in value) && !isBytes(value)
+}
+
+type Chunks = AsyncIterable<unknown> | Iterable<unknown>
+
+/** A caller's stream may stall, and must not keep ours from closing. */
+async function* chunksOf(data: Chunks, context: StageContext): AsyncIterable<Buffer> {
+  const iterator = Symbol.asyncIterator in data ? data[Symbol.asyncIterator]() : data[Symbol.iterator]()
+  try {
+    for (let next; !(next = await context.untilStopped(iterator.next())).done;) {
+      const bytes = toBuffer("A chunk of an entry's data", next.value)
+      context.countInput(bytes.length)
+      yield bytes
+    }
+  } finally {
+    Promise.resolve(iterator.return?.()).catch(() => {})
+  }
+}
+
+function sourceOf(data: unknown = ''): { chunks: Chunks; size?: number } {
+  if (typeof data === 'string' || isBytes(data)) {
+    const bytes = toBuffer('data', data)
+    return { chunks: [bytes], size: bytes.length }
+  }
+  if (typeof data === 'object' && data !== null) {
+    if (Symbol.asyncIterator in data || Symbol.iterator in data) return { chunks: data as Chunks }
+    if (data instanceof Blob) return { chunks: data.stream(), size: data.size }
+  }
+  throw invalidArgument(`The data of an entry is text, bytes or a stream, not ${describeType(data)}`)
+}
+
+/** The records of one entry whose data is `bytes`. */
+export async function* recordsOfEntry(
+  { xattrs, acl, size, ...init }: Omit<EntryInput, 'data'>,
+  bytes: AsyncIterable<Uint8Array>,
+  options: SpoolOptions,
+): AsyncIterable<ArchiveRecord> {
+  const blobs = Object.entries({ XAT: xattrs && encodeXAT(xattrs), ACL: acl && encodeACL(acl) })
+  const blobFields = blobs.flatMap(([key, blob]): FieldInit[] =>
+    blob?.length ? [{ key, type: 'blob', value: blob.length }] : [],
+  )
+  const headerFor = (size: number) => new Header({ ...init, size, fields: [...(init.fields ?? []), ...blobFields] })
+
+  async function* records(bytes: AsyncIterable<Uint8Array>, size: number): AsyncIterable<ArchiveRecord> {
+    const header = headerFor(size)
+    if (size > 0 && header.type !== 'file' && header.type !== 'metadata') {
+      throw invalidArgument(`The entry ${header.path} is a ${header.type}, which holds no data`, { path: header.path })
+    }
+    yield { kind: 'header', header }
+    for await (const chunk of bytes) yield* dataRecords(header, 'DAT', chunk)
+    for (const [key, blob] of blobs) if (blob) yield* dataRecords(header, key, blob)
+  }
+
+  // A mistake in the header shows before the data is read.
+  if (size === undefined) headerFor(0)
+  yield* size === undefined ? spooled(bytes, options, records) : records(bytes, size)
+}
+
+export async function* recordsOfInput(
+  entry: EntryInput,
+  context: StageContext,
+  options: SpoolOptions,
+): AsyncIterable<ArchiveRecord> {
+  refuseSpreadCopy(entry)
+  if (entry instanceof Header) throw invalidArgument("A header goes in a record: write { kind: 'header', header }")
+  const { data, ...init } = entry
+  const opened = typeof data === 'function' ? await context.untilStopped(data()) : data
+  try {
+    const { chunks, size } = sourceOf(opened)
+    yield* recordsOfEntry({ ...init, size: init.size ?? size }, chunksOf(chunks, context), options)
+  } finally {
+    // Ending its iterator is not enough for a stream that is stalled, or that was never read.
+    const stream = opened as { destroy?: () => void } | undefined
+    stream?.destroy?.()
+  }
+}

@@ -1,0 +1,152 @@
+import { ArchiveError, checkChoice, describeType, invalidArgument } from '../errors.js'
+import type { StageContext } from '../streams/context.js'
+import type { AccessEntry, ExtendedAttributes } from './attribute-blobs.js'
+import type { Header } from './header.js'
+import type { EntryType } from './properties.js'
+
+/** What a filter's callback answers. Nothing means `'ok'`. `'cancel'` fails the stream with `AAR_CANCELLED`. */
+export type Verdict = 'ok' | 'skip' | 'cancel'
+
+/** The answer of a callback that selects entries, at once or later. */
+export type Selection = Verdict | void | PromiseLike<Verdict | void>
+
+/** What is about to be written to disk for an entry. What is `undefined` is left as the system makes it. */
+export interface Attributes {
+  /** Without setuid and setgid, unless `preserveSetuid` is set. */
+  mode?: number
+  /** Present only with `preserveOwner`. */
+  uid?: number
+  /** Present only with `preserveOwner`. */
+  gid?: number
+  /** If it is left as it is, the file gets the archive's microseconds too. */
+  mtime?: Date
+  /** BSD flags. Node cannot set them. */
+  flags?: number
+  /** Node cannot set it. */
+  birthtime?: Date
+  /** Node cannot set it. */
+  backupTime?: Date
+}
+
+/** How much of one entry's data has passed. */
+export interface EntryProgress {
+  /** Bytes so far. */
+  completed: number
+  /** Bytes in all. */
+  total: number
+}
+
+/**
+ * Optional callbacks, named as Apple's entry messages. Each may be async, and each may answer `'cancel'`. A stream calls
+ * those that concern it, so one filter can serve a whole job.
+ */
+export interface Filter {
+  /** Directory stream. `'skip'` does not descend into the directory, which is itself still listed. */
+  searchPruneDirectory?(path: string): Selection
+  /** Directory stream. `'skip'` leaves this one entry out: the contents of a directory are still offered. */
+  searchExclude?(path: string, type: EntryType): Selection
+  /** Directory stream: something could not be read, or changed meanwhile. With this callback the stream carries on. */
+  searchFail?(path: string, error: Error & { code?: string }): unknown
+  /** Directory stream: the entry is about to be examined. */
+  encodeScanning?(path: string): unknown
+  /** Directory stream: once as the entry begins, and again after each piece of a large file. */
+  encodeWriting?(path: string, progress: EntryProgress): unknown
+  /** Convert stream. `'skip'` drops the entry. */
+  convertExclude?(header: Header): Selection
+  /** Decode stream: after each piece of an entry's data. */
+  decodeReading?(header: Header, progress: EntryProgress): unknown
+  /** Extract and decode streams: an entry's first call, in archive order. After `'skip'` it gets no more. */
+  extractBegin?(header: Header): Selection
+  /** Extract stream: may edit `attributes`. `'skip'` applies none. */
+  extractAttributes?(header: Header, attributes: Attributes): unknown
+  /** Extract stream, for an entry that has extended attributes: may edit them. `'skip'` applies none. */
+  extractXAT?(header: Header, attributes: ExtendedAttributes): unknown
+  /** Extract stream, for an entry that has an access control list. Node cannot apply one. */
+  extractACL?(header: Header, entries: AccessEntry[]): unknown
+  /** Extract and decode streams: the last call for an entry that succeeded. */
+  extractEnd?(header: Header): unknown
+  /** The last call for an entry that failed. With this callback the stream carries on, unless the input is at fault. */
+  extractFail?(header: Header, error: Error & { code?: string }): unknown
+}
+
+type Message = keyof Filter
+type Arguments<Name extends Message> = Parameters<NonNullable<Filter[Name]>>
+
+/** Whether each message selects entries. */
+const selects: Record<Message, boolean> = {
+  searchPruneDirectory: true,
+  searchExclude: true,
+  searchFail: false,
+  encodeScanning: false,
+  encodeWriting: false,
+  convertExclude: true,
+  decodeReading: false,
+  extractBegin: true,
+  extractAttributes: false,
+  extractXAT: false,
+  extractACL: false,
+  extractEnd: false,
+  extractFail: false,
+}
+const messages = Object.keys(selects) as Message[]
+
+/** A misspelt callback would never be called, so it is refused. */
+export function checkFilter(filter: Filter = {}): Filter {
+  if (typeof filter !== 'object' || filter === null) {
+    throw invalidArgument(
+      `filter must be an object of callbacks, such as { extractBegin }, not ${describeType(filter)}`,
+    )
+  }
+  for (const [name, value] of Object.entries(filter)) {
+    if (typeof value === 'function') checkChoice('The name of a callback in filter', name, messages)
+    else if (value !== undefined && name in selects) throw invalidArgument(`filter.${name} must be a function`)
+  }
+  return filter
+}
+
+function isSkip(message: Message, answer: unknown, subject: string | Header): boolean {
+  const path = () => (typeof subject === 'string' ? subject : subject.path)
+  if (answer === 'cancel') {
+    throw new ArchiveError('AAR_CANCELLED', `filter.${message} cancelled at ${path() || 'the root'}`, { path: path() })
+  }
+  const isMistake = typeof answer === 'boolean' || (typeof answer === 'string' && answer !== 'ok' && answer !== 'skip')
+  if (isMistake && selects[message]) {
+    const advice = `filter.${message} answered ${JSON.stringify(answer)}: answer 'ok', 'skip' or 'cancel'`
+    throw invalidArgument(advice, { path: path() })
+  }
+  return answer === 'skip'
+}
+
+/** Sends a stream's messages to its filter. */
+export class Messenger {
+  readonly #filter: Filter
+  readonly #context: StageContext
+
+  constructor(filter: Filter, context: StageContext) {
+    this.#filter = filter
+    this.#context = context
+  }
+
+  wants(message: Message): boolean {
+    return this.#filter[message] !== undefined
+  }
+
+  /** Returns whether the answer was `'skip'`. A cancel or a throw stops the stream, so that no message follows it. */
+  send<Name extends Message>(message: Name, ...args: Arguments<Name>): boolean | Promise<boolean> {
+    return this.wants(message) && this.#call(message, args)
+  }
+
+  async #call(message: Message, args: [string | Header, ...unknown[]]): Promise<boolean> {
+    this.#context.throwIfStopped()
+    try {
+      const answer = (this.#filter as Record<Message, (...args: unknown[]) => unknown>)[message](...args)
+      const isPending = typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function'
+      const skips = isSkip(message, isPending ? await this.#context.untilStopped(answer) : answer, args[0])
+      this.#context.throwIfStopped()
+      return skips
+    } catch (error) {
+      this.#context.stop((error || new Error(`filter.${message} threw ${String(error)}`)) as Error)
+      throw error
+    }
+  }
+}

@@ -1,0 +1,235 @@
+import { invalidArgument, type ArchiveError } from '../errors.js'
+import { bytesOf, textOf, type ByteString } from './byte-string.js'
+import {
+  decodeField,
+  encodeField,
+  fieldEnd,
+  KEY_SIZE,
+  layoutAt,
+  readNumber,
+  STRING_LENGTH_SIZE,
+  VALUE_OFFSET,
+  type Field,
+  type FieldInit,
+  type Timespec,
+} from './fields.js'
+import {
+  blobsOf,
+  faultOf,
+  findField,
+  joinFields,
+  keyOf,
+  MAGIC_SIZE,
+  placeField,
+  splitFields,
+  type BlobSize,
+} from './header-bytes.js'
+import { checkInit, fieldOfProperty, typeOfCode, withDefaults, type EntryType, type HeaderInit } from './properties.js'
+
+/** A header's one property is its bytes. A spread copies it along, and that is how such a copy is recognised. */
+const ENCODED = Symbol('encoded')
+
+/** Marks an argument of the constructor as bytes that have been checked. */
+class Checked {
+  constructor(readonly encoded: ByteString) {}
+}
+
+export function refuseSpreadCopy(value: unknown): void {
+  if (typeof value !== 'object' || value === null || !(ENCODED in value) || value instanceof Header) return
+  throw invalidArgument('This is a spread copy of a Header, which has lost its fields: use header.with({ path })')
+}
+
+function checked(encoded: ByteString, refuse: (fault: string) => ArchiveError): ByteString {
+  const fault = faultOf(encoded)
+  if (fault) throw refuse(fault)
+  return encoded
+}
+
+const cannotBeMade = (fault: string) => invalidArgument(`This header cannot be made: ${fault}`)
+
+/** The header with these bytes. `refuse` makes the error for bytes that are none. */
+export function headerOf(encoded: ByteString, refuse = cannotBeMade): Header {
+  return new Header(new Checked(checked(encoded, refuse)) as HeaderInit)
+}
+
+export const encodedOf = (header: Header): ByteString => header[ENCODED]
+
+/** A number or a blob's size, if the header has this key as that type. */
+export function numberOf(header: Header, key: string, type: 'uint' | 'blob' = 'uint'): number | undefined {
+  const encoded = header[ENCODED]
+  const start = findField(encoded, key)
+  const layout = start < 0 ? undefined : layoutAt(encoded, start)
+  return layout?.type === type ? readNumber(encoded, start + VALUE_OFFSET, layout.width) : undefined
+}
+
+export function stringOf(header: Header, key: string): ByteString | undefined {
+  const encoded = header[ENCODED]
+  const start = findField(encoded, key)
+  if (start < 0 || layoutAt(encoded, start)?.type !== 'string') return undefined
+  return encoded.slice(start + VALUE_OFFSET + STRING_LENGTH_SIZE, fieldEnd(encoded, start))
+}
+
+export function timeOf(header: Header, key: string): Timespec | undefined {
+  const field = header.get(key)
+  return field?.type === 'time' ? field.value : undefined
+}
+
+export function dateOf(time: Timespec | undefined): Date | undefined {
+  return time && new Date(Number(time.seconds) * 1000 + Math.floor(time.nanoseconds / 1e6))
+}
+
+function applyChanges(fields: ByteString[], changes: HeaderInit): ByteString[] {
+  const { fields: others = [], ...named } = changes
+  for (const [name, value] of Object.entries(named)) {
+    const field = fieldOfProperty(name, value)
+    if (value === undefined) fields = fields.filter(other => keyOf(other) !== field.key)
+    else placeField(fields, encodeField(field))
+  }
+  for (const field of others) placeField(fields, encodeField(field))
+  return fields
+}
+
+/**
+ * The header of one entry. It is immutable, and its one source of truth is Apple's ordered list of fields, unknown ones
+ * included. The named properties are getters over that list, and are `undefined` where it lacks their field.
+ *
+ * @example
+ * const header = new Header({ path: 'notes.txt', size: 120, mode: 0o644 })
+ * const moved = header.with({ path: 'old/notes.txt' })
+ */
+export class Header {
+  /** @internal */
+  readonly [ENCODED]: ByteString
+
+  constructor(init: HeaderInit) {
+    if (init instanceof Checked) this[ENCODED] = init.encoded
+    else if (init instanceof Header) this[ENCODED] = init[ENCODED]
+    else {
+      checkInit(init)
+      refuseSpreadCopy(init)
+      this[ENCODED] = checked(joinFields(applyChanges([], withDefaults(init))), cannotBeMade)
+    }
+    Object.freeze(this)
+  }
+
+  /** A header with exactly these fields, in this order. `TYP` must be among them. */
+  static fromFields(fields: Iterable<FieldInit>): Header {
+    return headerOf(joinFields(Array.from(fields, encodeField)))
+  }
+
+  /** A copy with some properties or fields changed. All others keep their place, their width and their bytes. */
+  with(changes: HeaderInit): Header {
+    checkInit(changes)
+    refuseSpreadCopy(changes)
+    const fields = applyChanges(splitFields(this[ENCODED]), changes)
+    if (changes.size !== undefined && this.has('SIZ')) {
+      placeField(fields, encodeField({ key: 'SIZ', type: 'uint', value: changes.size }))
+    }
+    return headerOf(joinFields(fields, this.magic))
+  }
+
+  /** A copy that lacks the fields with these keys. */
+  without(...keys: string[]): Header {
+    const fields = splitFields(this[ENCODED]).filter(field => !keys.includes(keyOf(field)))
+    return headerOf(joinFields(fields, this.magic))
+  }
+
+  /** Every field, in order. */
+  get fields(): readonly Field[] {
+    return Object.freeze(splitFields(this[ENCODED]).map(field => Object.freeze(decodeField(field, 0))))
+  }
+
+  /** The first field with a key such as `'SH2'`. */
+  get(key: string): Field | undefined {
+    const start = key.length === KEY_SIZE ? findField(this[ENCODED], key) : -1
+    return start < 0 ? undefined : decodeField(this[ENCODED], start)
+  }
+
+  /** Whether there is a field with this key. */
+  has(key: string): boolean {
+    return key.length === KEY_SIZE && findField(this[ENCODED], key) >= 0
+  }
+
+  /** `'AA01'`, or `'YAA1'` in an old archive. */
+  get magic(): string {
+    return this[ENCODED].slice(0, MAGIC_SIZE)
+  }
+
+  /** The blobs that follow the header, in order. */
+  get blobs(): readonly BlobSize[] {
+    return blobsOf(this[ENCODED])
+  }
+
+  /** What the entry is. */
+  get type(): EntryType {
+    return typeOfCode(numberOf(this, 'TYP') ?? 0)
+  }
+
+  /** Empty for the root. It is whatever the archive says, so never join it to a directory unchecked. */
+  get path(): string {
+    return textOf(stringOf(this, 'PAT') ?? '')
+  }
+
+  /** The path exactly, for a name that may not be UTF-8. */
+  get pathBytes(): Buffer {
+    return bytesOf(stringOf(this, 'PAT') ?? '')
+  }
+
+  /** Where a link points. */
+  get linkTarget(): string | undefined {
+    const target = stringOf(this, 'LNK')
+    return target === undefined ? undefined : textOf(target)
+  }
+
+  /** Bytes of data. For a file whose data is elsewhere, as in a manifest, it is what `SIZ` says, or 0. */
+  get size(): number {
+    return numberOf(this, 'DAT', 'blob') ?? numberOf(this, 'SIZ') ?? 0
+  }
+
+  /** Permission bits. */
+  get mode(): number | undefined {
+    return numberOf(this, 'MOD')
+  }
+
+  /** The owner's number. */
+  get uid(): number | undefined {
+    return numberOf(this, 'UID')
+  }
+
+  /** The group's number. */
+  get gid(): number | undefined {
+    return numberOf(this, 'GID')
+  }
+
+  /** BSD file flags. */
+  get flags(): number | undefined {
+    return numberOf(this, 'FLG')
+  }
+
+  /** When it was last modified. `get('MTM')` has the nanoseconds. */
+  get mtime(): Date | undefined {
+    return dateOf(timeOf(this, 'MTM'))
+  }
+
+  /** When it was created. The field is `CTM`, which is not the `ctime` of POSIX. */
+  get birthtime(): Date | undefined {
+    return dateOf(timeOf(this, 'CTM'))
+  }
+
+  /** When it was last backed up. The field is `BTM`. */
+  get backupTime(): Date | undefined {
+    return dateOf(timeOf(this, 'BTM'))
+  }
+
+  /** The named properties that are present. */
+  toJSON(): HeaderInit {
+    const { path, type, size, linkTarget, mode, uid, gid, flags, mtime, birthtime, backupTime } = this
+    const named = { path, type, size, linkTarget, mode, uid, gid, flags, mtime, birthtime, backupTime }
+    return Object.fromEntries(Object.entries(named).filter(([, value]) => value !== undefined))
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](_: number, options: object, inspect: (...args: unknown[]) => string) {
+    return `Header ${inspect(this.toJSON(), options)}`
+  }
+}
