@@ -6,6 +6,7 @@ export type { Algorithm } from './codecs/table.js'
 
 export type { Bytes } from './streams/bytes.js'
 export type { Progress, StreamOptions } from './streams/context.js'
+export { createOutputStream, type OutputOptions } from './streams/output-stream.js'
 export type { RandomAccessSource, RangeReader, Source } from './streams/random-access.js'
 export type { SpoolOptions } from './streams/spool.js'
 
@@ -74,3 +75,27 @@ export type { ArchiveRecord, DataRecord, HeaderRecord } from './archive/records.
 export { createDirectoryStream, defaultFields, type DirectoryOptions } from './disk/directory.js'
 export { createExtractStream, type ExtractOptions } from './disk/extract.js'
 export type { CountsFailures, ExtractResult } from './disk/outcomes.js'
+
+export { appendArchive, type AppendOptions } from './jobs/append.js'
+export { decryptFile, encryptFile, type DecryptFileOptions } from './jobs/encrypted-files.js'
+export { compressFile, decompressFile, type FileOptions, type FileSummary } from './jobs/files.js'
+export { inspect, type Layer } from './jobs/inspect.js'
+export type { Input, Output, Summary } from './jobs/job.js'
+export type { UnwrapOptions, WrapOptions } from './jobs/layers.js'
+export {
+  archiveEntries,
+  extractArchive,
+  listArchive,
+  type ExtractArchiveOptions,
+  type ReadOptions,
+} from './jobs/read-archive.js'
+export { readEntry, type ReadEntryOptions } from './jobs/read-entry.js'
+export { verifyTree, type Difference, type VerifyOptions } from './jobs/verify.js'
+export {
+  convertArchive,
+  createArchive,
+  createManifest,
+  type ConvertArchiveOptions,
+  type CreateArchiveOptions,
+  type TreeOptions,
+} from './jobs/write-archive.js'

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream'
-import { invalidArgument } from '../errors.js'
+import { checkCallback } from '../errors.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
@@ -7,9 +7,10 @@ import { fromObjects } from '../streams/stage.js'
 import { Digests } from './digests.js'
 import type { FieldInit } from './fields.js'
 import { checkFilter, Messenger, type Filter } from './filter.js'
-import { encodedOf, type Header } from './header.js'
+import { keysOf, storedSizeOf, type Header } from './header.js'
 import { mandatoryKeys, parseKeySet, type KeySet } from './key-set.js'
 import { dataRecords, RecordReader, type ArchiveRecord } from './records.js'
+import { Sections } from './sections.js'
 
 /** Options of {@link createConvertStream}. */
 export interface ConvertOptions extends StreamOptions, SpoolOptions {
@@ -22,6 +23,8 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions {
   removeFields?: KeySet
   /** Gives an entry's new path, or `undefined` to drop the entry. */
   rename?: (path: string) => string | undefined
+  /** Replace the nested archives of a system update by the entries in them. Default false. */
+  flatten?: boolean
   /** Gets `convertExclude`, before `rename`. */
   filter?: Filter
 }
@@ -30,6 +33,7 @@ interface Conversion extends SpoolOptions {
   inserted: ReadonlySet<string>
   keeps: (key: string) => boolean
   rename: ConvertOptions['rename']
+  flatten: boolean
   filter: Filter
 }
 
@@ -50,7 +54,7 @@ async function* convertEntry(
   conversion: Conversion,
 ): AsyncIterable<ArchiveRecord> {
   const { inserted, keeps } = conversion
-  const removed = original.fields.map(({ key }) => key).filter(key => !keeps(key))
+  const removed = keysOf(original).filter(key => !keeps(key))
   const fields = Object.entries(numbers).flatMap(([key, value]): FieldInit[] =>
     value !== undefined && inserted.has(key) ? [{ key, type: 'uint', value }] : [],
   )
@@ -89,14 +93,21 @@ async function* convertEntry(
 async function* converted(records: AsyncIterable<unknown>, context: StageContext, conversion: Conversion) {
   const messenger = new Messenger(conversion.filter, context)
   const reader = new RecordReader(records)
-  for (let offset = 0, header; (header = await reader.nextHeader());) {
-    context.countEntry()
-    const IDX = offset
-    const IDZ = header.blobs.reduce((sum, { size }) => sum + size, encodedOf(header).length)
-    const SIZ = header.type === 'file' && header.has('DAT') ? header.size : undefined
-    offset += IDZ
-    const kept = (await messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
-    if (kept) yield* convertEntry(kept, { SIZ, IDX, IDZ }, reader, conversion)
+  const sections = conversion.flatten ? new Sections(reader, context) : undefined
+  try {
+    for (let offset = 0, header; (header = await (sections ?? reader).nextHeader());) {
+      if (!sections) context.countEntry()
+      const numbers = {
+        SIZ: header.type === 'file' && header.has('DAT') ? header.size : undefined,
+        IDX: offset,
+        IDZ: storedSizeOf(header),
+      }
+      offset += numbers.IDZ
+      const kept = (await messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
+      if (kept) yield* convertEntry(kept, numbers, sections?.reader ?? reader, conversion)
+    }
+  } finally {
+    await sections?.close()
   }
 }
 
@@ -108,11 +119,11 @@ async function* converted(records: AsyncIterable<unknown>, context: StageContext
  * createConvertStream({ insertFields: 'SH2,SIZ,IDX,IDZ', removeFields: 'DAT' })
  */
 export function createConvertStream(options: ConvertOptions = {}): Duplex {
-  const { insertFields = [], removeFields = [], rename, spoolDirectory } = options
-  if (rename !== undefined && typeof rename !== 'function') throw invalidArgument('rename must be a function')
+  const { insertFields = [], removeFields = [], flatten = false, spoolDirectory } = options
+  const rename = checkCallback('rename', options.rename)
   const inserted = parseKeySet('insertFields', insertFields)
   const removed = parseKeySet('removeFields', removeFields)
   const keeps = (key: string) => mandatoryKeys.has(key) || (removed.has('ALL') ? inserted.has(key) : !removed.has(key))
-  const conversion = { inserted, keeps, rename, spoolDirectory, filter: checkFilter(options.filter) }
+  const conversion = { inserted, keeps, rename, flatten, spoolDirectory, filter: checkFilter(options.filter) }
   return fromObjects('objects', options, (records, context) => converted(records, context, conversion))
 }

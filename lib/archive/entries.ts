@@ -25,6 +25,8 @@ export interface Entry {
   xattrs(): Promise<ExtendedAttributes>
   /** The access control list. */
   acl(): Promise<AccessEntry[]>
+  /** Any blob, whole. It is empty if the entry has none with this key. */
+  blob(key: string, options?: OutputLengthOptions): Promise<Buffer>
 }
 
 /** Where an entry's blobs come from. It throws if one has passed by. */
@@ -47,7 +49,7 @@ export function entryOver(header: Header, blobs: Blobs): Entry {
     return bytes
   }
 
-  const bytes = async (options: OutputLengthOptions = {}) => whole('DAT', mostOutput(options))
+  const blob = async (key: string, options: OutputLengthOptions = {}) => whole(key, mostOutput(options))
   return {
     header,
     get body() {
@@ -56,8 +58,9 @@ export function entryOver(header: Header, blobs: Blobs): Entry {
         yield* blobs('DAT')
       }).on('error', () => {}))
     },
-    bytes,
-    text: async options => (await bytes(options)).toString(),
+    blob,
+    bytes: options => blob('DAT', options),
+    text: async options => (await blob('DAT', options)).toString(),
     xattrs: async () => parseXAT(await whole('XAT', defaultLimits.attributeSize)),
     acl: async () => parseACL(await whole('ACL', defaultLimits.attributeSize)),
   }

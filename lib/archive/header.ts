@@ -54,6 +54,13 @@ export function headerOf(encoded: ByteString, refuse = cannotBeMade): Header {
 
 export const encodedOf = (header: Header): ByteString => header[ENCODED]
 
+export const keysOf = (header: Header): string[] => splitFields(header[ENCODED]).map(keyOf)
+
+/** The bytes that an entry takes in an archive, its blobs included. */
+export function storedSizeOf(header: Header): number {
+  return header.blobs.reduce((sum, { size }) => sum + size, header[ENCODED].length)
+}
+
 /** A number or a blob's size, if the header has this key as that type. */
 export function numberOf(header: Header, key: string, type: 'uint' | 'blob' = 'uint'): number | undefined {
   const encoded = header[ENCODED]

@@ -16,21 +16,67 @@ export function operationOf(header: Header): Operation {
   return operations[String.fromCharCode(numberOf(header, 'YOP') ?? 0)] ?? 'note'
 }
 
-export function isSection(header: Header): boolean {
-  const operation = header.type === 'metadata' && numberOf(header, 'DAT', 'blob') ? operationOf(header) : 'note'
-  return operation === 'extract' || operation === 'fix up'
+/** An entry from a section of fix-ups gives new attributes to a file that has been extracted already. */
+export const isFixUp = (header: Header): boolean => operationOf(header) === 'fix up'
+
+function isSection(header: Header): boolean {
+  if (header.type !== 'metadata' || !numberOf(header, 'DAT', 'blob')) return false
+  return operationOf(header) === 'extract' || isFixUp(header)
 }
 
-/** Reads the archive in a section's data. `depth` counts the sections around its entries. Close the reader after use. */
-export function openSection(data: AsyncIterable<Uint8Array>, depth: number, context: StageContext): RecordReader {
-  checkLimit(context.limits, 'nesting', depth, 'The number of archives nested in each other')
-  async function* records() {
-    const plain = new ByteQueue(decompressed(new ByteQueue(data), context, {}))
-    try {
-      yield* decoded(plain, context)
-    } finally {
-      await plain.close()
+/** Out of its section, a fix-up has to say what it is by itself, and must not look like an empty file. */
+function asFixUp(header: Header): Header {
+  if (header.type !== 'file' || numberOf(header, 'DAT', 'blob')) return header
+  return header.without('DAT').with({ fields: [{ key: 'YOP', type: 'uint', value: 'O'.charCodeAt(0) }] })
+}
+
+async function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext) {
+  const plain = new ByteQueue(decompressed(new ByteQueue(data), context, {}))
+  try {
+    yield* decoded(plain, context)
+  } finally {
+    await plain.close()
+  }
+}
+
+/** Reads an archive with each section replaced by the entries in it, and counts the entries. */
+export class Sections {
+  /** The reader of the current entry. */
+  reader: RecordReader
+  readonly #context: StageContext
+  /** The open sections, each with the reader to go back to. */
+  readonly #open: { header: Header; outer: RecordReader }[] = []
+
+  constructor(reader: RecordReader, context: StageContext) {
+    this.reader = reader
+    this.#context = context
+  }
+
+  async nextHeader(): Promise<Header | undefined> {
+    for (;;) {
+      const header = await this.reader.nextHeader()
+      const section = this.#open.at(-1)
+      // Inside a section, its decoder counts.
+      if (header && !section) this.#context.countEntry()
+      if (header && isSection(header)) this.#enter(header)
+      else if (header) return section && isFixUp(section.header) ? asFixUp(header) : header
+      else if (section) await this.#leave()
+      else return undefined
     }
   }
-  return new RecordReader(records())
+
+  async close(): Promise<void> {
+    while (this.#open.length > 0) await this.#leave()
+  }
+
+  #enter(header: Header): void {
+    checkLimit(this.#context.limits, 'nesting', this.#open.length + 1, 'The number of archives nested in each other')
+    this.#open.push({ header, outer: this.reader })
+    this.reader = new RecordReader(recordsIn(this.reader.pieces('DAT'), this.#context))
+  }
+
+  async #leave(): Promise<void> {
+    await this.reader.close()
+    this.reader = this.#open.pop()?.outer ?? this.reader
+  }
 }

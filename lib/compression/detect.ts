@@ -40,6 +40,8 @@ const advice: Record<Signature, string> = {
   html: 'an HTML or XML page, probably an error from a server: check the download',
 }
 
+export const describeSignature = (signature: Signature): string => advice[signature]
+
 /** The error for input that is not `expected`, as in "an Apple Archive". It says what `head` is the start of. */
 export function unknownFormat(head: Buffer, expected: string, otherwise = ''): ArchiveError {
   const signature = signatureOf(head)

@@ -11,7 +11,7 @@ import { signatureOf } from './signatures.js'
 type BlockExtent = Extent<BlockToDecode>
 
 /** The format has no index, so this hops from header to header: 16 bytes are read for each block. */
-async function indexBlocks(input: RangeReader, limits: Limits, signal?: AbortSignal): Promise<BlockExtent[]> {
+export async function indexBlocks(input: RangeReader, limits: Limits, signal?: AbortSignal): Promise<BlockExtent[]> {
   const index: BlockExtent[] = []
   let start = 0
   let offset = 0

@@ -1,7 +1,9 @@
 // The one pool of worker threads that all streams share. It starts with the first large job, never keeps the process
 // alive while idle, and closes after a quiet spell.
+import { existsSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { setImmediate } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
 import type { Piscina } from 'piscina'
 import { resultOf, type Reply, type Request } from './messages.js'
 import { recycle, stage } from './staging.js'
@@ -26,17 +28,18 @@ const waiting: (() => void)[] = []
 
 export const isPoolOpen = (): boolean => opening !== undefined
 
-/** In a bundle this file has another name, and whatever `worker.js` lies near it is not ours. */
-function workerUrl(): string | undefined {
+/** The build bundles lib/worker.ts under this name. In somebody else's bundle, there is no such file. */
+function workerFile(): string | undefined {
   const here = import.meta.url as string | undefined
-  return here?.endsWith('/parallel/pool.js') ? new URL('../worker.js', here).href : undefined
+  const file = here && fileURLToPath(new URL('../aar-stream-worker.cjs', here))
+  return file && existsSync(file) ? file : undefined
 }
 
 async function open(): Promise<Pool | undefined> {
-  const filename = workerUrl()
-  if (!filename) return undefined
   let pool: Pool | undefined
   try {
+    const filename = workerFile()
+    if (!filename) return undefined
     const { Piscina } = await import('piscina')
     pool = new Piscina({
       filename,

@@ -10,10 +10,14 @@ export async function writeFully(file: FileHandle, bytes: Uint8Array, position: 
   }
 }
 
+const TEMPORARY_PREFIX = `.aar-${Math.random().toString(36).slice(2)}-`
+let temporaryCount = 0
+
 /** A name for a file on its way to another name. It is always created exclusively, so it need not be secret. */
-export function temporaryName(): string {
-  return `.aar-${Math.random().toString(36).slice(2)}.tmp`
-}
+export const temporaryName = (): string => `${TEMPORARY_PREFIX}${temporaryCount++}.tmp`
+
+/** Whether a name is one that this process made up. */
+export const isOwnTemporary = (name: string): boolean => name.startsWith(TEMPORARY_PREFIX)
 
 function orMissing(error: unknown): undefined {
   if (codeOf(error) !== 'ENOENT') throw error
@@ -37,13 +41,14 @@ export class OutputFile {
     this.isRegular = move !== undefined
   }
 
-  static async open(path: string): Promise<OutputFile> {
+  /** `mode` is for a file that does not exist yet. */
+  static async open(path: string, mode = 0o666): Promise<OutputFile> {
     const existing = await fs.stat(path).catch(orMissing)
     if (existing && !existing.isFile()) return new OutputFile(await fs.open(path, 'w'))
     // Like any write, this one goes through a link and keeps the permissions of the file that it replaces.
     const to = existing ? await fs.realpath(path) : path
     const from = join(dirname(to), temporaryName())
-    const handle = await fs.open(from, 'wx+', existing ? existing.mode & 0o777 : 0o666).catch((error: Error) => {
+    const handle = await fs.open(from, 'wx+', existing ? existing.mode & 0o777 : mode).catch((error: Error) => {
       throw Object.assign(error, { message: error.message.replace(from, path), path })
     })
     return new OutputFile(handle, { from, to })

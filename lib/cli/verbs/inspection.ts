@@ -1,0 +1,99 @@
+import { pipeline } from 'node:stream/promises'
+import { createDmgStream, createOutputStream, inspect, type Layer, type Prologue } from '../../index.js'
+import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
+import { escaped, escapedBytes, formatSize, messageOf } from '../printing.js'
+import type { CommonFlags, Verb } from '../run.js'
+import { UsageError } from '../usage.js'
+import * as values from '../values.js'
+
+const MOST_SHOWN = 96
+
+const exactSize = (bytes: number) => (bytes < 1000 ? `${bytes} bytes` : `${formatSize(bytes)} (${bytes} bytes)`)
+
+function excerpt(value: Buffer, isWhole: boolean): string {
+  return isWhole || value.length <= MOST_SHOWN
+    ? escapedBytes(value)
+    : `${escapedBytes(value.subarray(0, MOST_SHOWN))}...`
+}
+
+function encryptedLines(prologue: Prologue, isWhole: boolean): string[] {
+  const {
+    profile,
+    profileName,
+    needs,
+    identifier,
+    authData,
+    authEntries = [],
+    embeddedSigner,
+    scryptStrength,
+  } = prologue
+  const subjects = embeddedSigner?.certificates.map(({ subject }) => escaped(subject.replaceAll('\n', ', '))) ?? []
+  return [
+    `Apple Encrypted Archive, profile ${profile} (${profileName})`,
+    `  opens with: ${needs.map(name => messageOf(name).replace(/^-?/, '-')).join(' and ')}`,
+    ...(needs.includes('password') ? [`  scrypt strength: ${scryptStrength}`] : []),
+    `  identifier: ${identifier}`,
+    `  auth data: ${exactSize(authData.length)}`,
+    ...authEntries.map(({ key, value }) => `    ${escaped(key)}: ${excerpt(value, isWhole)}`),
+    ...subjects.map(subject => `  embedded certificate, not checked for trust: ${subject}`),
+  ]
+}
+
+function linesOf(layer: Layer, isWhole: boolean): string[] {
+  switch (layer.kind) {
+    case 'encrypted':
+      return encryptedLines(layer.prologue, isWhole)
+    case 'blocks':
+      return [`pbz blocks: ${layer.algorithm}, up to ${exactSize(layer.blockSize)} each`]
+    case 'compressed':
+      return [`A bare ${layer.format} stream`]
+    case 'archive':
+      return [
+        `Apple Archive (${layer.magic}): ${layer.entries} ${layer.entries === 1 ? 'entry' : 'entries'}, ${exactSize(layer.size)} of data`,
+      ]
+    case 'data':
+      return [`Data: ${exactSize(layer.size)}${layer.description ? `, ${layer.description}` : ''}`]
+    case 'disk image':
+      return [
+        `Disk image (UDIF, .dmg): ${exactSize(layer.image.size)}`,
+        ...layer.image.partitions.map(
+          ({ index, name, offset, size, chunkKinds }) =>
+            `  partition ${index}: ${escaped(name)}, ${exactSize(size)} at ${offset}, ${chunkKinds.join(', ')}`,
+        ),
+      ]
+  }
+}
+
+export const info: Verb = {
+  usage: 'info [file]',
+  summary: 'tell what a file is, layer by layer; a key is needed only to see inside encryption',
+  addFlags(command) {
+    command.option('-i <file>', 'the file; default standard input')
+    addDecryptFlags(command)
+  },
+  async work(run, flags: CommonFlags & KeyFlags, [argument]) {
+    const options = { ...run.options, ...(await decryptOptions(run, flags, false)), onSigner: undefined }
+    for await (const layer of inspect(run.input(argument), options)) {
+      await run.print(() => linesOf(layer, flags.v ?? false).map(line => `${line}\n`))
+    }
+  },
+}
+
+export const dmg: Verb = {
+  usage: 'dmg [file]',
+  summary: 'write the raw disk of a .dmg',
+  addFlags(command) {
+    command
+      .option('-i <file>', 'the disk image')
+      .option('-o <file>', 'the output, which is sparse; default standard output')
+      .option('--partition <index>', 'only this one, as aar info numbers them', values.count)
+  },
+  async work(run, { partition }: CommonFlags & { partition?: number }, [argument]) {
+    const file = run.inputPath(argument)
+    if (file === undefined)
+      throw new UsageError("A disk image's tables are at its end, so it must be a file: name it with -i")
+    const output = run.output(true)
+    const sink = typeof output === 'string' ? createOutputStream(output, { sparse: true }) : output
+    await pipeline(createDmgStream(file, { ...run.options, partition }), sink)
+  },
+}

@@ -1,0 +1,75 @@
+import type { Readable } from 'node:stream'
+import { toByteString, type ByteString } from '../archive/byte-string.js'
+import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
+import { parseKeySet, type KeySet } from '../archive/key-set.js'
+import { invalidArgument } from '../errors.js'
+import type { StreamOptions } from '../streams/context.js'
+import { fromNothing } from '../streams/stage.js'
+import { withFailures, type CountsFailures } from './outcomes.js'
+import { matcherOf, sinksOf } from './output-files.js'
+import { Packing } from './packing.js'
+import { Search } from './search.js'
+import { surveyed } from './survey.js'
+import { Tree } from './tree.js'
+
+/** The fields that `aa archive` writes, and that {@link createDirectoryStream} writes unless it is given others. */
+export const defaultFields = 'TYP,PAT,LNK,DEV,UID,GID,MOD,FLG,CTM,MTM,DAT,XAT,HLC'
+
+/** Options of {@link createDirectoryStream}. */
+export interface DirectoryOptions extends StreamOptions {
+  /** Take only this file or subdirectory. Its name stays in the paths, and there is no root entry. */
+  path?: string
+  /**
+   * The fields to write, where they apply. Default {@link defaultFields}. Besides those there are `SIZ`, `DUZ`, `INO`,
+   * `SLC` and the digests. With no times and no owners, equal trees give equal bytes.
+   */
+  fields?: KeySet
+  /** Gets `searchPruneDirectory`, `searchExclude`, `searchFail`, `encodeScanning` and `encodeWriting`. */
+  filter?: Filter
+  /** Store the data of equal files, and of hard links, once. It implies `scanFirst`, `SLC` and `HLC`. Default false. */
+  deduplicate?: boolean
+  /** List the whole tree first, so that progress has a total. It costs memory for each entry. Default false. */
+  scanFirst?: boolean
+  /** Do not descend into other file systems. Default false. */
+  oneFileSystem?: boolean
+  /** Files to leave out, by path or descriptor. A file stream that this one is piped to is always left out. */
+  ignoreFiles?: readonly (string | number)[]
+}
+
+function startOf(path: string): ByteString {
+  const names = typeof path === 'string' ? path.split(process.platform === 'win32' ? /[/\\]/ : '/') : ['..']
+  if (names.includes('..') || (names.length > 1 && names[0] === '')) {
+    throw invalidArgument('path must be text that leads down from the directory: neither absolute nor with ".."')
+  }
+  return toByteString(names.filter(name => name !== '' && name !== '.').join('/'))
+}
+
+/**
+ * The records of a tree, as Apple's writer orders and describes it. Symbolic links are stored, and not followed.
+ *
+ * @example
+ * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
+ */
+export function createDirectoryStream(
+  directory: string | URL,
+  options: DirectoryOptions = {},
+): Readable & CountsFailures {
+  const { deduplicate = false, scanFirst = false, oneFileSystem = false, ignoreFiles = [] } = options
+  const tree = new Tree(directory)
+  const start = startOf(options.path ?? '')
+  const filter = checkFilter(options.filter)
+  const wanted = parseKeySet('fields', options.fields ?? defaultFields)
+  if (deduplicate) wanted.add('SLC').add('HLC')
+
+  let search: Search | undefined
+  const stream = fromNothing('objects', options, context => {
+    const messenger = new Messenger(filter, context)
+    search = new Search(tree, messenger, context)
+    const isIgnored = matcherOf([...ignoreFiles, ...sinksOf(stream)])
+    const found = search.entries({ start, oneFileSystem, isIgnored })
+    const findEqual = wanted.has('SLC')
+    const entries = scanFirst || findEqual ? surveyed(found, { tree, search, context, findEqual }) : found
+    return new Packing({ tree, search, messenger, context, wanted, deduplicate }).records(entries)
+  })
+  return withFailures(stream, () => search?.failures ?? 0)
+}

@@ -1,0 +1,64 @@
+import type { Duplex } from 'node:stream'
+import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
+import { RecordReader } from '../archive/records.js'
+import { checkInteger } from '../errors.js'
+import type { StreamOptions } from '../streams/context.js'
+import { fromObjects } from '../streams/stage.js'
+import { Destination } from './destination.js'
+import { Extraction } from './extraction.js'
+import { Outcomes, withFailures, type CountsFailures } from './outcomes.js'
+
+/** Options of {@link createExtractStream}. */
+export interface ExtractOptions extends StreamOptions {
+  /** Gets the six messages whose names start with `extract`. */
+  filter?: Filter
+  /** Leading components to drop from every path. An entry that has no more than these is skipped. */
+  strip?: number
+  /** Put out an {@link ExtractResult} for each entry. They must then be read. Default false. */
+  results?: boolean
+  /** Make symbolic links whose targets lie outside the destination. Nothing is written through them. Default false. */
+  allowExternalLinks?: boolean
+  /** Give entries the archive's owner and group, where the process may. Default false. */
+  preserveOwner?: boolean
+  /** Keep the setuid and setgid bits. Default false. */
+  preserveSetuid?: boolean
+  /** Leave holes for blocks of zeros. Default true. */
+  sparse?: boolean
+  /** Set extended attributes. Default true. */
+  xattrs?: boolean
+  /** Told of each extended attribute that could not be set, as one that is too large for the file system. */
+  onWarning?: (warning: Error) => void
+}
+
+/**
+ * Records in, files on disk. Nothing is written outside `directory`, and no partial file stays. Without `results` it
+ * puts nothing out, and ends and closes by itself.
+ *
+ * @example
+ * await pipeline(createReadStream('site.aar'), createDecompressStream(), createDecodeStream(), createExtractStream('out'))
+ */
+export function createExtractStream(directory: string | URL, options: ExtractOptions = {}): Duplex & CountsFailures {
+  const { results = false, allowExternalLinks = false, preserveOwner = false, preserveSetuid = false } = options
+  const { sparse = true, xattrs = true, onWarning } = options
+  const rules = {
+    allowExternalLinks,
+    preserveOwner,
+    preserveSetuid,
+    sparse,
+    xattrs,
+    onWarning,
+    platform: process.platform,
+  }
+  const strip = checkInteger('strip', options.strip ?? 0)
+  const filter = checkFilter(options.filter)
+  const destination = new Destination(directory)
+
+  let outcomes: Outcomes | undefined
+  const stream = fromObjects(results ? 'objects' : 'nothing', options, (records, context) => {
+    const messenger = new Messenger(filter, context)
+    const settings = { ...rules, strip, messenger, limits: context.limits }
+    outcomes = new Outcomes(messenger, context, results)
+    return new Extraction(destination, settings, outcomes, context).run(new RecordReader(records))
+  })
+  return withFailures(stream, () => outcomes?.failures ?? 0)
+}

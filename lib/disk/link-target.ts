@@ -1,0 +1,40 @@
+import type { ByteString } from '../archive/byte-string.js'
+import { childOf, parentOf } from './safe-path.js'
+
+/** No system follows more links than this in one path, so a longer chain leads nowhere. */
+const MOST_HOPS = 64
+
+/** Tells what lies at a path below the destination: a link with its target, a directory, or neither. */
+export type Probe = (path: ByteString) => { target: ByteString } | 'directory' | undefined
+
+/**
+ * Whether the link at `path` leads out of the destination, even for one step. The target is followed as the system would
+ * follow it, through other links: with `d/up -> ..`, the target `d/up/..` is outside.
+ */
+export function leadsOutside(path: ByteString, target: ByteString, probe: Probe, platform: NodeJS.Platform): boolean {
+  let here = parentOf(path)
+  /** How far the walk is below a name that is not a directory. There is nothing to probe down there. */
+  let depthInTheVoid = 0
+  /** The next name is last. */
+  const names: ByteString[] = []
+
+  for (let hops = 0, next: ByteString | undefined = target; next !== undefined && hops <= MOST_HOPS; hops++) {
+    if (next.startsWith('/') || (platform === 'win32' && /^\\|:/.test(next))) return true
+    names.push(...next.split(platform === 'win32' ? /[/\\]/ : '/').reverse())
+    next = undefined
+    for (let name; next === undefined && (name = names.pop()) !== undefined;) {
+      if (name === '' || name === '.') continue
+      if (depthInTheVoid > 0) depthInTheVoid += name === '..' ? -1 : 1
+      else if (name === '..') {
+        if (here === '') return true
+        here = parentOf(here)
+      } else {
+        const found = probe(childOf(here, name))
+        if (found === 'directory') here = childOf(here, name)
+        else if (found) next = found.target
+        else depthInTheVoid = 1
+      }
+    }
+  }
+  return false
+}

@@ -1,0 +1,53 @@
+import { textOf, type ByteString } from '../archive/byte-string.js'
+import { ArchiveError } from '../errors.js'
+import { checkLimit, type Limits } from '../limits.js'
+
+export interface PathRules {
+  platform: NodeJS.Platform
+  /** Leading components to drop. */
+  strip: number
+  limits: Limits
+}
+
+/** Windows opens a device for these names, whatever their extension. The escapes are superscript digits in UTF-8. */
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)(\d|\xc2[\xb2\xb3\xb9])) *(\.|$)/i
+
+export function unsafePath(path: ByteString, why: string): ArchiveError {
+  const text = textOf(path)
+  return new ArchiveError('AAR_UNSAFE_PATH', `${text || 'The root entry'} is refused: ${why}`, { path: text })
+}
+
+function windowsFault(name: ByteString): string | undefined {
+  if ([...name].some(character => character < ' ' || '\\:*?"<>|'.includes(character))) {
+    return 'a name holds a character that Windows reserves, such as a backslash or a colon'
+  }
+  if (/[. ]$/.test(name)) return 'a name ends with a dot or a space, which Windows would drop'
+  return WINDOWS_DEVICE.test(name) ? 'a name is that of a device on Windows' : undefined
+}
+
+/**
+ * The one check of a path from an archive. It returns the path below the destination, which is empty for the root, or
+ * nothing if `strip` uses it up. Names are compared as bytes, and never normalised.
+ */
+export function safePath(path: ByteString, { platform, strip, limits }: PathRules): ByteString | undefined {
+  if (path.length > limits.pathLength) {
+    checkLimit(limits, 'pathLength', path.length, 'The length of a path', { path: textOf(path) })
+  }
+  if (path.includes('\0')) throw unsafePath(path, 'its path holds NUL')
+  if (path.startsWith('/')) throw unsafePath(path, 'its path is absolute')
+  if (path.includes('//')) throw unsafePath(path, 'its path has an empty component')
+
+  const names = path.split('/').filter(name => name !== '' && name !== '.')
+  if (names.length > limits.pathDepth) {
+    checkLimit(limits, 'pathDepth', names.length, 'The depth of a path', { path: textOf(path) })
+  }
+  for (const name of names) {
+    const fault = name === '..' ? 'its path holds ".."' : platform === 'win32' ? windowsFault(name) : undefined
+    if (fault) throw unsafePath(path, fault)
+  }
+  return strip > 0 && names.length <= strip ? undefined : names.slice(strip).join('/')
+}
+
+export const parentOf = (path: ByteString): ByteString => path.slice(0, Math.max(path.lastIndexOf('/'), 0))
+
+export const childOf = (parent: ByteString, name: ByteString): ByteString => (parent ? `${parent}/${name}` : name)

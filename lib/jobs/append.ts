@@ -1,0 +1,102 @@
+import { clusterKeys } from '../archive/clusters.js'
+import { createEncodeStream } from '../archive/encode.js'
+import type { FieldInit } from '../archive/fields.js'
+import { numberOf } from '../archive/header.js'
+import type { ArchiveRecord } from '../archive/records.js'
+import type { Algorithm } from '../codecs/table.js'
+import { createBlockCompressStream, type BlockCompressOptions } from '../compression/compress.js'
+import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
+import { BLOCK_HEADER_SIZE, parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
+import { signatureOf } from '../compression/signatures.js'
+import { codeOf, describeType, invalidArgument, unsupported } from '../errors.js'
+import { resolveLimits } from '../limits.js'
+import type { RangeReader } from '../streams/random-access.js'
+import { fromBytes, fromObjects } from '../streams/stage.js'
+import { rangeOf, runJob, type Job, type Stream, type Summary } from './job.js'
+import { archiveEntries } from './read-archive.js'
+import { createArchive, treeRecords, type TreeOptions } from './write-archive.js'
+
+/** Options of {@link appendArchive}. The algorithm and the block size are the archive's, unless it is new. */
+export interface AppendOptions extends TreeOptions, BlockCompressOptions {}
+
+/** Reads the whole archive, since entries after a damaged one would be lost. Returns the first free cluster number. */
+async function checkWhole(archive: RangeReader, { signal, threads, limits }: AppendOptions): Promise<number> {
+  let free = 0
+  for await (const { header } of archiveEntries(archive, { signal, threads, limits, flatten: false })) {
+    for (const key of clusterKeys) free = Math.max(free, (numberOf(header, key) ?? -1) + 1)
+  }
+  return free
+}
+
+/** Otherwise an extractor would take unrelated files, old and new, for links of each other. */
+function renumbering(firstCluster: number) {
+  return fromObjects('objects', {}, async function* (records) {
+    for await (const record of records as AsyncIterable<ArchiveRecord>) {
+      const fields = clusterKeys.flatMap((key): FieldInit[] => {
+        const number = record.kind === 'header' ? numberOf(record.header, key) : undefined
+        return number === undefined ? [] : [{ key, type: 'uint', value: firstCluster + number }]
+      })
+      yield fields.length > 0 ? { ...record, header: record.header.with({ fields }) } : record
+    }
+  })
+}
+
+/** Puts `start` in place of the first `skipped` bytes. */
+function startingWith(start: AsyncIterable<Uint8Array>, skipped = 0) {
+  return fromBytes('bytes', {}, async function* (input) {
+    yield* start
+    await input.readUpTo(skipped)
+    yield* input.rest()
+  })
+}
+
+/** As Apple does, this fills up the last block, so that all blocks but the last stay full. */
+async function continuingBlocks(job: Job, archive: RangeReader, options: AppendOptions): Promise<Stream[]> {
+  const limits = resolveLimits(options.limits)
+  const stream = parseStreamHeader(await archive.read(0, STREAM_HEADER_SIZE), 0, limits)
+  const last = (await indexBlocks(archive, limits, options.signal)).at(-1)
+  const algorithm: Algorithm = last?.parameters.algorithm ?? stream.algorithm
+  if (algorithm !== stream.algorithm) throw unsupported('This is several archives joined: convert it to one first')
+  const plain = await openBlockReader(archive, { limits })
+  const kept = last ? last.offset - BLOCK_HEADER_SIZE : STREAM_HEADER_SIZE
+  return [
+    startingWith(rangeOf(plain, last?.start ?? 0, plain.size)),
+    createBlockCompressStream({ ...options, ...stream, ...job.reporting() }),
+    startingWith(rangeOf(archive, 0, kept), STREAM_HEADER_SIZE),
+  ].map(stage => job.own(stage))
+}
+
+/**
+ * Adds a tree to an archive, which is made if it is missing. The old bytes are copied and the file is replaced in one
+ * step, so an interruption of any kind loses nothing. On extraction, the later of two entries with one path wins.
+ */
+export async function appendArchive(directory: string, file: string, options: AppendOptions = {}): Promise<Summary> {
+  if (typeof file !== 'string') throw invalidArgument(`The archive must be a path, not ${describeType(file)}`)
+  return runJob(options, async job => {
+    const archive = await job.openSource(file).catch((error: unknown) => {
+      if (codeOf(error) !== 'ENOENT') throw error
+    })
+    if (!archive?.size) return createArchive(directory, file, options)
+    const signature = signatureOf(await archive.read(0, STREAM_HEADER_SIZE))
+    if (signature === 'encrypted') {
+      throw unsupported('Appending to an encrypted archive would use its keystream twice: write a new one')
+    }
+    const firstCluster = await checkWhole(archive, options)
+    if (signature !== 'archive' && signature !== 'pbz') {
+      throw unsupported('Only an archive in pbz blocks, or an uncompressed one, can be appended to: convert it first')
+    }
+    const wrapping =
+      signature === 'pbz'
+        ? await continuingBlocks(job, archive, options)
+        : [job.own(startingWith(rangeOf(archive, 0, archive.size)))]
+    const records = treeRecords(job, directory, options, [file])
+    await job.run([
+      ...records,
+      job.own(renumbering(firstCluster)),
+      job.own(createEncodeStream()),
+      ...wrapping,
+      job.sink(file),
+    ])
+    return job.summary(records[0].failures)
+  })
+}

@@ -1,0 +1,106 @@
+import fs from 'node:fs/promises'
+import { extname } from 'node:path'
+import type { Algorithm } from '../codecs/table.js'
+import type { CompressBufferOptions } from '../compression/buffers.js'
+import { createBlockCompressStream, createCompressStream } from '../compression/compress.js'
+import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
+import type { Signature } from '../compression/signatures.js'
+import { invalidArgument } from '../errors.js'
+import { runJob, type Input, type Job, type Output, type Summary } from './job.js'
+
+/** Options of the jobs on single files. */
+export interface FileOptions {
+  /** Whether an existing file may be replaced. Default: only if the caller named it. */
+  overwrite?: boolean
+}
+
+/** What a job on a single file has done. */
+export interface FileSummary extends Summary {
+  /** The path of the file that it wrote, if it wrote one. */
+  output: string | undefined
+}
+
+/** The first for each algorithm is the one that is written. */
+const extensions = new Map<string, Algorithm>([
+  ['.lzfse', 'lzfse'],
+  ['.lz4', 'lz4'],
+  ['.zlib', 'zlib'],
+  ['.lzma', 'lzma'],
+  ['.xz', 'lzma'],
+  ['.lzbitmap', 'lzbitmap'],
+  ['.br', 'brotli'],
+  ['.lzvn', 'lzvn'],
+  ['.lz4raw', 'lz4-raw'],
+])
+
+const algorithmByName = (file: unknown) =>
+  typeof file === 'string' ? extensions.get(extname(file).toLowerCase()) : undefined
+
+function pathOf(input: Input): string {
+  if (typeof input === 'string') return input
+  throw invalidArgument('Only a file has a name to derive that of the output from: give an output')
+}
+
+function decompressedName(input: Input): string {
+  const path = pathOf(input)
+  if (algorithmByName(path) || /^\.(gz|bz2|pbz.?)$/i.test(extname(path))) return path.slice(0, -extname(path).length)
+  throw invalidArgument(`${path} has no extension to take off, such as .lzfse: give an output`)
+}
+
+/** Extensions prove nothing, so one counts only for a format that has no magic, and not against content that has. */
+function algorithmToRead(input: Input, signature: Signature | undefined): Algorithm | undefined {
+  const named = algorithmByName(input)
+  // A zlib header is two bytes, and the other formats without a magic can start with them.
+  const isTold = signature !== undefined && signature !== 'zlib'
+  return !isTold && named && ['zlib', 'brotli', 'lzvn', 'lz4-raw'].includes(named) ? named : undefined
+}
+
+/** What comes of a private file is private too. */
+async function sinkFor(job: Job, input: Input, output: Output, overwrite: boolean) {
+  const stats = typeof input === 'string' ? await fs.stat(input) : undefined
+  return job.sink(output, { overwrite, mode: stats?.isFile() ? stats.mode & 0o777 : undefined })
+}
+
+const summaryOf = (job: Job, output: Output): FileSummary => ({
+  ...job.summary(),
+  output: typeof output === 'string' ? output : undefined,
+})
+
+/**
+ * Compresses a file: to a bare codec stream or, with a `blockSize`, to `pbz` blocks. The algorithm follows from the
+ * output's extension unless it is given. With no output, `x.pdf` becomes `x.pdf.lzfse`. The input stays.
+ */
+export function compressFile(
+  input: Input,
+  output?: Output,
+  options: CompressBufferOptions & FileOptions = {},
+): Promise<FileSummary> {
+  return runJob(options, async job => {
+    const { algorithm = algorithmByName(output) ?? 'lzfse', blockSize, overwrite = output !== undefined } = options
+    const create = blockSize === undefined ? createCompressStream : createBlockCompressStream
+    const compressor = job.own(create({ ...options, algorithm, ...job.reporting('bytesOut') }))
+    const [extension = '.pbz'] = [...extensions].find(([, named]) => named === algorithm) ?? []
+    const target = output ?? pathOf(input) + extension
+    await job.run([(await job.open(input)).stream, compressor, await sinkFor(job, input, target, overwrite)])
+    return summaryOf(job, target)
+  })
+}
+
+/**
+ * Decompresses a file. The format follows from the content, and from the extension where there is no magic. With no
+ * output, `x.pdf.lzfse` becomes `x.pdf`. The input stays.
+ */
+export function decompressFile(
+  input: Input,
+  output?: Output,
+  options: DecompressOptions & FileOptions = {},
+): Promise<FileSummary> {
+  return runJob(options, async job => {
+    const target = output ?? decompressedName(input)
+    const { stream, signature } = await job.open(input)
+    const { algorithm = algorithmToRead(input, signature), overwrite = output !== undefined } = options
+    const decompressor = job.own(createDecompressStream({ ...options, algorithm, ...job.reporting('bytesOut') }))
+    await job.run([stream, decompressor, await sinkFor(job, input, target, overwrite)])
+    return summaryOf(job, target)
+  })
+}

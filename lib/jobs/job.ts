@@ -1,0 +1,153 @@
+import fs from 'node:fs'
+import type { Duplex, Readable, Writable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import { peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
+import { describeType, invalidArgument } from '../errors.js'
+import { MiB } from '../limits.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import { toBuffer } from '../streams/bytes.js'
+import { StageContext, type Progress, type StreamOptions } from '../streams/context.js'
+import { createOutputStream, type OutputOptions } from '../streams/output-stream.js'
+import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { fromNothing } from '../streams/stage.js'
+
+/** What a job reads: a file's path, bytes, a random-access source, or a stream. */
+export type Input = Source | AsyncIterable<Uint8Array>
+
+/** What a job writes: a stream, or the path of a file, which appears only once it is whole. */
+export type Output = string | NodeJS.WritableStream
+
+/** What a job has done. */
+export interface Summary extends Progress {
+  /** How many failures the filter let it carry on from. */
+  failures: number
+}
+
+/** The input of a job, with its first bytes seen. */
+export interface Opened {
+  stream: Readable
+  signature: Signature | undefined
+}
+
+export type Stream = Readable | Duplex | Writable | NodeJS.WritableStream
+
+const READ_SIZE = 1 * MiB
+
+export const isStream = (input: unknown): input is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(input)
+
+export async function* rangeOf(reader: RangeReader, start: number, end: number): AsyncGenerator<Buffer, void> {
+  for (let offset = start; offset < end; offset += READ_SIZE)
+    yield reader.read(offset, Math.min(READ_SIZE, end - offset))
+}
+
+/** One whole job: the streams that it has made, and their progress as one. */
+export class Job {
+  readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
+  readonly #options: StreamOptions
+  readonly #context: StageContext
+  readonly #cleanUps: (() => unknown)[] = []
+
+  /** Call `end` in a `finally`. */
+  constructor(options: StreamOptions) {
+    const { signal } = options
+    const stop = () => this.#context.stop(signal?.reason as Error)
+    this.#options = options
+    this.#context = new StageContext(options)
+    signal?.throwIfAborted()
+    signal?.addEventListener('abort', stop)
+    this.defer(() => signal?.removeEventListener('abort', stop))
+  }
+
+  /** Options for a stage that supplies these figures of the progress. */
+  reporting(...figures: (keyof Progress)[]): StreamOptions {
+    const onProgress = (progress: Progress) => {
+      for (const figure of figures) if (progress[figure] !== undefined) this.progress[figure] = progress[figure]
+      this.#options.onProgress?.({ ...this.progress })
+    }
+    // The job listens to the signal itself, so that it needs one listener and not one for each stage.
+    return { signal: undefined, onProgress: figures.length > 0 ? onProgress : undefined }
+  }
+
+  /** Runs `cleanUp` when the job ends, however it ends. */
+  defer(cleanUp: () => unknown): void {
+    this.#cleanUps.push(cleanUp)
+  }
+
+  /** Makes sure that a stream of ours has closed when the job ends. */
+  own<Own extends Readable | Writable>(stream: Own): Own {
+    const closed = new Promise(resolve => stream.once('close', resolve).on('error', () => {}))
+    this.defer(() => (stream.destroy(), closed))
+    return stream
+  }
+
+  async open(input: Input): Promise<Opened> {
+    const queue = new ByteQueue(await this.#chunksOf(input))
+    const signature = signatureOf(await this.#context.untilStopped(peekSignature(queue)))
+    const stream = fromNothing('bytes', this.reporting('bytesIn'), async function* (context) {
+      for (let bytes; (bytes = await context.untilStopped(queue.readSome())).length > 0;) {
+        context.countInput(bytes.length)
+        yield bytes
+      }
+    })
+    return { stream: this.own(stream), signature }
+  }
+
+  async openSource(source: Source): Promise<RangeReader> {
+    const reader = await openSource(source)
+    this.defer(() => reader.close())
+    return reader
+  }
+
+  sink(output: Output, options?: OutputOptions): Stream {
+    if (typeof output === 'string') return this.own(createOutputStream(output, options))
+    if (typeof (output as Partial<Writable> | undefined)?.write === 'function') return output
+    throw invalidArgument(`The output must be a path or a writable stream, not ${describeType(output)}`)
+  }
+
+  /** Pipes streams together, and waits until they are done. */
+  run(streams: Stream[]): Promise<void> {
+    const [first, ...others] = streams as [Readable, ...Writable[]]
+    return (pipeline as (...parts: unknown[]) => Promise<void>)(first, ...others, { signal: this.#options.signal })
+  }
+
+  summary(failures = 0): Summary {
+    return { ...this.progress, failures }
+  }
+
+  async end(): Promise<void> {
+    for (const cleanUp of this.#cleanUps.reverse()) await cleanUp()
+  }
+
+  async #chunksOf(input: Input): Promise<AsyncIterable<Uint8Array>> {
+    if (typeof input === 'string') {
+      const stats = await fs.promises.stat(input)
+      if (stats.isFile()) this.progress.totalBytes = stats.size
+      const file = fs.createReadStream(input, { highWaterMark: READ_SIZE })
+      // A read from a fifo cannot be interrupted, so only the closing of a file is waited for.
+      if (stats.isFile()) return this.own(file)
+      input = file
+    }
+    if (isStream(input)) {
+      const stream = input
+      this.defer(() => (stream as Partial<Readable>).destroy?.())
+      return checkedChunks(stream)
+    }
+    const reader = await this.openSource(input)
+    this.progress.totalBytes = reader.size
+    return rangeOf(reader, 0, reader.size)
+  }
+}
+
+async function* checkedChunks(stream: AsyncIterable<unknown>): AsyncIterable<Uint8Array> {
+  for await (const chunk of stream) yield toBuffer('A chunk of the input', chunk)
+}
+
+/** Runs a job. When it settles, every stream and file of the job is closed. */
+export async function runJob<Result>(options: StreamOptions, work: (job: Job) => Promise<Result>): Promise<Result> {
+  const job = new Job(options)
+  try {
+    return await work(job)
+  } finally {
+    await job.end()
+  }
+}

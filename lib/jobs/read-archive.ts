@@ -1,0 +1,79 @@
+import { PassThrough } from 'node:stream'
+import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
+import { entries, type Entry } from '../archive/entries.js'
+import { checkFilter } from '../archive/filter.js'
+import type { Header } from '../archive/header.js'
+import { createExtractStream, type ExtractOptions } from '../disk/extract.js'
+import { Job, runJob, type Input, type Stream, type Summary } from './job.js'
+import { decoder, unwrapped, type UnwrapOptions } from './layers.js'
+import { throughManifest } from './manifest.js'
+
+/** Options of the jobs that read an archive. Those of {@link createConvertStream} select and change its entries. */
+export interface ReadOptions extends UnwrapOptions, ConvertOptions {
+  /**
+   * The archive's manifest. Entries are then chosen from it, by `convertExclude`, and only the blocks that hold them are
+   * read. The archive must not be a stream.
+   */
+  manifest?: Input
+}
+
+/** Options of {@link extractArchive}. */
+export interface ExtractArchiveOptions extends ReadOptions, Omit<ExtractOptions, 'results'> {}
+
+export function changesEntries({ insertFields, removeFields, rename, filter }: ConvertOptions): boolean {
+  return [insertFields, removeFields, rename, filter?.convertExclude].some(option => option !== undefined)
+}
+
+/** The streams from an input to its records. */
+export async function recordsOf(job: Job, input: Input, options: ReadOptions): Promise<Stream[]> {
+  const { manifest, flatten } = options
+  const filter = checkFilter(options.filter)
+  const streams = manifest
+    ? await throughManifest(job, input, manifest, options)
+    : [...(await unwrapped(job, input, options)), decoder(job, options)]
+  if (!flatten && !changesEntries(options)) return streams
+  // Through a manifest, the entries have been chosen already.
+  const conversion = { ...options, filter: manifest ? undefined : filter, ...job.reporting('entries') }
+  return [...streams, job.own(createConvertStream(conversion))]
+}
+
+/**
+ * Extracts an archive, whatever layers are around it.
+ *
+ * @example
+ * await extractArchive('site.aar', 'out')
+ */
+export function extractArchive(input: Input, directory: string, options: ExtractArchiveOptions = {}): Promise<Summary> {
+  return runJob(options, async job => {
+    const reporting = job.reporting('bytesOut', 'entries')
+    const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, results: false }))
+    await job.run([...(await recordsOf(job, input, { ...options, flatten: changesEntries(options) })), extractor])
+    return job.summary(extractor.failures)
+  })
+}
+
+/**
+ * The entries of an archive, whatever layers are around it, in flat memory. The nested archives of a system update are
+ * replaced by their entries. Leaving the loop early closes everything, and is no error.
+ *
+ * @example
+ * for await (const entry of archiveEntries('backup.aea', { key })) console.log(entry.header.path, await entry.text())
+ */
+export async function* archiveEntries(input: Input, options: ReadOptions = {}): AsyncGenerator<Entry, void> {
+  const job = new Job(options)
+  try {
+    const records = job.own(new PassThrough({ objectMode: true }))
+    // A failure comes out of `records` too.
+    job.run([...(await recordsOf(job, input, { flatten: true, ...options })), records]).catch(() => {})
+    yield* entries(records)
+  } finally {
+    await job.end()
+  }
+}
+
+/** The headers of all entries of an archive. {@link archiveEntries} gives them one at a time. */
+export async function listArchive(input: Input, options: ReadOptions = {}): Promise<Header[]> {
+  const headers: Header[] = []
+  for await (const { header } of archiveEntries(input, options)) headers.push(header)
+  return headers
+}

@@ -1,0 +1,105 @@
+import { textOf, type ByteString } from '../archive/byte-string.js'
+import { digestKeys } from '../archive/digests.js'
+import { entries } from '../archive/entries.js'
+import type { Field } from '../archive/fields.js'
+import { keysOf, stringOf, type Header } from '../archive/header.js'
+import { parseKeySet, type KeySet } from '../archive/key-set.js'
+import { createDirectoryStream } from '../disk/directory.js'
+import { parentOf } from '../disk/safe-path.js'
+import { runJob, type Input } from './job.js'
+import type { UnwrapOptions } from './layers.js'
+import { archiveEntries } from './read-archive.js'
+
+/** Options of {@link verifyTree}. */
+export interface VerifyOptions extends UnwrapOptions {
+  /** Fields not to compare, such as `'UID,GID'` or `'attr'`. */
+  ignoreFields?: KeySet
+  /** Whether a path is to be looked at. Default: all are. */
+  select?: (path: string, type: Header['type']) => boolean
+}
+
+/** A way in which a tree is not as its manifest says. */
+export interface Difference {
+  /** The entry's path. */
+  path: string
+  /** `'unexpected'` is for something that the manifest lacks, in a directory that it has. */
+  kind: 'missing' | 'unexpected' | 'changed'
+  /** The keys of the fields that differ, for a changed entry. */
+  fields: string[]
+}
+
+const attributeKeys = ['UID', 'GID', 'MOD', 'MTM']
+/** The others, such as the time of creation, are not restored by an extraction. */
+const comparedKeys = ['TYP', 'LNK', 'DEV', ...attributeKeys, 'SIZ', ...digestKeys]
+
+/** Times count to the microsecond, which is all that Node can set. */
+function comparable(field: Field | undefined): string | undefined {
+  if (field?.type === 'time') return `${field.value.seconds} ${Math.floor(field.value.nanoseconds / 1000)}`
+  return field?.type === 'string' || field?.type === 'hash' ? field.value.toString('hex') : field?.value.toString()
+}
+
+function differingKeys(expected: Header, found: Header, keys: ReadonlySet<string>): string[] {
+  if (expected.type === 'hardlink' && found.type === 'file') return []
+  if (expected.type !== found.type) return ['TYP']
+  // An extraction changes neither a destination that existed, nor the mode of a link.
+  const isExempt = (key: string) =>
+    expected.path === '' ? attributeKeys.includes(key) : key === 'MOD' && found.type === 'symlink'
+  return keysOf(expected).filter(
+    key => keys.has(key) && !isExempt(key) && comparable(expected.get(key)) !== comparable(found.get(key)),
+  )
+}
+
+/**
+ * Compares a tree with a manifest, or with a whole archive, and returns the differences. It compares those fields that
+ * the manifest has among the type, link target, owner, mode, time of modification, size and digests.
+ */
+export function verifyTree(manifest: Input, directory: string, options: VerifyOptions = {}): Promise<Difference[]> {
+  const { threads, limits, select = () => true } = options
+  return runJob(options, async job => {
+    const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
+    const expected = new Map<ByteString, Header>()
+    const ancestors = new Set([''])
+    const keys = new Set<string>()
+    for await (const { header } of archiveEntries(manifest, {
+      ...options,
+      insertFields: 'SIZ,SH2',
+      removeFields: 'DAT',
+      onProgress: undefined,
+    })) {
+      if (header.type === 'metadata' || !select(header.path, header.type)) continue
+      const path = (stringOf(header, 'PAT') ?? '').replace(/^\.(\/|$)/, '')
+      expected.set(path, header)
+      for (let parent = parentOf(path); !ancestors.has(textOf(parent)); parent = parentOf(parent))
+        ancestors.add(textOf(parent))
+      for (const key of keysOf(header)) if (comparedKeys.includes(key) && !ignored.has(key)) keys.add(key)
+    }
+
+    const listed = new Set([...expected.keys()].map(textOf))
+    const differences: Difference[] = []
+    const tree = createDirectoryStream(directory, {
+      ...{ threads, limits, ...job.reporting('bytesIn', 'entries'), signal: options.signal },
+      fields: [...keys],
+      ignoreFiles: typeof manifest === 'string' ? [manifest] : [],
+      filter: {
+        searchPruneDirectory: path => (listed.has(path) || ancestors.has(path) ? 'ok' : 'skip'),
+        // What the manifest lacks is noted here, so that it is never read.
+        searchExclude(path, type) {
+          if (listed.has(path)) return 'ok'
+          const isUnexpected = !ancestors.has(path) && listed.has(parentOf(path)) && select(path, type)
+          if (isUnexpected) differences.push({ path, kind: 'unexpected', fields: [] })
+          return 'skip'
+        },
+      },
+    })
+    for await (const { header } of entries(job.own(tree))) {
+      const path = stringOf(header, 'PAT') ?? ''
+      const wanted = expected.get(path)
+      expected.delete(path)
+      const fields = wanted ? differingKeys(wanted, header, keys) : []
+      if (!wanted || fields.length > 0)
+        differences.push({ path: header.path, kind: wanted ? 'changed' : 'unexpected', fields })
+    }
+    for (const { path } of expected.values()) differences.push({ path, kind: 'missing', fields: [] })
+    return differences
+  })
+}

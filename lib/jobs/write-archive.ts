@@ -1,0 +1,93 @@
+import type { Readable } from 'node:stream'
+import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
+import { createDirectoryStream, type DirectoryOptions } from '../disk/directory.js'
+import type { CountsFailures } from '../disk/outcomes.js'
+import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
+import { wrapped, type UnwrapOptions, type WrapOptions } from './layers.js'
+import { manifestConversion, manifestWrapping } from './manifest.js'
+import { recordsOf } from './read-archive.js'
+
+/** Which entries of a tree are taken, and under what names. */
+export interface TreeOptions extends DirectoryOptions, Pick<ConvertOptions, 'rename'> {}
+
+/** Options of {@link createArchive}. */
+export interface CreateArchiveOptions extends TreeOptions, WrapOptions {
+  /** Where to write the archive's manifest as well. It is encrypted if the archive is. */
+  manifest?: Output
+}
+
+/** Options of {@link convertArchive}. Its own keys and algorithm are those of the output. */
+export interface ConvertArchiveOptions extends ConvertOptions, WrapOptions, Pick<CreateArchiveOptions, 'manifest'> {
+  /** How the input is opened: its keys, above all. */
+  from?: UnwrapOptions
+}
+
+/** The streams from a tree to its records. The first is the one that counts failures. */
+export function treeRecords(
+  job: Job,
+  directory: string,
+  options: TreeOptions,
+  outputs: (Output | undefined)[],
+): [Readable & CountsFailures, ...Stream[]] {
+  const { limits, rename } = options
+  const ignoreFiles = [...(options.ignoreFiles ?? []), ...outputs.filter(output => typeof output === 'string')]
+  const reporting = job.reporting('bytesIn', 'totalBytes', 'entries')
+  const source = job.own(createDirectoryStream(directory, { ...options, ignoreFiles, ...reporting }))
+  return rename ? [source, job.own(createConvertStream({ limits, rename }))] : [source]
+}
+
+const manifestConverter = (job: Job, { limits, spoolDirectory }: WrapOptions) =>
+  job.own(createConvertStream({ ...manifestConversion, limits, spoolDirectory }))
+
+async function write(job: Job, records: Stream[], output: Output, options: CreateArchiveOptions): Promise<void> {
+  const { manifest } = options
+  const chains = [[...records, ...wrapped(job, output, options, 'bytesOut')]]
+  if (manifest !== undefined) {
+    const wrapping = { ...options, ...manifestWrapping, segmentSize: undefined, onSignatureKey: undefined }
+    chains.push([...records.slice(-1), manifestConverter(job, options), ...wrapped(job, manifest, wrapping)])
+  }
+  await Promise.all(chains.map(chain => job.run(chain)))
+}
+
+/**
+ * Archives a tree: compressed as `aa archive` does it or, given a key, encrypted.
+ *
+ * @example
+ * await createArchive('site', 'site.aar')
+ */
+export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
+  return runJob(options, async job => {
+    const records = treeRecords(job, directory, options, [output, options.manifest])
+    await write(job, records, output, options)
+    return job.summary(records[0].failures)
+  })
+}
+
+/** Writes only the manifest of the archive that {@link createArchive} would make with the same options. */
+export function createManifest(
+  directory: string,
+  output: Output,
+  options: TreeOptions & WrapOptions = {},
+): Promise<Summary> {
+  return runJob(options, async job => {
+    const records = treeRecords(job, directory, options, [output])
+    const { algorithm = manifestWrapping.algorithm, blockSize = manifestWrapping.blockSize } = options
+    await write(job, [...records, manifestConverter(job, options)], output, { ...options, algorithm, blockSize })
+    return job.summary(records[0].failures)
+  })
+}
+
+/**
+ * Writes an archive again, with other entries, fields, compression or keys. Input and output may be the same file.
+ *
+ * @example
+ * await convertArchive('backup.aea', 'backup.aar', { from: { key }, algorithm: 'lzma' })
+ */
+export function convertArchive(input: Input, output: Output, options: ConvertArchiveOptions = {}): Promise<Summary> {
+  const { from, threads, limits, spoolDirectory, insertFields = [], removeFields, rename, flatten, filter } = options
+  const reading = { threads, limits, ...from, spoolDirectory, insertFields, removeFields, rename, flatten, filter }
+  return runJob(options, async job => {
+    await write(job, await recordsOf(job, input, reading), output, options)
+    return job.summary()
+  })
+}

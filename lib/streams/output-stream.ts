@@ -1,0 +1,74 @@
+import fs, { type FileHandle } from 'node:fs/promises'
+import type { Writable } from 'node:stream'
+import { describeType, invalidArgument } from '../errors.js'
+import { MiB } from '../limits.js'
+import type { ByteQueue } from './byte-queue.js'
+import { lengthOf } from './bytes.js'
+import type { StreamOptions } from './context.js'
+import { filledRanges } from './holes.js'
+import { OutputFile, writeFully } from './output-file.js'
+import { fromBytes } from './stage.js'
+
+/** Options of {@link createOutputStream}. */
+export interface OutputOptions extends StreamOptions {
+  /** Leave holes for blocks of zeros. Default false. */
+  sparse?: boolean
+  /** With false, a file that exists fails the stream with `EEXIST`. Default true. */
+  overwrite?: boolean
+  /** The permissions of a new file, less the umask. A file that is replaced keeps its own. Default `0o666`. */
+  mode?: number
+}
+
+const BATCH_SIZE = 1 * MiB
+
+async function refuseExisting(path: string): Promise<void> {
+  if (!(await fs.lstat(path).catch(() => undefined))) return
+  throw Object.assign(new Error(`EEXIST: file already exists, open '${path}'`), {
+    code: 'EEXIST',
+    syscall: 'open',
+    path,
+  })
+}
+
+async function writeInBatches(file: FileHandle, input: ByteQueue): Promise<void> {
+  for (let parts; (parts = await input.readParts(BATCH_SIZE)).length > 0;) {
+    const { bytesWritten } = await file.writev(parts)
+    if (bytesWritten < lengthOf(parts)) await writeFully(file, Buffer.concat(parts).subarray(bytesWritten), null)
+  }
+}
+
+async function writeSparsely(file: FileHandle, input: ByteQueue): Promise<void> {
+  for await (const bytes of input.rest()) {
+    const position = input.position - bytes.length
+    for (const [start, end] of filledRanges(bytes, position))
+      await writeFully(file, bytes.subarray(start, end), position + start)
+  }
+  await file.truncate(input.position)
+}
+
+/**
+ * Like `fs.createWriteStream`, but the file appears under its name only once it is whole. After a failure, what was
+ * there before is still there.
+ *
+ * @example
+ * await pipeline(createDmgStream('App.dmg'), createOutputStream('App.img', { sparse: true }))
+ */
+export function createOutputStream(path: string, options: OutputOptions = {}): Writable {
+  if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
+  const { sparse = false, overwrite = true, mode } = options
+  // eslint-disable-next-line require-yield -- nothing comes out of a Writable
+  const stream = fromBytes('closed', options, async function* (input, context) {
+    if (!overwrite) await refuseExisting(path)
+    const file = await OutputFile.open(path, mode)
+    try {
+      await (sparse && file.isRegular ? writeSparsely : writeInBatches)(file.handle, input)
+      if (!overwrite) await refuseExisting(path)
+      context.throwIfStopped()
+      await file.commit()
+    } finally {
+      await file.discard()
+    }
+  })
+  // As on Node's file streams. A directory stream that is piped to this one leaves that file out.
+  return Object.assign(stream, { path })
+}

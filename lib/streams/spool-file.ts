@@ -1,0 +1,104 @@
+import { createCipheriv, randomBytes, type Cipher } from 'node:crypto'
+import fs, { type FileHandle } from 'node:fs/promises'
+import { join } from 'node:path'
+import pump from 'pump'
+import { Duplex, Readable } from 'streamx'
+import { truncated } from '../errors.js'
+import { KiB } from '../limits.js'
+import type { ByteQueue } from './byte-queue.js'
+import { writeFully } from './output-file.js'
+
+/** The cipher is fastest on pieces that stay in the cache. */
+const PIECE_SIZE = 256 * KiB
+
+type Callback = (error: Error | null) => void
+
+async function* inPieces(input: ByteQueue): AsyncIterable<Buffer> {
+  while (!(await input.atEnd())) yield await input.readUpTo(PIECE_SIZE)
+}
+
+/**
+ * Takes all of its input, and then gives it back. The file has no name once it is open, and is written
+ * under a key that only this object has, so not even a kill leaves anything behind.
+ */
+export class SpoolFile extends Duplex {
+  readonly #directory: string
+  readonly #key = randomBytes(32)
+  readonly #writeCipher = this.#newCipher()
+  readonly #readCipher = this.#newCipher()
+  #file: FileHandle | undefined
+  size = 0
+  #read = 0
+  readonly #closed = new Promise<void>(resolve => this.on('close', resolve))
+  #seal = () => {}
+  readonly #sealed = new Promise<void>(resolve => (this.#seal = resolve))
+
+  constructor(directory: string) {
+    super({ highWaterMark: 2 * PIECE_SIZE })
+    this.#directory = directory
+  }
+
+  override _write(bytes: Buffer, done: Callback): void {
+    this.#store(bytes).then(() => done(null), done)
+  }
+
+  override _final(done: Callback): void {
+    this.#seal()
+    done(null)
+  }
+
+  override _read(done: Callback): void {
+    this.#nextPiece().then(piece => {
+      this.push(piece)
+      done(null)
+    }, done)
+  }
+
+  /** streamx lets a read finish before it destroys. */
+  override _predestroy(): void {
+    this.#seal()
+  }
+
+  override _destroy(done: Callback): void {
+    Promise.resolve(this.#file?.close()).then(() => done(null), done)
+  }
+
+  /** Takes all that is left of `input`. */
+  fill(input: ByteQueue): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const feed = Readable.from(inPieces(input))
+      // pump tears the other side down without the error, so the first one is passed on here.
+      feed.on('error', reject)
+      this.on('error', reject)
+      pump([feed, this] as unknown as pump.Stream[], error => (error ? reject(error) : resolve()))
+    })
+  }
+
+  async close(): Promise<void> {
+    this.destroy()
+    await this.#closed
+  }
+
+  #newCipher(): Cipher {
+    return createCipheriv('aes-256-ctr', this.#key, Buffer.alloc(16))
+  }
+
+  async #store(bytes: Buffer): Promise<void> {
+    if (!this.#file) {
+      const path = join(this.#directory, `.aar-spool-${randomBytes(8).toString('hex')}`)
+      this.#file = await fs.open(path, 'wx+', 0o600)
+      await fs.unlink(path)
+    }
+    await writeFully(this.#file, this.#writeCipher.update(bytes), this.size)
+    this.size += bytes.length
+  }
+
+  async #nextPiece(): Promise<Buffer | null> {
+    await this.#sealed
+    if (!this.#file || this.#read === this.size) return null
+    const { buffer, bytesRead } = await this.#file.read(Buffer.allocUnsafe(PIECE_SIZE), 0, PIECE_SIZE, this.#read)
+    if (bytesRead === 0) throw truncated('a temporary file')
+    this.#read += bytesRead
+    return this.#readCipher.update(buffer.subarray(0, bytesRead))
+  }
+}
