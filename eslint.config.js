@@ -46,6 +46,7 @@ export default defineConfig(
   { ignores: ['dist', 'lib/kernels/built', 'docs/api', '.tap'] },
   js.configs.recommended,
   { files: ['**/*.{js,cjs}'], languageOptions: { globals: globals.node } },
+  { files: ['examples/drop-window/page/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['lib/**/*.ts'],
     ignores: ['lib/kernels/**'],
