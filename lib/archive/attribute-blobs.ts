@@ -59,7 +59,7 @@ export function parseXAT(blob: Bytes): ExtendedAttributes {
 
 /** Makes an `XAT` blob, sorted by name as Apple sorts it. Text values are taken as UTF-8. */
 export function encodeXAT(attributes: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>): Buffer {
-  const pairs: [string, unknown][] = attributes instanceof Map ? [...attributes] : Object.entries(attributes)
+  const pairs = attributes instanceof Map ? [...(attributes as Map<string, unknown>)] : Object.entries(attributes)
   const records = pairs.map(([name, value]) => {
     if (!name || name.includes('\0')) throw invalidArgument('The name of an extended attribute is empty, or holds NUL')
     return { name: Buffer.from(`${name}\0`), value: toBuffer(`The extended attribute ${name}`, value) }

@@ -9,10 +9,10 @@ import * as values from './values.js'
 
 const PRINT_BATCH_SIZE = 32 * 1024
 
+const ignore = () => {}
+
 /** A closed pipe fails the write that meets it, and is handled there. */
-function standardOutput(): NodeJS.WriteStream {
-  return process.stdout.listenerCount('error') > 0 ? process.stdout : process.stdout.on('error', () => {})
-}
+const standardOutput = () => process.stdout.off('error', ignore).on('error', ignore)
 
 /** The flags of every verb, and `-i` and `-o` where it has them. */
 export interface CommonFlags {

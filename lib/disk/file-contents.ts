@@ -27,7 +27,7 @@ export function readSmallFile(location: string | Buffer, size: number): Buffer {
 
 /** A file's bytes in pieces, with one more than `size` if it has grown. The file is closed when this ends. */
 export async function* contentsOf(location: string | Buffer, size: number): AsyncGenerator<Buffer, void> {
-  if (isSmall(size)) return yield readSmallFile(location, size)
+  if (isSmall(size)) return void (yield readSmallFile(location, size))
   const { ReadAhead } = await import('./read-ahead.js')
   const file = new ReadAhead(location, OPEN_FLAGS, size + 1)
   const closed = new Promise<void>(resolve => file.on('close', resolve))

@@ -67,7 +67,7 @@ async function* encryptedLayer(
   return failure ? undefined : payload
 }
 
-async function* layersIn(job: Job, outermost: ByteQueue, options: UnwrapOptions): AsyncIterable<Layer> {
+async function* layersIn(job: Job, outermost: ByteQueue, options: UnwrapOptions): AsyncGenerator<Layer, void, void> {
   const limits = resolveLimits(options.limits)
   const quiet = { limits, threads: options.threads, allowTrailingBytes: options.allowTrailingBytes }
   for (let input: ByteQueue | undefined = outermost, depth = 0; input; depth++) {

@@ -21,7 +21,7 @@ export interface ReadOptions extends UnwrapOptions, ConvertOptions {
 export interface ExtractArchiveOptions extends ReadOptions, Omit<ExtractOptions, 'results'> {}
 
 export function changesEntries({ insertFields, removeFields, rename, filter }: ConvertOptions): boolean {
-  return [insertFields, removeFields, rename, filter?.convertExclude].some(option => option !== undefined)
+  return Boolean(insertFields ?? removeFields ?? rename) || filter?.convertExclude !== undefined
 }
 
 /** The streams from an input to its records. */
