@@ -24,6 +24,7 @@ export interface ErrorDetails {
 
 /** The one error class of this package. System errors such as `ENOSPC` pass through unchanged instead. */
 export class ArchiveError extends Error {
+  /** The name of the class, also in a minified bundle. */
   override readonly name = 'ArchiveError'
   /** What kind of failure this is. */
   readonly code: ErrorCode

@@ -34,6 +34,7 @@ export interface Limits {
   tableSize: number
 }
 
+/** The limits that apply unless the option `limits` changes them. */
 export const defaultLimits: Readonly<Limits> = Object.freeze({
   outputBytes: Infinity,
   entries: Infinity,

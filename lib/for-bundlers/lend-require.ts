@@ -1,0 +1,3 @@
+export const isLent = !('require' in globalThis)
+
+if (isLent) Object.assign(globalThis, { require: (name: string) => process.getBuiltinModule(name) })

@@ -1,0 +1,3 @@
+import { isLent } from './lend-require.js'
+
+if (isLent) Reflect.deleteProperty(globalThis, 'require')

@@ -1,0 +1,27 @@
+import { createReadStream, createWriteStream } from 'node:fs'
+import { pipeline } from 'node:stream/promises'
+import * as aar from 'aar-stream'
+
+export async function main(): Promise<void> {
+  const key = aar.generateKey()
+  const filter: aar.Filter = { extractBegin: header => (header.path.endsWith('.log') ? 'skip' : 'ok') }
+  const source = aar.createDirectoryStream('site')
+  await pipeline(source, aar.createEncodeStream(), aar.createEncryptStream({ key }), createWriteStream('typed.aea'))
+  await pipeline(
+    createReadStream('typed.aea'),
+    aar.createDecryptStream({ key }),
+    aar.createDecodeStream(),
+    aar.createExtractStream('typed', { filter }),
+  )
+  const headers: aar.Header[] = await aar.listArchive('typed.aea', { key })
+  console.log(headers.some(({ path }) => path === 'index.html') ? 'done' : 'index.html is missing')
+}
+
+export function mistakes(): void {
+  // @ts-expect-error There is no such algorithm.
+  aar.createCompressStream({ algorithm: 'zip' })
+  // @ts-expect-error The result is a stream, and not `any`.
+  aar.createDecodeStream().nothing()
+}
+
+void main()
