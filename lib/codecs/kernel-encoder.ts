@@ -1,5 +1,6 @@
 import { levels, type ByteSource, type Encoder, type Piece, type PieceEncoder } from './codec.js'
 import { Kernel } from './kernel.js'
+import { release } from './release.js'
 
 /**
  * An encoder kernel is a pure function of one piece: nothing that an earlier call left in its memory may change the
@@ -49,13 +50,15 @@ export function kernelEncoder({ base64, ...layout }: KernelEncoderDefinition): R
     pieces,
 
     encode(input, level) {
-      const parts = [start]
+      const parts: Buffer[] = []
       for (let offset = 0; offset === 0 || offset < input.length; offset += size) {
         const historyLength = Math.min(offset, history)
         const window = input.subarray(offset - historyLength, offset + size)
         parts.push(pieces.encode({ window, historyLength }, level))
       }
-      return Buffer.concat([...parts, end])
+      const output = Buffer.concat([start, ...parts, end])
+      parts.forEach(release)
+      return output
     },
 
     async *encodeStream(source, level) {

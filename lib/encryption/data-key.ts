@@ -1,5 +1,6 @@
 // The format's primitives: HKDF-SHA256, HMAC-SHA256 and AES-256-CTR.
 import { createCipheriv, createHmac, hkdfSync, timingSafeEqual } from 'node:crypto'
+import { release } from '../codecs/release.js'
 import { KiB } from '../limits.js'
 
 export const SECRET_SIZE = 32
@@ -57,7 +58,9 @@ export class DataKey {
     const key = this.#bytes.subarray(SECRET_SIZE, CIPHER_KEY_END)
     const cipher = createCipheriv('aes-256-ctr', key, this.#bytes.subarray(CIPHER_KEY_END))
     for (let offset = 0; offset < input.length; offset += PIECE_SIZE) {
-      output.set(cipher.update(input.subarray(offset, offset + PIECE_SIZE)), offset)
+      const piece = cipher.update(input.subarray(offset, offset + PIECE_SIZE))
+      output.set(piece, offset)
+      release(piece)
     }
     return output
   }

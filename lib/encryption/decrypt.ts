@@ -1,5 +1,6 @@
 import { timingSafeEqual } from 'node:crypto'
 import type { Duplex } from 'node:stream'
+import { inChunks } from '../codecs/release.js'
 import { corrupt, truncated } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
@@ -50,7 +51,9 @@ async function* decrypted(
   const archive = await unlock(await takePrologue(input, limits), credentials, context)
   checkLimit(limits, 'outputBytes', archive.root.rawSize, 'The size of the output')
   context.expectInput(archive.root.containerSize)
-  for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), threads)) yield bytes
+  for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), threads)) {
+    yield* threads === 1 ? [bytes] : inChunks(bytes)
+  }
   if (!(await input.atEnd())) throw bytesAfterArchive(input.position)
 }
 

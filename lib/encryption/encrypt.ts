@@ -8,13 +8,14 @@ import { fromBytes } from '../streams/stage.js'
 import { planOf, type EncryptOptions } from './encrypt-options.js'
 import { ArchiveWriter, type Part } from './writer.js'
 
-async function* bytesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
-  for await (const { bytes } of parts) yield bytes
+/** The parts are lent, and a spool keeps what it is given. */
+async function* copiesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
+  for await (const { bytes } of parts) yield Buffer.from(bytes)
 }
 
 /** The archive from front to back, for which all of its body has to wait in a spool. */
 function inOrder(writer: ArchiveWriter, input: ByteQueue, options: SpoolOptions): AsyncIterable<Uint8Array> {
-  return spooled(bytesOf(writer.body(input)), options, async function* (replayed) {
+  return spooled(copiesOf(writer.body(input)), options, async function* (replayed) {
     const body = new ByteQueue(replayed)
     let position = 0
     for (const { offset, bytes } of await writer.headers()) {

@@ -1,6 +1,7 @@
 // All the work that grows with the payload is here, so that it can run on any thread.
 import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
+import { release } from '../codecs/release.js'
 import { formatOf } from '../codecs/table.js'
 import { corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'
@@ -27,6 +28,7 @@ export const sealSegment: Task<SegmentToSeal, Result & Row> = {
     const key = segmentKey(secret, row)
     // Only the sizes say whether a segment is compressed, so compression has to save a byte.
     const bytes = compressed && compressed.length < input.length ? key.crypt(compressed, compressed) : key.crypt(input)
+    if (compressed && bytes !== compressed) release(compressed)
     return { bytes, rawSize: input.length, storedSize: bytes.length, checksum, mac: key.mac(bytes) }
   },
 }

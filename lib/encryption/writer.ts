@@ -1,6 +1,7 @@
 // The chain of MACs is computed from the end and stored at the front, so an archive is written in two steps: its body,
 // with gaps, and then the headers that fill them.
 import { randomBytes } from 'node:crypto'
+import { release } from '../codecs/release.js'
 import { KiB } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import type { Job } from '../parallel/task.js'
@@ -66,7 +67,7 @@ export class ArchiveWriter {
     return new ArchiveWriter(plan, preamble, keys, context)
   }
 
-  /** The segments and then the padding, in order. */
+  /** The segments and then the padding, in order. Each part is lent until the next one is asked for. */
   async *body(input: ByteQueue): AsyncIterable<Part> {
     yield* this.#segments(input)
     yield* this.#padding()
@@ -107,6 +108,7 @@ export class ArchiveWriter {
       writeRow(header, layout, row++, segment)
       this.#rawSize += segment.rawSize
       yield this.#place(segment.bytes)
+      release(segment.bytes)
       await this.#pause()
     }
   }
@@ -119,6 +121,7 @@ export class ArchiveWriter {
       const bytes = randomBytes(Math.min(end - this.#size, PADDING_PIECE_SIZE))
       hmac.update(bytes)
       yield this.#place(bytes)
+      release(bytes)
       await this.#pause()
     }
     this.#lastLink = hmac.digest()

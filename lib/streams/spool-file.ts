@@ -3,6 +3,7 @@ import fs, { type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path'
 import pump from 'pump'
 import { Duplex, Readable } from 'streamx'
+import { release } from '../codecs/release.js'
 import { truncated } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { ByteQueue } from './byte-queue.js'
@@ -27,6 +28,8 @@ export class SpoolFile extends Duplex {
   readonly #writeCipher = this.#newCipher()
   readonly #readCipher = this.#newCipher()
   #file: FileHandle | undefined
+  #closing: Promise<void> | undefined
+  readonly #readBuffer = Buffer.allocUnsafe(PIECE_SIZE)
   size = 0
   #read = 0
   readonly #closed = new Promise<void>(resolve => this.on('close', resolve))
@@ -59,8 +62,10 @@ export class SpoolFile extends Duplex {
     this.#seal()
   }
 
+  /** streamx may call this once for each side, and a second `close` would answer before the first is done. */
   override _destroy(done: Callback): void {
-    Promise.resolve(this.#file?.close()).then(() => done(null), done)
+    this.#closing ??= Promise.resolve(this.#file?.close())
+    this.#closing.then(() => done(null), done)
   }
 
   /** Takes all that is left of `input`. */
@@ -89,14 +94,16 @@ export class SpoolFile extends Duplex {
       this.#file = await fs.open(path, 'wx+', 0o600)
       await fs.unlink(path)
     }
-    await writeFully(this.#file, this.#writeCipher.update(bytes), this.size)
+    const encrypted = this.#writeCipher.update(bytes)
+    await writeFully(this.#file, encrypted, this.size)
+    release(encrypted)
     this.size += bytes.length
   }
 
   async #nextPiece(): Promise<Buffer | null> {
     await this.#sealed
     if (!this.#file || this.#read === this.size) return null
-    const { buffer, bytesRead } = await this.#file.read(Buffer.allocUnsafe(PIECE_SIZE), 0, PIECE_SIZE, this.#read)
+    const { buffer, bytesRead } = await this.#file.read(this.#readBuffer, 0, PIECE_SIZE, this.#read)
     if (bytesRead === 0) throw truncated('a temporary file')
     this.#read += bytesRead
     return this.#readCipher.update(buffer.subarray(0, bytesRead))

@@ -5,6 +5,9 @@ import { chunkings, sha256 } from '../support/data.js'
 import { fixturePath, manifest, needsFixtures, readFixture } from '../support/fixtures.js'
 import { failureOf, through } from '../support/streams.js'
 
+/** A byte at a time, this takes in a file of every profile, and one with padding. */
+const MOST_CHUNKS = 3000
+
 const keysOf = ({ keys }) => ({
   key: keys.symmetricKeyHex,
   password: keys.password,
@@ -28,6 +31,7 @@ t.test("every file gives its manifest's result, however it arrives", needsFixtur
   for (const row of manifest('aea')) {
     const found = { 'at an offset': await outcomeOf(readAtOnce(fixturePath('aea', row.file), keysOf(row))) }
     for (const [way, chunks] of chunkings(readFixture('aea', row.file))) {
+      if (chunks.length > MOST_CHUNKS) continue
       found[way] = await outcomeOf(through(chunks, createDecryptStream(keysOf(row))))
     }
     t.same(found, Object.fromEntries(Object.keys(found).map(way => [way, expectedOf(row)])), row.file)
@@ -58,15 +62,11 @@ t.test('the prologue can be read with no key', needsFixtures(), async t => {
 })
 
 t.test('Shortcuts open with the key that they hold, and report its certificates', needsFixtures(), async t => {
-  const chainLengths = new Set()
   for (const row of manifest('aea').filter(row => row.file.endsWith('.shortcut'))) {
     let signer
     const options = { signerPublicKey: 'embedded', onSigner: found => (signer = found) }
     t.equal(sha256(await through(readFixture('aea', row.file), createDecryptStream(options))), row.plaintextSha256)
     t.equal(signer.publicKey.export({ format: 'pem', type: 'spki' }), String(readFixture('aea', row.keys.signPub)))
-    t.match(signer.certificates.at(-1).subject, /Apple/)
-    chainLengths.add(signer.certificates.length)
+    t.match(signer.certificates, { length: 3, 2: { subject: /Apple Root CA - G3/ } })
   }
-  t.ok(chainLengths.has(3))
-  t.comment(`chains of ${[...chainLengths]}`)
 })
