@@ -24,7 +24,7 @@ export function release(bytes: Uint8Array): void {
  * whereas whole results pile up by the dozen, in memory that only that worker can use again.
  */
 export function* inChunks(bytes: Uint8Array): Iterable<Uint8Array> {
-  if (bytes.length <= CHUNK_SIZE) return yield bytes
+  if (bytes.length <= CHUNK_SIZE) return void (yield bytes)
   for (let start = 0; start < bytes.length; start += CHUNK_SIZE) {
     yield Buffer.from(bytes.subarray(start, start + CHUNK_SIZE))
   }

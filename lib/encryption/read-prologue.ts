@@ -1,5 +1,6 @@
 import type { Limits } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
+import { toBuffer } from '../streams/bytes.js'
 import { withContext, type StreamOptions } from '../streams/context.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { describePrologue, type Prologue } from './describe.js'
@@ -10,6 +11,10 @@ export function fetchPrologue(source: RangeReader, limits: Limits): Promise<Stor
 }
 
 const isAsyncIterable = (value: unknown): value is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(value)
+
+async function* checked(chunks: AsyncIterable<unknown>): AsyncIterable<Buffer> {
+  for await (const chunk of chunks) yield toBuffer('Each chunk of the source', chunk, { allowText: false })
+}
 
 /**
  * Reads what an encrypted archive tells with no key. A stream is ended after the prologue, as by leaving a `for await`;
@@ -24,7 +29,7 @@ export async function readPrologue(
 ): Promise<Prologue> {
   return withContext(options, async context => {
     if (isAsyncIterable(source)) {
-      const input = new ByteQueue(source)
+      const input = new ByteQueue(checked(source))
       try {
         return describePrologue(await context.untilStopped(takePrologue(input, context.limits)))
       } finally {

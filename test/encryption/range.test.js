@@ -1,7 +1,8 @@
+import { Readable } from 'node:stream'
 import t from 'tap'
 import { openEncryptedReader, readPrologue } from 'aar-stream'
 import { buildArchive } from '../support/aea-builder.js'
-import { noise, prose, seeded } from '../support/data.js'
+import { inChunksOf, noise, prose, seeded } from '../support/data.js'
 import { encrypt, flipped, key, SEGMENT, small } from '../support/encryption.js'
 import { codeOf, failureOf } from '../support/streams.js'
 
@@ -78,6 +79,13 @@ t.test('bad input', async t => {
   t.equal(await codeOf(openEncryptedReader(archive.subarray(0, 5), { key })), 'AAR_TRUNCATED')
   t.equal(await codeOf(openEncryptedReader(Buffer.concat([archive, Buffer.of(0)]), { key })), 'AAR_CORRUPT')
   t.equal(await codeOf(openEncryptedReader(data, { key })), 'AAR_UNKNOWN_FORMAT')
+})
+
+t.test('a stream is ended after its prologue, and must give bytes', async t => {
+  const stream = Readable.from(inChunksOf(archive, 100))
+  t.equal((await readPrologue(stream)).profile, 1)
+  t.ok(stream.destroyed)
+  t.equal(await codeOf(readPrologue(Readable.from(['AEA1']))), 'AAR_INVALID_ARGUMENT')
 })
 
 t.test('an abort ends the wait for a source that never answers', async t => {
