@@ -1,0 +1,48 @@
+// The same stream with `threads: 2` and with `threads: 1`, fed from memory, once the workers have started. Compressed
+// output goes to memory, and encrypted output to a new file.
+import { readFileSync } from 'node:fs'
+import { pipeline } from 'node:stream/promises'
+import {
+  createBlockCompressStream,
+  createCompressStream,
+  createDecryptStream,
+  createEncryptedFileStream,
+  generateKey,
+} from 'aar-stream'
+import { decodesTo, equals, MiB, streamOf, through } from '../bytes.js'
+import { freshPath, joinedCorpus } from '../corpus.js'
+import { flushDisk } from '../processes.js'
+import { ratioRow, speedOver } from '../rows.js'
+import { timeInTurn } from '../timing.js'
+
+/** A side that encrypts `bytes` to a new file. */
+export function encryptingToFile(bytes, threads, settings) {
+  const key = generateKey()
+  return {
+    before: flushDisk,
+    async run() {
+      const path = freshPath(settings)
+      await pipeline(streamOf(bytes), createEncryptedFileStream(path, { key, threads }))
+      return path
+    },
+    check: async path => equals(bytes)(await through(createDecryptStream({ key }), readFileSync(path))),
+  }
+}
+
+export async function measure(settings) {
+  const bytes = joinedCorpus(settings, (settings.quick ? 8 : 128) * MiB)
+  const compressing = create => threads => ({ run: () => through(create({ threads }), bytes), check: decodesTo(bytes) })
+  const works = {
+    'Block compression, two threads': compressing(createBlockCompressStream),
+    'Encryption to a file, two threads': threads => encryptingToFile(bytes, threads, settings),
+    'Bare LZFSE encode, two threads': compressing(createCompressStream),
+  }
+  const rows = []
+  for (const [work, sideOn] of Object.entries(works)) {
+    const times = await timeInTurn({ ours: sideOn(2), theirs: sideOn(1) }, { rounds: settings.rounds ?? 5 })
+    rows.push(
+      ratioRow({ work, peer: 'ourselves on one thread', unit: speedOver(bytes.length), ...times, atLeast: 1.7 }),
+    )
+  }
+  return rows
+}
