@@ -1,3 +1,5 @@
+import { closeSync } from 'node:fs'
+import { isatty } from 'node:tty'
 import { Command, CommanderError } from 'commander'
 import { normalised } from './arguments.js'
 import { messageOf } from './printing.js'
@@ -66,6 +68,14 @@ function report(error: unknown): number {
   return isUsage ? USAGE : FAILURE
 }
 
+/**
+ * On exit, Node puts a terminal that is still open back as it found it. In `aar archive | aar encrypt`, that would turn
+ * the echo on under the second command's password prompt.
+ */
+function leaveTerminalAlone(): void {
+  for (const descriptor of [0, 1, 2].filter(isatty)) closeSync(descriptor)
+}
+
 async function main(words: string[]): Promise<void> {
   const stopping = new AbortController()
   let received: NodeJS.Signals | undefined
@@ -86,4 +96,5 @@ async function main(words: string[]): Promise<void> {
   if (received) process.kill(process.pid, received)
 }
 
+process.once('exit', leaveTerminalAlone)
 void main(process.argv.slice(2))

@@ -75,7 +75,7 @@ export function createEncryptedFileStream(path: string, options: EncryptOptions)
   if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
   const plan = planOf(options)
   // eslint-disable-next-line require-yield -- nothing comes out of a Writable
-  return fromBytes('closed', options, async function* (input, context) {
+  const stream = fromBytes('closed', options, async function* (input, context) {
     const file = await OutputFile.open(path)
     try {
       await writeTo(file, await ArchiveWriter.start(plan, context), input, options, context)
@@ -85,4 +85,6 @@ export function createEncryptedFileStream(path: string, options: EncryptOptions)
       await file.discard()
     }
   })
+  // As on Node's file streams. A directory stream that is piped to this one leaves that file out.
+  return Object.assign(stream, { path })
 }
