@@ -3,6 +3,7 @@ import { decompressed } from '../compression/decompress.js'
 import { checkLimit } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
+import { pace } from '../streams/pace.js'
 import { decoded } from './decode.js'
 import { numberOf, type Header } from './header.js'
 import { RecordReader } from './records.js'
@@ -30,8 +31,17 @@ function asFixUp(header: Header): Header {
   return header.without('DAT').with({ fields: [{ key: 'YOP', type: 'uint', value: 'O'.charCodeAt(0) }] })
 }
 
+/** A few bytes of a section can expand without end, and no stream sees those that are skipped or extracted. */
+async function* interruptible(chunks: AsyncIterable<Uint8Array>, context: StageContext): AsyncIterable<Uint8Array> {
+  for await (const chunk of chunks) {
+    await pace()
+    context.throwIfStopped()
+    yield chunk
+  }
+}
+
 async function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext) {
-  const plain = new ByteQueue(decompressed(new ByteQueue(data), context, {}))
+  const plain = new ByteQueue(interruptible(decompressed(new ByteQueue(data), context, {}), context))
   try {
     yield* decoded(plain, context)
   } finally {

@@ -3,7 +3,7 @@ import type { Level } from '../codecs/codec.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
 import { checkInteger } from '../errors.js'
 import { MiB } from '../limits.js'
-import { mapInOrder } from '../parallel/map-in-order.js'
+import { mapInOrder, type Owner } from '../parallel/map-in-order.js'
 import type { Job } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import { lengthOf } from '../streams/bytes.js'
@@ -44,12 +44,12 @@ export function blockCompression(options: BlockCompressOptions): BlockCompressio
   return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
 }
 
-async function* bareStream(input: ByteQueue, compression: Compression, threads: number): AsyncIterable<Uint8Array> {
+async function* bareStream(input: ByteQueue, compression: Compression, owner: Owner): AsyncIterable<Uint8Array> {
   const codec = formatOf('bare', compression.algorithm)
   const { pieces } = codec
   if (!pieces) return void (yield* codec.encodeStream(input, compression.level))
   yield Buffer.from(pieces.start)
-  for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), threads)) yield bytes
+  for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), owner)) yield bytes
   yield Buffer.from(pieces.end)
 }
 
@@ -62,13 +62,9 @@ async function* blockJobs(
   }
 }
 
-async function* blockStream(
-  input: ByteQueue,
-  compression: BlockCompression,
-  threads: number,
-): AsyncIterable<Uint8Array> {
+async function* blockStream(input: ByteQueue, compression: BlockCompression, owner: Owner): AsyncIterable<Uint8Array> {
   yield writeStreamHeader(compression)
-  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), threads)) {
+  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), owner)) {
     yield writeBlockHeader(rawSize, bytes.length)
     yield bytes
   }
@@ -82,7 +78,7 @@ async function* blockStream(
  */
 export function createCompressStream(options: CompressOptions = {}): Duplex {
   const compression = bareCompression(options)
-  return fromBytes('bytes', options, (input, { threads }) => bareStream(input, compression, threads))
+  return fromBytes('bytes', options, (input, context) => bareStream(input, compression, context))
 }
 
 /**
@@ -94,5 +90,5 @@ export function createCompressStream(options: CompressOptions = {}): Duplex {
  */
 export function createBlockCompressStream(options: BlockCompressOptions = {}): Duplex {
   const compression = blockCompression(options)
-  return fromBytes('bytes', options, (input, { threads }) => blockStream(input, compression, threads))
+  return fromBytes('bytes', options, (input, context) => blockStream(input, compression, context))
 }

@@ -42,8 +42,8 @@ async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<B
   }
 }
 
-async function* blocks(input: ByteQueue, { limits, threads }: StageContext): AsyncIterable<Uint8Array> {
-  for await (const { bytes } of mapInOrder(decompressBlock, blockJobs(input, limits), threads)) yield bytes
+async function* blocks(input: ByteQueue, context: StageContext): AsyncIterable<Uint8Array> {
+  for await (const { bytes } of mapInOrder(decompressBlock, blockJobs(input, context.limits), context)) yield bytes
 }
 
 async function skipPadding(input: ByteQueue, trailing: Trailing): Promise<void> {

@@ -48,7 +48,8 @@ export function extentReader<Parameters>(
       const end = rangeEnd(offset, length, extents.size)
       const wanted = offset < end ? await extents.between(offset, end) : []
       const parts: Buffer[] = []
-      for await (const { bytes } of mapInOrder(extents.task, jobs(wanted, last), wanted.length > 1 ? threads : 1)) {
+      const owner = { threads: wanted.length > 1 ? threads : 1 }
+      for await (const { bytes } of mapInOrder(extents.task, jobs(wanted, last), owner)) {
         const { start } = wanted[parts.length] as Extent<Parameters>
         last = { start, bytes: asBuffer(bytes) }
         parts.push(last.bytes.subarray(Math.max(offset - start, 0), end - start))

@@ -47,7 +47,7 @@ async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncI
 async function* partitionBytes(partition: Partition, data: DataFork, context: StageContext): AsyncIterable<Uint8Array> {
   const steps = stepsOf(partition.chunks, data, context.limits)
   let sum = 0
-  for await (const { bytes, checksum } of mapInOrder(decodeChunk, steps, context.threads)) {
+  for await (const { bytes, checksum } of mapInOrder(decodeChunk, steps, context)) {
     if (checksum !== undefined) sum = joinCrc32(sum, checksum, bytes.length)
     context.countInput(bytes.length)
     yield bytes

@@ -47,12 +47,12 @@ async function* decrypted(
   credentials: Credentials,
   context: StageContext,
 ): AsyncIterable<Uint8Array> {
-  const { limits, threads } = context
+  const { limits } = context
   const archive = await unlock(await takePrologue(input, limits), credentials, context)
   checkLimit(limits, 'outputBytes', archive.root.rawSize, 'The size of the output')
   context.expectInput(archive.root.containerSize)
-  for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), threads)) {
-    yield* threads === 1 ? [bytes] : inChunks(bytes)
+  for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), context)) {
+    yield* context.threads === 1 ? [bytes] : inChunks(bytes)
   }
   if (!(await input.atEnd())) throw bytesAfterArchive(input.position)
 }

@@ -99,7 +99,7 @@ export class ArchiveWriter {
     const { layout } = this.#plan
     let header: Buffer | undefined
     let row = 0
-    for await (const segment of mapInOrder(sealSegment, this.#jobs(input), this.#context.threads)) {
+    for await (const segment of mapInOrder(sealSegment, this.#jobs(input), this.#context)) {
       if (!header || row === layout.segmentsPerCluster) {
         header = blankClusterHeader(layout)
         this.#clusterHeaders.push(this.#place(header))

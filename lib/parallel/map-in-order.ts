@@ -7,6 +7,14 @@ export interface Ready<Output> {
   ready: Output
 }
 
+/** The stream, or the call, that work is done for. */
+export interface Owner {
+  /** The option of that name. */
+  readonly threads: number
+  /** Ends a wait once the owner has stopped, so that the jobs that have not begun are dropped. */
+  untilStopped?<Value>(waited: Promise<Value>): Promise<Value>
+}
+
 /** Starting the workers costs more than this much work does. */
 const MOST_BEFORE_STARTING = 1 * MiB
 /** The trip to a worker costs more than a job below this size does. */
@@ -106,13 +114,14 @@ async function feed<Parameters, Output extends Result>(
 
 /**
  * Runs a task on each job, several at a time, and yields the results in the jobs' order. A bounded number is in flight.
- * An error, also one from `jobs`, comes after all the results before it. `threads` is the option of that name.
+ * An error, also one from `jobs`, comes after all the results before it.
  */
 export async function* mapInOrder<Parameters, Output extends Result>(
   task: Task<Parameters, Output>,
   jobs: AsyncIterable<Job<Parameters> | Ready<Output>>,
-  threads: number,
+  owner: Owner,
 ): AsyncIterable<Output> {
+  const { threads } = owner
   const workers = workerCount()
   if (threads === 1 || workers === 1) {
     for await (const job of jobs) yield 'ready' in job ? job.ready : runInline(task, job)
@@ -126,7 +135,7 @@ export async function* mapInOrder<Parameters, Output extends Result>(
       const slot = window.oldest
       if (!slot) await window.change()
       else {
-        const result = await slot.result
+        const result = await (owner.untilStopped?.(slot.result) ?? slot.result)
         window.remove(slot)
         yield result
       }

@@ -1,3 +1,5 @@
+import { pace } from './pace.js'
+
 type Taken = (failure?: Error) => void
 
 /**
@@ -38,6 +40,9 @@ export class Inbox implements AsyncIterableIterator<unknown> {
   }
 
   async next(): Promise<IteratorResult<unknown>> {
+    // Work that puts nothing out, behind a source that never waits, would otherwise keep the event loop to itself.
+    const turn = pace()
+    if (turn) await turn
     for (;;) {
       if (this.#failure) throw this.#failure
       const letter = this.#letter

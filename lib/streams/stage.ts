@@ -70,10 +70,18 @@ class Stage extends Duplex {
     this.#context.stop(reason)
     this.#inbox.fail(reason)
     this.#onWanted?.()
+    if (!error) this.#takeBackEnd()
     void Promise.resolve(this.#running).then(() => {
       closed(error)
-      this.#inbox.returnToSender()
+      // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
+      process.nextTick(() => this.#inbox.returnToSender())
     })
+  }
+
+  /** If a stream closes with no error and with its last output unread, `pipeline` waits for its `end` for ever. */
+  #takeBackEnd(): void {
+    const { _readableState: state } = this as unknown as { _readableState: { ended: boolean } }
+    if (this.readableLength > 0) state.ended = false
   }
 
   #start(): Promise<void> {
