@@ -72,7 +72,7 @@ async function continuingBlocks(job: Job, archive: RangeReader, options: AppendO
  */
 export async function appendArchive(directory: string, file: string, options: AppendOptions = {}): Promise<Summary> {
   if (typeof file !== 'string') throw invalidArgument(`The archive must be a path, not ${describeType(file)}`)
-  return runJob(options, async job => {
+  return runJob(options, [], async job => {
     const archive = await job.openSource(file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error
     })

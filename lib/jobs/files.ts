@@ -75,7 +75,7 @@ export function compressFile(
   output?: Output,
   options: CompressBufferOptions & FileOptions = {},
 ): Promise<FileSummary> {
-  return runJob(options, async job => {
+  return runJob(options, [input, output], async job => {
     const { algorithm = algorithmByName(output) ?? 'lzfse', blockSize, overwrite = output !== undefined } = options
     const create = blockSize === undefined ? createCompressStream : createBlockCompressStream
     const compressor = job.own(create({ ...options, algorithm, ...job.reporting('bytesOut') }))
@@ -95,7 +95,7 @@ export function decompressFile(
   output?: Output,
   options: DecompressOptions & FileOptions = {},
 ): Promise<FileSummary> {
-  return runJob(options, async job => {
+  return runJob(options, [input, output], async job => {
     const target = output ?? decompressedName(input)
     const { stream, signature } = await job.open(input)
     const { algorithm = algorithmToRead(input, signature), overwrite = output !== undefined } = options

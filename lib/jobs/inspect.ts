@@ -13,7 +13,7 @@ import { codeOf } from '../errors.js'
 import { checkLimit, resolveLimits } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { fromNothing } from '../streams/stage.js'
-import { isStream, Job, type Input } from './job.js'
+import { isStream, iterateJob, type Input, type Job } from './job.js'
 import type { UnwrapOptions } from './layers.js'
 
 /** One layer of a file. */
@@ -96,9 +96,8 @@ async function* layersIn(job: Job, outermost: ByteQueue, options: UnwrapOptions)
  * @example
  * for await (const layer of inspect('download.aea')) console.log(layer.kind)
  */
-export async function* inspect(input: Input, options: UnwrapOptions = {}): AsyncGenerator<Layer, void> {
-  const job = new Job(options)
-  try {
+export function inspect(input: Input, options: UnwrapOptions = {}): AsyncGenerator<Layer, void> {
+  return iterateJob(options, [input], async function* (job) {
     const image = isStream(input)
       ? undefined
       : await readDmgInfo(input, options).catch((error: unknown) => {
@@ -107,7 +106,5 @@ export async function* inspect(input: Input, options: UnwrapOptions = {}): Async
         })
     if (image) yield { kind: 'disk image', image }
     else yield* layersIn(job, new ByteQueue((await job.open(input)).stream), options)
-  } finally {
-    await job.end()
-  }
+  })
 }

@@ -40,6 +40,20 @@ export async function* rangeOf(reader: RangeReader, start: number, end: number):
     yield reader.read(offset, Math.min(READ_SIZE, end - offset))
 }
 
+const ignore = () => {}
+
+/**
+ * Takes charge of those of a job's inputs and outputs that are streams. One that fails before it is piped must not
+ * throw where nobody can catch it, and like `pipeline` a job that fails destroys them. Returns the function for that.
+ */
+function takeCharge(ends: unknown[]): () => void {
+  const streams = ends.filter(
+    (end): end is Readable | Writable => typeof (end as Readable | undefined)?.on === 'function',
+  )
+  for (const stream of streams) stream.off('error', ignore).on('error', ignore)
+  return () => streams.forEach(stream => stream.destroy?.())
+}
+
 /** One whole job: the streams that it has made, and their progress as one. */
 export class Job {
   readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
@@ -142,12 +156,36 @@ async function* checkedChunks(stream: AsyncIterable<unknown>): AsyncIterable<Uin
   for await (const chunk of stream) yield toBuffer('A chunk of the input', chunk)
 }
 
-/** Runs a job. When it settles, every stream and file of the job is closed. */
-export async function runJob<Result>(options: StreamOptions, work: (job: Job) => Promise<Result>): Promise<Result> {
-  const job = new Job(options)
+/** Runs a job between `ends`, its inputs and outputs. When it settles, every stream and file of the job is closed. */
+export async function runJob<Result>(
+  options: StreamOptions,
+  ends: unknown[],
+  work: (job: Job) => Promise<Result>,
+): Promise<Result> {
+  const destroyEnds = takeCharge(ends)
+  let job: Job | undefined
   try {
-    return await work(job)
+    return await work((job = new Job(options)))
+  } catch (error) {
+    destroyEnds()
+    throw error
   } finally {
-    await job.end()
+    await job?.end()
+  }
+}
+
+/** The same for a job that yields as it goes, and may be left early. */
+export async function* iterateJob<Item>(
+  options: StreamOptions,
+  inputs: unknown[],
+  work: (job: Job) => AsyncIterable<Item>,
+): AsyncGenerator<Item, void> {
+  const destroyInputs = takeCharge(inputs)
+  let job: Job | undefined
+  try {
+    yield* work((job = new Job(options)))
+  } finally {
+    destroyInputs()
+    await job?.end()
   }
 }

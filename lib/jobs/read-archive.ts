@@ -4,7 +4,7 @@ import { entries, type Entry } from '../archive/entries.js'
 import { checkFilter } from '../archive/filter.js'
 import type { Header } from '../archive/header.js'
 import { createExtractStream, type ExtractOptions } from '../disk/extract.js'
-import { Job, runJob, type Input, type Stream, type Summary } from './job.js'
+import { iterateJob, runJob, type Input, type Job, type Stream, type Summary } from './job.js'
 import { decoder, unwrapped, type UnwrapOptions } from './layers.js'
 import { throughManifest } from './manifest.js'
 
@@ -44,7 +44,7 @@ export async function recordsOf(job: Job, input: Input, options: ReadOptions): P
  * await extractArchive('site.aar', 'out')
  */
 export function extractArchive(input: Input, directory: string, options: ExtractArchiveOptions = {}): Promise<Summary> {
-  return runJob(options, async job => {
+  return runJob(options, [input, options.manifest], async job => {
     const reporting = job.reporting('bytesOut', 'entries')
     const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, results: false }))
     await job.run([...(await recordsOf(job, input, { ...options, flatten: changesEntries(options) })), extractor])
@@ -59,16 +59,13 @@ export function extractArchive(input: Input, directory: string, options: Extract
  * @example
  * for await (const entry of archiveEntries('backup.aea', { key })) console.log(entry.header.path, await entry.text())
  */
-export async function* archiveEntries(input: Input, options: ReadOptions = {}): AsyncGenerator<Entry, void> {
-  const job = new Job(options)
-  try {
+export function archiveEntries(input: Input, options: ReadOptions = {}): AsyncGenerator<Entry, void> {
+  return iterateJob(options, [input, options.manifest], async function* (job) {
     const records = job.own(new PassThrough({ objectMode: true }))
     // A failure comes out of `records` too.
     job.run([...(await recordsOf(job, input, { flatten: true, ...options })), records]).catch(() => {})
     yield* entries(records)
-  } finally {
-    await job.end()
-  }
+  })
 }
 
 /** The headers of all entries of an archive. {@link archiveEntries} gives them one at a time. */

@@ -55,7 +55,7 @@ function differingKeys(expected: Header, found: Header, keys: ReadonlySet<string
  */
 export function verifyTree(manifest: Input, directory: string, options: VerifyOptions = {}): Promise<Difference[]> {
   const { threads, limits, select = () => true } = options
-  return runJob(options, async job => {
+  return runJob(options, [manifest], async job => {
     const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
     const expected = new Map<ByteString, Header>()
     const ancestors = new Set([''])

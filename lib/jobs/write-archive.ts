@@ -56,7 +56,7 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
  * await createArchive('site', 'site.aar')
  */
 export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
-  return runJob(options, async job => {
+  return runJob(options, [output, options.manifest], async job => {
     const records = treeRecords(job, directory, options, [output, options.manifest])
     await write(job, records, output, options)
     return job.summary(records[0].failures)
@@ -69,7 +69,7 @@ export function createManifest(
   output: Output,
   options: TreeOptions & WrapOptions = {},
 ): Promise<Summary> {
-  return runJob(options, async job => {
+  return runJob(options, [output], async job => {
     const records = treeRecords(job, directory, options, [output])
     const { algorithm = manifestWrapping.algorithm, blockSize = manifestWrapping.blockSize } = options
     await write(job, [...records, manifestConverter(job, options)], output, { ...options, algorithm, blockSize })
@@ -86,7 +86,7 @@ export function createManifest(
 export function convertArchive(input: Input, output: Output, options: ConvertArchiveOptions = {}): Promise<Summary> {
   const { from, threads, limits, spoolDirectory, insertFields = [], removeFields, rename, flatten, filter } = options
   const reading = { threads, limits, ...from, spoolDirectory, insertFields, removeFields, rename, flatten, filter }
-  return runJob(options, async job => {
+  return runJob(options, [input, output, options.manifest], async job => {
     await write(job, await recordsOf(job, input, reading), output, options)
     return job.summary()
   })

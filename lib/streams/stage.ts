@@ -70,7 +70,7 @@ class Stage extends Duplex {
     this.#context.stop(reason)
     this.#inbox.fail(reason)
     this.#onWanted?.()
-    if (!error) this.#takeBackEnd()
+    if (!error) this.#takeBackEnds()
     void Promise.resolve(this.#running).then(() => {
       closed(error)
       // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
@@ -78,10 +78,14 @@ class Stage extends Duplex {
     })
   }
 
-  /** If a stream closes with no error and with its last output unread, `pipeline` waits for its `end` for ever. */
-  #takeBackEnd(): void {
-    const { _readableState: state } = this as unknown as { _readableState: { ended: boolean } }
-    if (this.readableLength > 0) state.ended = false
+  /**
+   * `pipeline` misjudges a stream that closes with no error once a side has been ended. It would wait for ever for output
+   * that is still unread, and would take input that has only been handed over for a finished file.
+   */
+  #takeBackEnds(): void {
+    const states = this as unknown as Record<'_readableState' | '_writableState', { ended: boolean }>
+    if (this.readableLength > 0) states._readableState.ended = false
+    if (this.#input !== 'closed' && !this.writableFinished) states._writableState.ended = false
   }
 
   #start(): Promise<void> {
