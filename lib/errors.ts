@@ -92,3 +92,9 @@ export function checkCallback<Callback>(option: string, value: Callback): Callba
   if (value === undefined || typeof value === 'function') return value
   throw invalidArgument(`${option} must be a function, not ${describeType(value)}`)
 }
+
+/** Catches `compress(data, 'lz4')`, which would otherwise get every default. */
+export function checkOptions<Options extends object>(options: Options): Options {
+  if (typeof options === 'object' && options !== null) return options
+  throw invalidArgument(`The options must be an object, such as { algorithm: 'lz4' }, not ${describeType(options)}`)
+}

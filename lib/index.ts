@@ -69,6 +69,7 @@ export type { Attributes, EntryProgress, Filter, Selection, Verdict } from './ar
 export type { BlobSize } from './archive/header-bytes.js'
 export { Header } from './archive/header.js'
 export type { KeySet } from './archive/key-set.js'
+export type { Rename } from './archive/renaming.js'
 export type { EntryType, HeaderInit } from './archive/properties.js'
 export type { ArchiveRecord, DataRecord, HeaderRecord } from './archive/records.js'
 
@@ -97,5 +98,4 @@ export {
   createManifest,
   type ConvertArchiveOptions,
   type CreateArchiveOptions,
-  type TreeOptions,
 } from './jobs/write-archive.js'

@@ -1,28 +1,31 @@
 import type { Duplex } from 'node:stream'
-import { checkCallback } from '../errors.js'
+import { checkCallback, unsupported } from '../errors.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
 import { fromObjects } from '../streams/stage.js'
+import { bytesOf } from './byte-string.js'
+import { clustersOf } from './clusters.js'
 import { Digests } from './digests.js'
 import type { FieldInit } from './fields.js'
 import { checkFilter, Messenger, type Filter } from './filter.js'
-import { keysOf, storedSizeOf, type Header } from './header.js'
-import { mandatoryKeys, parseKeySet, type KeySet } from './key-set.js'
+import { keysOf, storedSizeOf, stringOf, type Header } from './header.js'
+import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from './key-set.js'
 import { dataRecords, RecordReader, type ArchiveRecord } from './records.js'
+import { renamePath, type Rename } from './renaming.js'
 import { Sections } from './sections.js'
 
 /** Options of {@link createConvertStream}. */
 export interface ConvertOptions extends StreamOptions, SpoolOptions {
   /**
    * Fields to add where they can be computed: `SIZ`, `CKS`, `SH1`, `SH2`, `SH3` and `SH5` from a file's data, and `IDX`
-   * and `IDZ`, the entry's offset and size in the archive that comes in. Other keys are ignored, as Apple ignores them.
+   * and `IDZ`, the entry's offset and size in the archive that comes in. Apple's other keys are ignored, as Apple does.
    */
   insertFields?: KeySet
   /** Fields to drop, or `'all'` but the inserted ones. `TYP`, `PAT`, `LNK` and `DEV` always stay. */
   removeFields?: KeySet
-  /** Gives an entry's new path, or `undefined` to drop the entry. */
-  rename?: (path: string) => string | undefined
+  /** Changes paths, or drops entries. */
+  rename?: Rename
   /** Replace the nested archives of a system update by the entries in them. Default false. */
   flatten?: boolean
   /** Gets `convertExclude`, before `rename`. */
@@ -32,19 +35,18 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions {
 interface Conversion extends SpoolOptions {
   inserted: ReadonlySet<string>
   keeps: (key: string) => boolean
-  rename: ConvertOptions['rename']
+  rename: Rename | undefined
   flatten: boolean
   filter: Filter
 }
 
-/** A path that does not change keeps its bytes, also where they are not UTF-8. */
-function renamed(header: Header, rename: Conversion['rename']): Header | undefined {
-  if (!rename || !header.has('PAT')) return header
-  const path = rename(header.path)
-  if (path === undefined) return undefined
-  const linkTarget = header.type === 'hardlink' ? rename(header.linkTarget ?? '') : undefined
-  if (linkTarget !== undefined && linkTarget !== header.linkTarget) header = header.with({ linkTarget })
-  return path === header.path ? header : header.with({ path })
+function renamed(header: Header, rename: Rename | undefined): Header | undefined {
+  const [path, source] = [stringOf(header, 'PAT'), header.type === 'hardlink' ? stringOf(header, 'LNK') : undefined]
+  if (!rename || path === undefined) return header
+  const newPath = renamePath(path, rename)
+  if (newPath === undefined) return undefined
+  if (source !== undefined) header = header.with({ linkTarget: bytesOf(renamePath(source, rename) ?? source) })
+  return header.with({ path: bytesOf(newPath) })
 }
 
 async function* convertEntry(
@@ -59,6 +61,16 @@ async function* convertEntry(
     value !== undefined && inserted.has(key) ? [{ key, type: 'uint', value }] : [],
   )
   const trimmed = removed.length > 0 ? original.without(...removed) : original
+  if (
+    removed.length > 0 &&
+    keeps('DAT') &&
+    !original.has('DAT') &&
+    clustersOf(trimmed).length < clustersOf(original).length
+  ) {
+    throw unsupported(`${original.path} needs its cluster fields: its data is stored with another entry`, {
+      path: original.path,
+    })
+  }
   const header = fields.length > 0 ? trimmed.with({ fields }) : trimmed
   const digests = new Digests({ has: key => numbers.SIZ !== undefined && inserted.has(key) && !header.has(key) })
 
@@ -121,7 +133,7 @@ async function* converted(records: AsyncIterable<unknown>, context: StageContext
 export function createConvertStream(options: ConvertOptions = {}): Duplex {
   const { insertFields = [], removeFields = [], flatten = false, spoolDirectory } = options
   const rename = checkCallback('rename', options.rename)
-  const inserted = parseKeySet('insertFields', insertFields)
+  const inserted = parseKnownKeys('insertFields', insertFields)
   const removed = parseKeySet('removeFields', removeFields)
   const keeps = (key: string) => mandatoryKeys.has(key) || (removed.has('ALL') ? inserted.has(key) : !removed.has(key))
   const conversion = { inserted, keeps, rename, flatten, spoolDirectory, filter: checkFilter(options.filter) }

@@ -1,10 +1,11 @@
 import type { Readable } from 'node:stream'
 import { outputTooLong } from '../codecs/codec.js'
 import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
-import { describeType, invalidArgument } from '../errors.js'
+import { describeType, invalidArgument, unsupported } from '../errors.js'
 import { defaultLimits } from '../limits.js'
 import { fromNothing } from '../streams/stage.js'
 import { parseACL, parseXAT, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
+import { clustersOf } from './clusters.js'
 import { numberOf, type Header } from './header.js'
 import { RecordReader, type ArchiveRecord } from './records.js'
 
@@ -31,6 +32,13 @@ export interface Entry {
 
 /** Where an entry's blobs come from. It throws if one has passed by. */
 type Blobs = (key: string) => AsyncIterable<Uint8Array> | Iterable<Uint8Array>
+
+/** An empty body would pass for the file's contents. */
+export function refuseAbsentData(header: Header): void {
+  if (header.type !== 'file' || header.has('DAT') || (header.size === 0 && clustersOf(header).length === 0)) return
+  const message = `The data of ${header.path} is not in its entry: the archive is deduplicated, or is a manifest`
+  throw unsupported(message, { path: header.path })
+}
 
 export function entryOver(header: Header, blobs: Blobs): Entry {
   const wholes = new Map<string, Promise<Buffer>>()
@@ -100,6 +108,7 @@ class Cursor {
   }
 
   async *#pieces(number: number, header: Header, key: string): AsyncIterable<Uint8Array> {
+    if (key === 'DAT') refuseAbsentData(header)
     const size = numberOf(header, key, 'blob') ?? 0
     for (let received = 0; received < size;) {
       const bytes = await this.#inTurn(async () => {

@@ -25,3 +25,14 @@ export function parseKeySet(option: string, keySet: KeySet): Set<string> {
   })
   return new Set(keys)
 }
+
+const appleKeys = `TYP PAT LNK DEV DE2 UID GID UIN GIN MOD FLG MTM CTM BTM DAT SIZ DUZ CKS SH1 SH2 SH3 SH5 XAT ACL
+  HLC CLC SLC INO NLK IDX IDZ YAF YEC YOP LBL AFT AFR FLI HLO`.split(/\s+/)
+
+/** For fields that are to be made. A key that Apple does not have is a slip, as `DTA` for `DAT`. */
+export function parseKnownKeys(option: string, keySet: KeySet): Set<string> {
+  const keys = parseKeySet(option, keySet)
+  for (const key of keys)
+    if (!appleKeys.includes(key)) throw invalidArgument(`${option} holds ${key}, which is no key of Apple's`)
+  return keys
+}

@@ -85,7 +85,11 @@ const saveSecret = (file: string, text: string) => writeFile(file, text, { flag:
 
 async function generate(flag: string, file: string | undefined, make: () => string): Promise<void> {
   if (file === undefined) throw new UsageError(`-${flag}-gen needs -${flag} FILE to save it in`)
-  await saveSecret(file, make())
+  await saveSecret(file, make()).catch((error: NodeJS.ErrnoException) => {
+    throw error.code === 'EEXIST'
+      ? new Error(`${file} exists, and is never replaced: leave out -${flag}-gen to use it`)
+      : error
+  })
 }
 
 async function authDataOf(pieces: AuthPiece[]): Promise<AuthData | undefined> {
@@ -111,6 +115,9 @@ async function ask(run: Run, ...questions: string[]): Promise<string | undefined
   if (again !== password) throw new Error('The two passwords differ')
   return password
 }
+
+export const hasSecret = ({ key, password, recipientPublicKey }: EncryptOptions): boolean =>
+  (key ?? password ?? recipientPublicKey) !== undefined
 
 /** With `isRequired`, a password is asked for if the flags give no key. */
 export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = false): Promise<EncryptOptions> {

@@ -103,7 +103,8 @@ function renamer(pairs: string[]): Selection['rename'] {
   const targets = new Map(
     pairs.flatMap((from, index) => (index % 2 === 0 ? [[tidy(from), pairs[index + 1] ?? '']] : [])),
   )
-  return path => {
+  return stored => {
+    const path = stored.replace(/^\.(\/|$)/, '')
     const prefix = prefixesOf(path).find(prefix => targets.has(prefix))
     if (prefix === undefined) return undefined
     // An absolute path stays one, so that the extractor refuses it.

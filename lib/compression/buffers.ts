@@ -2,7 +2,7 @@ import { constants } from 'node:buffer'
 import type { Duplex } from 'node:stream'
 import { outputTooLong, OutputTooLong } from '../codecs/codec.js'
 import { formatOf } from '../codecs/table.js'
-import { checkInteger } from '../errors.js'
+import { checkInteger, checkOptions } from '../errors.js'
 import { GiB, KiB, resolveLimits } from '../limits.js'
 import { toBuffer, type Bytes } from '../streams/bytes.js'
 import {
@@ -15,7 +15,7 @@ import {
 import { createDecompressStream, type DecompressOptions } from './decompress.js'
 import { checkAlgorithm, detect, type Format } from './detect.js'
 import { encodePbz, pbzDecoder } from './pbz-buffer.js'
-import { blameTrailing, countZeros, startsAnother, zerosToKeep } from './trailing.js'
+import { countZeros, explainFailure, startsAnother, zerosToKeep } from './trailing.js'
 
 /** Options of {@link compress} and {@link compressSync}. */
 export interface CompressBufferOptions extends CompressOptions {
@@ -54,7 +54,7 @@ function eachStream(
     try {
       start += visit(start === 0 ? input : input.subarray(start))
     } catch (error) {
-      throw blameTrailing(error, start, trailing)
+      throw explainFailure(error, input, start, trailing)
     }
     if (start === input.length) return
     const zeros = countZeros(input.subarray(start))
@@ -80,7 +80,7 @@ const isSmall = (input: Buffer, { signal, onProgress }: CompressOptions) =>
 /** Compresses on the calling thread. A string is taken as UTF-8. */
 export function compressSync(data: Bytes | string, options: CompressBufferOptions = {}): Buffer {
   const input = toBuffer('data', data)
-  if (options.blockSize !== undefined) return encodePbz(input, blockCompression(options))
+  if (checkOptions(options).blockSize !== undefined) return encodePbz(input, blockCompression(options))
   const { algorithm, level } = bareCompression(options)
   return formatOf('bare', algorithm).encode(input, level)
 }
@@ -93,7 +93,7 @@ export function compressSync(data: Bytes | string, options: CompressBufferOption
  */
 export async function compress(data: Bytes | string, options: CompressBufferOptions = {}): Promise<Buffer> {
   const input = toBuffer('data', data)
-  if (isSmall(input, options)) return compressSync(input, options)
+  if (isSmall(input, checkOptions(options))) return compressSync(input, options)
   const create = options.blockSize === undefined ? createCompressStream : createBlockCompressStream
   return through(create(options), input, constants.MAX_LENGTH)
 }
@@ -101,7 +101,7 @@ export async function compress(data: Bytes | string, options: CompressBufferOpti
 /** Decompresses on the calling thread whatever {@link createDecompressStream} does. */
 export function decompressSync(data: Bytes, options: DecompressBufferOptions = {}): Buffer {
   const input = toBuffer('data', data, { allowText: false })
-  const most = mostOutput(options)
+  const most = mostOutput(checkOptions(options))
   const format = detect(input, checkAlgorithm(options.algorithm))
   if (format.kind === 'plain') {
     if (input.length > most) throw outputTooLong(most)
@@ -128,7 +128,7 @@ export function decompressSync(data: Bytes, options: DecompressBufferOptions = {
  */
 export async function decompress(data: Bytes, options: DecompressBufferOptions = {}): Promise<Buffer> {
   const input = toBuffer('data', data, { allowText: false })
-  const most = mostOutput(options)
+  const most = mostOutput(checkOptions(options))
   if (isSmall(input, options)) {
     try {
       return decompressSync(input, { ...options, maxOutputLength: Math.min(most, SMALL_OUTPUT) })

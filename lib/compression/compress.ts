@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream'
 import type { Level } from '../codecs/codec.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
-import { checkInteger } from '../errors.js'
+import { checkInteger, checkOptions } from '../errors.js'
 import { MiB } from '../limits.js'
 import { mapInOrder, type Owner } from '../parallel/map-in-order.js'
 import type { Job } from '../parallel/task.js'
@@ -33,13 +33,14 @@ const MOST_BLOCK_SIZE = 128 * MiB
 
 export type BlockCompression = Compression & { blockSize: number }
 
-export function bareCompression({ algorithm = 'lzfse', level }: CompressOptions): Compression {
+export function bareCompression(options: CompressOptions): Compression {
+  const { algorithm = 'lzfse', level } = checkOptions(options)
   formatOf('bare', algorithm)
   return { algorithm, level: checkLevel(level) }
 }
 
 export function blockCompression(options: BlockCompressOptions): BlockCompression {
-  const { algorithm = 'lzfse', level, blockSize = DEFAULT_BLOCK_SIZE } = options
+  const { algorithm = 'lzfse', level, blockSize = DEFAULT_BLOCK_SIZE } = checkOptions(options)
   formatOf('block', algorithm)
   return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
 }

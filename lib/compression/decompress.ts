@@ -12,7 +12,7 @@ import { decompressBlock, type BlockToDecode } from './block-tasks.js'
 import { checkAlgorithm, detect } from './detect.js'
 import { BLOCK_HEADER_SIZE, parseBlockHeader, parseStreamHeader, STREAM_HEADER_SIZE } from './pbz.js'
 import { peekSignature } from './signatures.js'
-import { blameTrailing, countZeros, startsAnother, zerosToKeep, type Trailing } from './trailing.js'
+import { countZeros, explainFailure, startsAnother, zerosToKeep, type Trailing } from './trailing.js'
 
 /** Options of {@link createDecompressStream}. */
 export interface DecompressOptions extends StreamOptions {
@@ -62,7 +62,8 @@ export async function* decompressed(
   context: StageContext,
   { algorithm, allowTrailingBytes = false }: DecompressOptions,
 ): AsyncIterable<Uint8Array> {
-  const format = detect(await peekSignature(input), algorithm)
+  let head = await peekSignature(input)
+  const format = detect(head, algorithm)
   if (format.kind === 'plain') return void (yield* input.rest())
   const trailing = { signature: format.signature, allowTrailingBytes }
   do {
@@ -70,10 +71,11 @@ export async function* decompressed(
     try {
       yield* format.kind === 'pbz' ? blocks(input, context) : format.decoder.decodeStream(input, context.limits)
     } catch (error) {
-      throw blameTrailing(error, start, trailing)
+      throw explainFailure(error, head, start, trailing)
     }
     await skipPadding(input, trailing)
-  } while (startsAnother(await peekSignature(input), input.position, trailing))
+    head = await peekSignature(input)
+  } while (startsAnother(head, input.position, trailing))
 }
 
 /**

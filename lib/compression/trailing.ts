@@ -1,5 +1,6 @@
 // What may follow a compressed stream: zeros, which are padding, and further streams of the same format.
 import { ArchiveError, codeOf, corrupt } from '../errors.js'
+import { unknownFormat } from './detect.js'
 import { isCutMagic, signatureOf, type Signature } from './signatures.js'
 
 /** Raw deflate can start with this many zeros: those of an empty stored block. */
@@ -35,8 +36,9 @@ export function startsAnother(head: Buffer, offset: number, { signature, allowTr
   throw new ArchiveError('AAR_TRUNCATED', 'The input ends inside the magic of a further stream', { offset })
 }
 
-/** With no magic, only a failure to decode shows that the bytes at `offset` were not a further stream. */
-export function blameTrailing(error: unknown, offset: number, { signature }: Trailing): unknown {
-  const isBadInput = codeOf(error) === 'AAR_CORRUPT' || codeOf(error) === 'AAR_TRUNCATED'
-  return isBadInput && offset > 0 && !signature ? trailingBytes(offset, error) : error
+/** With no magic, only a failure to decode shows that `head`, the bytes at `offset`, did not start a stream. */
+export function explainFailure(error: unknown, head: Buffer, offset: number, { signature }: Trailing): unknown {
+  if (signature || (codeOf(error) !== 'AAR_CORRUPT' && codeOf(error) !== 'AAR_TRUNCATED')) return error
+  if (offset > 0) return trailingBytes(offset, error)
+  return signatureOf(head) ? unknownFormat(head, 'data of the algorithm that was named') : error
 }

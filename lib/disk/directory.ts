@@ -1,8 +1,9 @@
 import type { Readable } from 'node:stream'
 import { toByteString, type ByteString } from '../archive/byte-string.js'
 import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
-import { parseKeySet, type KeySet } from '../archive/key-set.js'
-import { invalidArgument } from '../errors.js'
+import { parseKnownKeys, type KeySet } from '../archive/key-set.js'
+import type { Rename } from '../archive/renaming.js'
+import { checkCallback, invalidArgument } from '../errors.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromNothing } from '../streams/stage.js'
 import { withFailures, type CountsFailures } from './outcomes.js'
@@ -17,7 +18,10 @@ export const defaultFields = 'TYP,PAT,LNK,DEV,UID,GID,MOD,FLG,CTM,MTM,DAT,XAT,HL
 
 /** Options of {@link createDirectoryStream}. */
 export interface DirectoryOptions extends StreamOptions {
-  /** Take only this file or subdirectory. Its name stays in the paths, and there is no root entry. */
+  /**
+   * Take only this file or subdirectory. Its name stays in the paths, and there is no root entry. With a
+   * final `/`, a link there is followed.
+   */
   path?: string
   /**
    * The fields to write, where they apply. Default {@link defaultFields}. Besides those there are `SIZ`, `DUZ`, `INO`,
@@ -26,6 +30,8 @@ export interface DirectoryOptions extends StreamOptions {
   fields?: KeySet
   /** Gets `searchPruneDirectory`, `searchExclude`, `searchFail`, `encodeScanning` and `encodeWriting`. */
   filter?: Filter
+  /** Changes the paths that are stored, or drops entries. The filter sees the paths on disk. */
+  rename?: Rename
   /** Store the data of equal files, and of hard links, once. It implies `scanFirst`, `SLC` and `HLC`. Default false. */
   deduplicate?: boolean
   /** List the whole tree first, so that progress has a total. It costs memory for each entry. Default false. */
@@ -57,19 +63,21 @@ export function createDirectoryStream(
   const { deduplicate = false, scanFirst = false, oneFileSystem = false, ignoreFiles = [] } = options
   const tree = new Tree(directory)
   const start = startOf(options.path ?? '')
+  const followed = options.path?.endsWith('/') ? start : ''
+  const rename = checkCallback('rename', options.rename)
   const filter = checkFilter(options.filter)
-  const wanted = parseKeySet('fields', options.fields ?? defaultFields)
+  const wanted = parseKnownKeys('fields', options.fields ?? defaultFields)
   if (deduplicate) wanted.add('SLC').add('HLC')
 
   let search: Search | undefined
   const stream = fromNothing('objects', options, context => {
     const messenger = new Messenger(filter, context)
-    search = new Search(tree, messenger, context)
-    const isIgnored = matcherOf([...ignoreFiles, ...sinksOf(stream)])
+    search = new Search(tree, followed, messenger, context)
+    const isIgnored = matcherOf([...ignoreFiles, ...sinksOf(stream)], tree)
     const found = search.entries({ start, oneFileSystem, isIgnored })
     const findEqual = wanted.has('SLC')
     const entries = scanFirst || findEqual ? surveyed(found, { tree, search, context, findEqual }) : found
-    return new Packing({ tree, search, messenger, context, wanted, deduplicate }).records(entries)
+    return new Packing({ tree, search, messenger, context, wanted, deduplicate, rename }).records(entries)
   })
   return withFailures(stream, () => search?.failures ?? 0)
 }

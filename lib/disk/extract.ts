@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream'
 import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
 import { RecordReader } from '../archive/records.js'
-import { checkInteger } from '../errors.js'
+import { checkChoice, checkInteger } from '../errors.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromObjects } from '../streams/stage.js'
 import { Destination } from './destination.js'
@@ -39,6 +39,9 @@ export interface ExtractOptions extends StreamOptions {
  */
 export function createExtractStream(directory: string | URL, options: ExtractOptions = {}): Duplex & CountsFailures {
   const { results = false, allowExternalLinks = false, preserveOwner = false, preserveSetuid = false } = options
+  // The text 'false' is truthy, and must not lift a defence.
+  for (const [name, value] of Object.entries({ allowExternalLinks, preserveOwner, preserveSetuid }))
+    checkChoice(name, value, [true, false])
   const { sparse = true, xattrs = true, onWarning } = options
   const rules = {
     allowExternalLinks,

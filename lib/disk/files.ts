@@ -4,7 +4,7 @@ import { Digests } from '../archive/digests.js'
 import { numberOf, type Header } from '../archive/header.js'
 import type { RecordReader } from '../archive/records.js'
 import { isFixUp } from '../archive/sections.js'
-import { unsupported } from '../errors.js'
+import { corrupt, unsupported } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
 import { pace } from '../streams/pace.js'
 import { applyToOpenFile, applyToPath } from './attributes.js'
@@ -63,6 +63,11 @@ export class Files {
     const { header, path } = entry
     const source = this.#sources.find(header)
     if (!source) return false
+    if (header.has('SIZ') && header.size !== this.#destination.look(source.path)?.size) {
+      throw corrupt(`${header.path} is damaged: its SIZ is not that of the file that holds its data`, {
+        path: header.path,
+      })
+    }
     if (source.isSameInode) this.#link(source.path, path)
     else {
       await this.#write(entry, false, async write => {

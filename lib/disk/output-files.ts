@@ -4,6 +4,7 @@ import { basename } from 'node:path'
 import { toByteString } from '../archive/byte-string.js'
 import type { Found } from './search.js'
 import { inodeOf } from './stat-fields.js'
+import type { Tree } from './tree.js'
 
 interface PipedStream {
   _readableState?: { pipes?: PipedStream[] }
@@ -20,25 +21,30 @@ export function sinksOf(source: object): (string | number)[] {
     .filter(file => typeof file === 'string' || typeof file === 'number')
 }
 
-function inodeAt(file: string | number): string | undefined {
+function orNothing<Value>(look: () => Value): Value | undefined {
   try {
-    return inodeOf(
-      typeof file === 'number' ? fs.fstatSync(file, { bigint: true }) : fs.statSync(file, { bigint: true }),
-    )
+    return look()
   } catch {
     return undefined
   }
 }
 
-/** Tells whether an entry is one of these paths or descriptors. A path need not exist yet. */
-export function matcherOf(files: readonly (string | number)[]): (found: Found) => boolean {
-  const inodes = new Set(files.map(inodeAt))
+const realPathOf = (path: string | Buffer) => orNothing(() => fs.realpathSync.native(path, 'latin1'))
+
+/**
+ * Tells whether an entry is one of these descriptors or paths. A path need not exist yet, and does not stand for the
+ * other names of its file, which keep their contents when it is replaced.
+ */
+export function matcherOf(files: readonly (string | number)[], tree: Tree): (found: Found) => boolean {
+  const descriptors = files.filter(file => typeof file === 'number')
+  const inodes = descriptors.map(descriptor => orNothing(() => inodeOf(fs.fstatSync(descriptor, { bigint: true }))))
   const paths = files
     .filter(file => typeof file === 'string')
-    .map(path => ({ path, name: toByteString(basename(path)) }))
-  return ({ path, stats }) => {
-    if (files.length === 0 || !stats.isFile()) return false
-    const inode = inodeOf(stats)
-    return inodes.has(inode) || paths.some(other => path.endsWith(other.name) && inodeAt(other.path) === inode)
-  }
+    .map(path => ({ path, name: basename(realPathOf(path) ?? toByteString(path)) }))
+  return ({ path, stats }) =>
+    stats.isFile() &&
+    ((inodes.length > 0 && inodes.includes(inodeOf(stats))) ||
+      paths.some(
+        other => path.endsWith(other.name) && realPathOf(other.path) === (realPathOf(tree.locate(path)) ?? ''),
+      ))
 }

@@ -7,6 +7,7 @@ import { joinFields } from '../archive/header-bytes.js'
 import { headerOf, type Header } from '../archive/header.js'
 import { codeOfType } from '../archive/properties.js'
 import { dataRecords, MOST_RECORD_SIZE, type ArchiveRecord } from '../archive/records.js'
+import { renamePath, type Rename } from '../archive/renaming.js'
 import { corrupt, type ArchiveError } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
 import { contentsOf, isSmall, readSmallFile } from './file-contents.js'
@@ -23,6 +24,7 @@ export interface PackingSettings {
   context: StageContext
   wanted: ReadonlySet<string>
   deduplicate: boolean
+  rename: Rename | undefined
 }
 
 /** A file's data, of which the first piece has been read, so that the file is known to open. */
@@ -56,11 +58,15 @@ export class Packing {
   }
 
   async *records(entries: AsyncIterable<Surveyed>): AsyncIterable<ArchiveRecord> {
-    const { search, messenger, context, deduplicate } = this.#settings
+    const { search, messenger, context, deduplicate, rename } = this.#settings
     for await (const found of entries) {
+      const storedPath = rename ? renamePath(found.path, rename) : found.path
+      if (storedPath === undefined) continue
       const path = textOf(found.path)
       await messenger.send('encodeScanning', path)
-      const prepared = await this.#prepare(found).catch((error: unknown) => search.report(found.path, error))
+      const prepared = await this.#prepare(found, storedPath).catch((error: unknown) =>
+        search.report(found.path, error),
+      )
       if (!prepared) continue
       const { header, data, xattrs, clusters } = prepared
       try {
@@ -78,11 +84,11 @@ export class Packing {
     }
   }
 
-  async #prepare(found: Surveyed): Promise<Prepared> {
+  async #prepare(found: Surveyed, storedPath: ByteString): Promise<Prepared> {
     const { tree, wanted } = this.#settings
     const { path, stats } = found
     const type = typeOfStats(stats)
-    const start = [encodeField({ key: 'TYP', type: 'uint', value: codeOfType(type) }), encodeString('PAT', path)]
+    const start = [encodeField({ key: 'TYP', type: 'uint', value: codeOfType(type) }), encodeString('PAT', storedPath)]
     if (type === 'symlink') start.push(encodeString('LNK', tree.readLink(path)))
     const attributes = wanted.has('XAT') ? readXattrs(tree.locate(path)) : undefined
     const xattrs = attributes?.size ? encodeXAT(attributes) : undefined
@@ -140,7 +146,7 @@ export class Packing {
   /** The header is out, so whatever happens to the file, exactly its size must follow. Returns whether all went well. */
   async *#largeData(found: Found, header: Header, { first, rest }: Data): AsyncGenerator<ArchiveRecord, boolean> {
     const { search, messenger } = this.#settings
-    const { path, size: total } = header
+    const [path, total] = [textOf(found.path), header.size]
     let completed = 0
     try {
       for (let bytes: Buffer | void = first; bytes && completed < total; bytes = (await rest?.next())?.value) {
@@ -153,6 +159,8 @@ export class Packing {
       this.#checkUnchanged(found)
       return true
     } catch (error) {
+      // No extractor would get past data that contradicts its digest.
+      if (!new Digests(header).isEmpty) throw error
       await search.report(found.path, error)
     }
     for (; completed < total; completed += MOST_RECORD_SIZE) {

@@ -30,11 +30,14 @@ export interface SearchRules {
 export class Search {
   failures = 0
   readonly #tree: Tree
+  readonly #followed: ByteString
   readonly #messenger: Messenger
   readonly #context: StageContext
 
-  constructor(tree: Tree, messenger: Messenger, context: StageContext) {
+  /** `followed` is the one path that is followed if it is a link. */
+  constructor(tree: Tree, followed: ByteString, messenger: Messenger, context: StageContext) {
     this.#tree = tree
+    this.#followed = followed
     this.#messenger = messenger
     this.#context = context
   }
@@ -47,6 +50,7 @@ export class Search {
         `${this.#tree.locate('').toString()} is not a directory: give its directory, and its name as path`,
       )
     }
+    if (isIgnored(first)) throw invalidArgument(`${textOf(start)} is the output, and cannot be put into itself`)
     /** The next path is last. */
     const paths = [start]
     for (let path; (path = paths.pop()) !== undefined;) {
@@ -70,9 +74,11 @@ export class Search {
     }
   }
 
-  /** Only the root is followed if it is a link. */
   examine(path: ByteString): Found {
-    return { path, stats: (path === '' ? fs.statSync : fs.lstatSync)(this.#tree.locate(path), { bigint: true }) }
+    return {
+      path,
+      stats: (path === this.#followed ? fs.statSync : fs.lstatSync)(this.#tree.locate(path), { bigint: true }),
+    }
   }
 
   /** Returns if the filter lets the stream carry on, and throws otherwise. */

@@ -3,21 +3,21 @@ import { createEncodeStream } from '../archive/encode.js'
 import type { FieldInit } from '../archive/fields.js'
 import { numberOf } from '../archive/header.js'
 import type { ArchiveRecord } from '../archive/records.js'
-import type { Algorithm } from '../codecs/table.js'
 import { createBlockCompressStream, type BlockCompressOptions } from '../compression/compress.js'
 import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
 import { BLOCK_HEADER_SIZE, parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
+import type { DirectoryOptions } from '../disk/directory.js'
 import { codeOf, describeType, invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits } from '../limits.js'
 import type { RangeReader } from '../streams/random-access.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
 import { rangeOf, runJob, type Job, type Stream, type Summary } from './job.js'
 import { archiveEntries } from './read-archive.js'
-import { createArchive, treeRecords, type TreeOptions } from './write-archive.js'
+import { createArchive, treeRecords } from './write-archive.js'
 
 /** Options of {@link appendArchive}. The algorithm and the block size are the archive's, unless it is new. */
-export interface AppendOptions extends TreeOptions, BlockCompressOptions {}
+export interface AppendOptions extends DirectoryOptions, BlockCompressOptions {}
 
 /** Reads the whole archive, since entries after a damaged one would be lost. Returns the first free cluster number. */
 async function checkWhole(archive: RangeReader, { signal, threads, limits }: AppendOptions): Promise<number> {
@@ -54,9 +54,11 @@ function startingWith(start: AsyncIterable<Uint8Array>, skipped = 0) {
 async function continuingBlocks(job: Job, archive: RangeReader, options: AppendOptions): Promise<Stream[]> {
   const limits = resolveLimits(options.limits)
   const stream = parseStreamHeader(await archive.read(0, STREAM_HEADER_SIZE), 0, limits)
-  const last = (await indexBlocks(archive, limits, options.signal)).at(-1)
-  const algorithm: Algorithm = last?.parameters.algorithm ?? stream.algorithm
-  if (algorithm !== stream.algorithm) throw unsupported('This is several archives joined: convert it to one first')
+  const blocks = await indexBlocks(archive, limits, options.signal)
+  const last = blocks.at(-1)
+  const end = blocks.reduce((sum, { storedSize }) => sum + BLOCK_HEADER_SIZE + storedSize, STREAM_HEADER_SIZE)
+  if (last && last.offset + last.storedSize !== end)
+    throw unsupported('This is several archives joined: convert it to one first')
   const plain = await openBlockReader(archive, { limits })
   const kept = last ? last.offset - BLOCK_HEADER_SIZE : STREAM_HEADER_SIZE
   return [
@@ -91,12 +93,12 @@ export async function appendArchive(directory: string, file: string, options: Ap
         : [job.own(startingWith(rangeOf(archive, 0, archive.size)))]
     const records = treeRecords(job, directory, options, [file])
     await job.run([
-      ...records,
+      records,
       job.own(renumbering(firstCluster)),
       job.own(createEncodeStream()),
       ...wrapping,
-      job.sink(file),
+      job.sink(file, { flush: true }),
     ])
-    return job.summary(records[0].failures)
+    return job.summary(records.failures)
   })
 }

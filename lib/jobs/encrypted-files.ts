@@ -5,6 +5,7 @@ import type { DecryptOptions } from '../encryption/unlock.js'
 import { invalidArgument } from '../errors.js'
 import { rangeEnd } from '../streams/random-access.js'
 import { fromNothing } from '../streams/stage.js'
+import { sinkFor } from './files.js'
 import { isStream, rangeOf, runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
 import { encrypting } from './layers.js'
 
@@ -36,7 +37,7 @@ async function payloadOf(job: Job, input: Input, { range, ...options }: DecryptF
 /** Writes the payload of an Apple Encrypted Archive. A file appears only once all of it has been authenticated. */
 export function decryptFile(input: Input, output: Output, options: DecryptFileOptions = {}): Promise<Summary> {
   return runJob(options, [input, output], async job => {
-    await job.run([...(await payloadOf(job, input, options)), job.sink(output)])
+    await job.run([...(await payloadOf(job, input, options)), await sinkFor(job, input, output)])
     return job.summary()
   })
 }

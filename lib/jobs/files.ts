@@ -6,7 +6,7 @@ import { createBlockCompressStream, createCompressStream } from '../compression/
 import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
 import type { Signature } from '../compression/signatures.js'
 import { invalidArgument } from '../errors.js'
-import { runJob, type Input, type Job, type Output, type Summary } from './job.js'
+import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
 
 /** Options of the jobs on single files. */
 export interface FileOptions {
@@ -56,7 +56,7 @@ function algorithmToRead(input: Input, signature: Signature | undefined): Algori
 }
 
 /** What comes of a private file is private too. */
-async function sinkFor(job: Job, input: Input, output: Output, overwrite: boolean) {
+export async function sinkFor(job: Job, input: Input, output: Output, overwrite = true): Promise<Stream> {
   const stats = typeof input === 'string' ? await fs.stat(input) : undefined
   return job.sink(output, { overwrite, mode: stats?.isFile() ? stats.mode & 0o777 : undefined })
 }

@@ -1,16 +1,17 @@
 import type { Duplex, Readable } from 'node:stream'
+import { constants, inflateSync } from 'node:zlib'
 import { createDecodeStream } from '../archive/decode.js'
 import { entries } from '../archive/entries.js'
 import type { Algorithm } from '../codecs/table.js'
 import { createDecompressStream } from '../compression/decompress.js'
 import { describeSignature } from '../compression/detect.js'
 import { parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
-import { peekSignature, signatureOf } from '../compression/signatures.js'
+import { peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
 import { readDmgInfo, type DmgInfo } from '../dmg/info.js'
 import { createDecryptStream } from '../encryption/decrypt.js'
 import type { Prologue } from '../encryption/describe.js'
 import { codeOf } from '../errors.js'
-import { checkLimit, resolveLimits } from '../limits.js'
+import { checkLimit, KiB, resolveLimits } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { fromNothing } from '../streams/stage.js'
 import { isStream, iterateJob, type Input, type Job } from './job.js'
@@ -27,6 +28,18 @@ export type Layer =
   | { kind: 'data'; size: number; description: string | undefined }
 
 const codecs = ['lzfse', 'lz4', 'lzbitmap', 'xz', 'gzip', 'zlib', 'bzip2']
+
+/** Text can start with the two bytes of a zlib header, but does not go on as deflate. */
+async function confirmedSignature(input: ByteQueue): Promise<Signature | undefined> {
+  const signature = signatureOf(await peekSignature(input))
+  const sample = signature === 'zlib' ? await input.peek(1 * KiB) : undefined
+  try {
+    if (sample) inflateSync(sample, sample.length < 1 * KiB ? {} : { finishFlush: constants.Z_SYNC_FLUSH })
+    return signature
+  } catch {
+    return undefined
+  }
+}
 
 function through<Stage extends Duplex>(job: Job, input: ByteQueue, stage: Stage): Readable {
   const source = fromNothing('bytes', {}, async function* (context) {
@@ -72,7 +85,7 @@ async function* layersIn(job: Job, outermost: ByteQueue, options: UnwrapOptions)
   const quiet = { limits, threads: options.threads, allowTrailingBytes: options.allowTrailingBytes }
   for (let input: ByteQueue | undefined = outermost, depth = 0; input; depth++) {
     checkLimit(limits, 'nesting', depth, 'The number of layers')
-    const signature = signatureOf(await peekSignature(input))
+    const signature = await confirmedSignature(input)
     if (signature === 'archive') return yield await archiveLayer(through(job, input, createDecodeStream(quiet)))
     if (signature === 'encrypted') {
       input = yield* encryptedLayer(job, input, options)

@@ -2,17 +2,22 @@
 import type { Duplex } from 'node:stream'
 import { createDecodeStream } from '../archive/decode.js'
 import { createEncodeStream } from '../archive/encode.js'
-import { createBlockCompressStream, type BlockCompressOptions } from '../compression/compress.js'
-import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
+import type { Filter } from '../archive/filter.js'
+import { createBlockCompressStream, DEFAULT_BLOCK_SIZE, type BlockCompressOptions } from '../compression/compress.js'
+import { decompressed, type DecompressOptions } from '../compression/decompress.js'
+import { checkAlgorithm, unknownFormat } from '../compression/detect.js'
 import { openBlockReader } from '../compression/pbz-range.js'
-import { signatureOf, type Signature } from '../compression/signatures.js'
+import { writeStreamHeader } from '../compression/pbz.js'
+import { isCutMagic, peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
 import { createDecryptStream } from '../encryption/decrypt.js'
 import type { EncryptOptions } from '../encryption/encrypt-options.js'
 import { createEncryptedFileStream, createEncryptStream } from '../encryption/encrypt.js'
 import { openEncryptedReader } from '../encryption/range.js'
 import type { DecryptOptions } from '../encryption/unlock.js'
-import { invalidArgument } from '../errors.js'
+import { ArchiveError, invalidArgument } from '../errors.js'
+import type { StreamOptions } from '../streams/context.js'
 import type { RangeReader, Source } from '../streams/random-access.js'
+import { fromBytes } from '../streams/stage.js'
 import type { Input, Job, Output, Stream } from './job.js'
 
 /** How the layers around an archive are opened. With a key, input that is not encrypted is an error. */
@@ -28,10 +33,27 @@ export interface WrapOptions extends EncryptOptions, BlockCompressOptions {}
 function needsDecrypting(signature: Signature | undefined, options: DecryptOptions): boolean {
   const { key, password, recipientPrivateKey, signerPublicKey } = options
   const keys = [key, password, recipientPrivateKey, signerPublicKey === 'embedded' ? undefined : signerPublicKey]
-  return signature === 'encrypted' || keys.some(given => given !== undefined)
+  const hasKey = keys.some(given => given !== undefined)
+  if (hasKey && (signature === 'pbz' || signature === 'archive')) {
+    throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'A key was given, but this archive is neither encrypted nor signed')
+  }
+  return hasKey || signature === 'encrypted'
 }
 
-/** The streams from an input to its plain bytes. `keys` says when those in the options must be used. */
+/** Decompresses what should be an archive. An empty input is a failed download, but an empty payload is authentic. */
+function unpacker(options: UnwrapOptions, isPayload: boolean): Duplex {
+  checkAlgorithm(options.algorithm)
+  return fromBytes('bytes', options, async function* (input, context) {
+    const head = await peekSignature(input)
+    if (isPayload && head.length === 0) return
+    if (!options.algorithm && !signatureOf(head) && !isCutMagic(head)) {
+      throw unknownFormat(head, 'an Apple Archive', isPayload ? ': decrypt it to get at what it holds' : '')
+    }
+    yield* decompressed(input, context, options)
+  })
+}
+
+/** The streams from an input to the bytes of its archive. `keys` says when those in the options must be used. */
 export async function unwrapped(
   job: Job,
   input: Input,
@@ -40,16 +62,14 @@ export async function unwrapped(
 ): Promise<Stream[]> {
   const { stream, signature } = await job.open(input)
   const quiet = { ...options, ...job.reporting() }
-  const decrypt = needsDecrypting(signature, keys === 'always' ? options : {})
-    ? [job.own(createDecryptStream(quiet))]
-    : []
-  return signature === 'archive' && decrypt.length === 0
-    ? [stream]
-    : [stream, ...decrypt, job.own(createDecompressStream(quiet))]
+  if (needsDecrypting(signature, keys === 'always' ? options : {})) {
+    return [stream, job.own(createDecryptStream(quiet)), job.own(unpacker(quiet, true))]
+  }
+  return signature === 'archive' ? [stream] : [stream, job.own(unpacker(quiet, false))]
 }
 
-export function decoder(job: Job, { limits }: UnwrapOptions, ...figures: Parameters<Job['reporting']>): Duplex {
-  return job.own(createDecodeStream({ limits, ...job.reporting(...figures) }))
+export function decoder(job: Job, { limits }: UnwrapOptions, filter?: Filter): Duplex {
+  return job.own(createDecodeStream({ limits, filter }))
 }
 
 /** The plain bytes of a source, at any offset. */
@@ -61,14 +81,33 @@ export async function unwrappedReader(job: Job, source: Source, options: UnwrapO
   return (await signatureIn(reader)) === 'archive' ? reader : openBlockReader(reader, quiet)
 }
 
-function needsEncrypting(options: WrapOptions): boolean {
-  const keys = ['key', 'password', 'recipientPublicKey', 'signingKey', 'signerPublicKey'] as const
-  if (keys.some(name => options[name] !== undefined)) return true
-  const stray = (['profile', 'authData', 'padding', 'checksum', 'segmentSize'] as const).find(
-    name => options[name] !== undefined,
-  )
+const encryptingKeys = ['key', 'password', 'recipientPublicKey', 'signingKey', 'signerPublicKey'] as const
+const encryptionSettings = [
+  'profile',
+  'authData',
+  'padding',
+  'checksum',
+  'segmentSize',
+  'segmentsPerCluster',
+  'scryptStrength',
+  'onSignatureKey',
+] as const
+
+/** Any sign that encryption was meant makes a missing key, such as an unset variable, an error. */
+function needsEncrypting(output: Output, options: WrapOptions): boolean {
+  if (encryptingKeys.some(name => options[name] !== undefined)) return true
+  const stray = encryptionSettings.find(name => options[name] !== undefined)
   if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
-  return false
+  if (typeof output !== 'string' || !/\.aea$/i.test(output)) return false
+  throw new ArchiveError('AAR_KEY_REQUIRED', `${output} is named as an encrypted archive, and there is no key`)
+}
+
+/** With no entry and no wrapper there would be no bytes, which look like a failed download. */
+function neverEmpty(options: StreamOptions): Duplex {
+  return fromBytes('bytes', options, async function* (input) {
+    if (await input.atEnd()) yield writeStreamHeader({ algorithm: 'none', blockSize: DEFAULT_BLOCK_SIZE })
+    yield* input.rest()
+  })
 }
 
 /** The streams from bytes to an encrypted output. A file is patched in place, and needs no spool. */
@@ -85,12 +124,10 @@ export function wrapped(
   ...figures: Parameters<Job['reporting']>
 ): Stream[] {
   const { limits, spoolDirectory, algorithm, blockSize } = options
-  const encoder = (...own: typeof figures) =>
-    job.own(createEncodeStream({ limits, spoolDirectory, ...job.reporting(...own) }))
+  const encoder = job.own(createEncodeStream({ limits, spoolDirectory }))
   const last = { ...options, ...job.reporting(...figures) }
-
-  if (needsEncrypting(options))
-    return [encoder(), ...encrypting(job, output, { ...last, segmentSize: options.segmentSize ?? blockSize })]
-  if (algorithm === 'none') return [encoder(...figures), job.sink(output)]
-  return [encoder(), job.own(createBlockCompressStream(last)), job.sink(output)]
+  if (needsEncrypting(output, options)) {
+    return [encoder, ...encrypting(job, output, { ...last, segmentSize: options.segmentSize ?? blockSize })]
+  }
+  return [encoder, job.own(algorithm === 'none' ? neverEmpty(last) : createBlockCompressStream(last)), job.sink(output)]
 }

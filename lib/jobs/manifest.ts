@@ -1,6 +1,7 @@
 // A manifest is an archive's headers with no data, each with the offset (IDX) and the size (IDZ) of its entry.
 import type { ConvertOptions } from '../archive/convert.js'
 import { decoded } from '../archive/decode.js'
+import { digestKeys } from '../archive/digests.js'
 import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
 import { numberOf, storedSizeOf, stringOf, type Header } from '../archive/header.js'
 import { RecordReader, type ArchiveRecord } from '../archive/records.js'
@@ -30,11 +31,13 @@ async function* recordsAt(archive: RangeReader, listed: Header, context: StageCo
   if (size === 0 || offset + size > archive.size) throw foreign()
   const isAsListed = (header: Header) =>
     stringOf(header, 'PAT') === stringOf(listed, 'PAT') && storedSizeOf(header) === size
+  // Whoever reads the data then holds it to the manifest's digests.
+  const digests = digestKeys.flatMap(key => listed.get(key) ?? [])
   const input = new ByteQueue(rangeOf(archive, offset, offset + size))
   try {
     for await (const record of decoded(input, context)) {
       if (record.kind === 'header' && !isAsListed(record.header)) throw foreign()
-      yield record
+      yield record.kind === 'header' ? { ...record, header: record.header.with({ fields: digests }) } : record
     }
   } catch (error) {
     throw codeOf(error) === 'AAR_UNKNOWN_FORMAT' || codeOf(error) === 'AAR_TRUNCATED' ? foreign(error) : error

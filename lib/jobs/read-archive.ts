@@ -24,13 +24,18 @@ export function changesEntries({ insertFields, removeFields, rename, filter }: C
   return Boolean(insertFields ?? removeFields ?? rename) || filter?.convertExclude !== undefined
 }
 
-/** The streams from an input to its records. */
-export async function recordsOf(job: Job, input: Input, options: ReadOptions): Promise<Stream[]> {
+/** The streams from an input to its records. `decoding` is the filter of the decoder. */
+export async function recordsOf(
+  job: Job,
+  input: Input,
+  options: ReadOptions,
+  decoding = options.filter,
+): Promise<Stream[]> {
   const { manifest, flatten } = options
   const filter = checkFilter(options.filter)
   const streams = manifest
     ? await throughManifest(job, input, manifest, options)
-    : [...(await unwrapped(job, input, options)), decoder(job, options)]
+    : [...(await unwrapped(job, input, options)), decoder(job, options, decoding)]
   if (!flatten && !changesEntries(options)) return streams
   // Through a manifest, the entries have been chosen already.
   const conversion = { ...options, filter: manifest ? undefined : filter, ...job.reporting('entries') }
@@ -47,7 +52,12 @@ export function extractArchive(input: Input, directory: string, options: Extract
   return runJob(options, [input, options.manifest], async job => {
     const reporting = job.reporting('bytesOut', 'entries')
     const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, results: false }))
-    await job.run([...(await recordsOf(job, input, { ...options, flatten: changesEntries(options) })), extractor])
+    // The messages that a decoder and an extractor share are the extractor's.
+    const decoding = { decodeReading: options.filter?.decodeReading?.bind(options.filter) }
+    await job.run([
+      ...(await recordsOf(job, input, { ...options, flatten: changesEntries(options) }, decoding)),
+      extractor,
+    ])
     return job.summary(extractor.failures)
   })
 }

@@ -1,7 +1,7 @@
 import { toByteString } from '../archive/byte-string.js'
 import { clustersOf } from '../archive/clusters.js'
 import { Digests } from '../archive/digests.js'
-import { entryOver, type Entry } from '../archive/entries.js'
+import { entryOver, refuseAbsentData, type Entry } from '../archive/entries.js'
 import { stringOf, type Header } from '../archive/header.js'
 import type { OutputLengthOptions } from '../compression/buffers.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
@@ -59,7 +59,9 @@ export async function readEntry(
     throw invalidArgument(`path must be text or bytes, not ${describeType(path)}`)
   }
   const wanted = toByteString(path)
-  const found = await firstEntry(input, options, header => stringOf(header, 'PAT') === wanted)
+  const found = await firstEntry(input, options, header =>
+    [wanted, `./${wanted}`].includes(stringOf(header, 'PAT') ?? '/'),
+  )
   if (!found) return undefined
   const { header, blobs } = found
   const isHolder = holderTest(header)
@@ -72,5 +74,6 @@ export async function readEntry(
       })
     blobs.set('DAT', data)
   }
+  if (!blobs.has('DAT')) refuseAbsentData(header)
   return entryOver(header, key => [blobs.get(key) ?? Buffer.alloc(0)])
 }

@@ -1,4 +1,5 @@
 import { textOf, type ByteString } from '../archive/byte-string.js'
+import { clustersOf } from '../archive/clusters.js'
 import { digestKeys } from '../archive/digests.js'
 import { entries } from '../archive/entries.js'
 import type { Field } from '../archive/fields.js'
@@ -49,6 +50,21 @@ function differingKeys(expected: Header, found: Header, keys: ReadonlySet<string
   )
 }
 
+/** A deduplicated file has no digests, but those of the entry that holds its data. */
+function shareDigests(headers: Map<ByteString, Header>): void {
+  const digestsOf = (header: Header) => digestKeys.flatMap(key => header.get(key) ?? [])
+  const known = new Map<string, Field[]>()
+  // Twice, since the holder may come after its members.
+  for (const [path, header] of [...headers, ...headers]) {
+    const clusters = clustersOf(header)
+    const own = clusters.length > 0 ? digestsOf(header) : []
+    const fields = own.length > 0 ? own : clusters.map(cluster => known.get(cluster)).find(Boolean)
+    if (!fields) continue
+    for (const cluster of clusters) known.set(cluster, fields)
+    headers.set(path, header.with({ fields }))
+  }
+}
+
 /**
  * Compares a tree with a manifest, or with a whole archive, and returns the differences. It compares those fields that
  * the manifest has among the type, link target, owner, mode, time of modification, size and digests.
@@ -71,9 +87,11 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
       expected.set(path, header)
       for (let parent = parentOf(path); !ancestors.has(textOf(parent)); parent = parentOf(parent))
         ancestors.add(textOf(parent))
-      for (const key of keysOf(header)) if (comparedKeys.includes(key) && !ignored.has(key)) keys.add(key)
+      for (const key of keysOf(header))
+        if (comparedKeys.includes(key) && !ignored.has(key) && !ignored.has('ALL')) keys.add(key)
     }
 
+    shareDigests(expected)
     const listed = new Set([...expected.keys()].map(textOf))
     const differences: Difference[] = []
     const tree = createDirectoryStream(directory, {

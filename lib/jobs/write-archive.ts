@@ -1,17 +1,18 @@
+import { resolve } from 'node:path'
 import type { Readable } from 'node:stream'
 import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
+import { parseKeySet } from '../archive/key-set.js'
 import { createDirectoryStream, type DirectoryOptions } from '../disk/directory.js'
 import type { CountsFailures } from '../disk/outcomes.js'
+import { invalidArgument } from '../errors.js'
 import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
 import { wrapped, type UnwrapOptions, type WrapOptions } from './layers.js'
 import { manifestConversion, manifestWrapping } from './manifest.js'
+import { refusingOrphans } from './orphans.js'
 import { recordsOf } from './read-archive.js'
 
-/** Which entries of a tree are taken, and under what names. */
-export interface TreeOptions extends DirectoryOptions, Pick<ConvertOptions, 'rename'> {}
-
 /** Options of {@link createArchive}. */
-export interface CreateArchiveOptions extends TreeOptions, WrapOptions {
+export interface CreateArchiveOptions extends DirectoryOptions, WrapOptions {
   /** Where to write the archive's manifest as well. It is encrypted if the archive is. */
   manifest?: Output
 }
@@ -22,18 +23,16 @@ export interface ConvertArchiveOptions extends ConvertOptions, WrapOptions, Pick
   from?: UnwrapOptions
 }
 
-/** The streams from a tree to its records. The first is the one that counts failures. */
+/** The records of a tree, which leave out the job's own outputs. */
 export function treeRecords(
   job: Job,
   directory: string,
-  options: TreeOptions,
+  options: DirectoryOptions,
   outputs: (Output | undefined)[],
-): [Readable & CountsFailures, ...Stream[]] {
-  const { limits, rename } = options
+): Readable & CountsFailures {
   const ignoreFiles = [...(options.ignoreFiles ?? []), ...outputs.filter(output => typeof output === 'string')]
   const reporting = job.reporting('bytesIn', 'totalBytes', 'entries')
-  const source = job.own(createDirectoryStream(directory, { ...options, ignoreFiles, ...reporting }))
-  return rename ? [source, job.own(createConvertStream({ limits, rename }))] : [source]
+  return job.own(createDirectoryStream(directory, { ...options, ignoreFiles, ...reporting }))
 }
 
 const manifestConverter = (job: Job, { limits, spoolDirectory }: WrapOptions) =>
@@ -41,6 +40,9 @@ const manifestConverter = (job: Job, { limits, spoolDirectory }: WrapOptions) =>
 
 async function write(job: Job, records: Stream[], output: Output, options: CreateArchiveOptions): Promise<void> {
   const { manifest } = options
+  if (typeof output === 'string' && typeof manifest === 'string' && resolve(output) === resolve(manifest)) {
+    throw invalidArgument('The archive and its manifest cannot be the same file')
+  }
   const chains = [[...records, ...wrapped(job, output, options, 'bytesOut')]]
   if (manifest !== undefined) {
     const wrapping = { ...options, ...manifestWrapping, segmentSize: undefined, onSignatureKey: undefined }
@@ -58,8 +60,8 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
 export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
   return runJob(options, [output, options.manifest], async job => {
     const records = treeRecords(job, directory, options, [output, options.manifest])
-    await write(job, records, output, options)
-    return job.summary(records[0].failures)
+    await write(job, [records], output, options)
+    return job.summary(records.failures)
   })
 }
 
@@ -67,13 +69,13 @@ export function createArchive(directory: string, output: Output, options: Create
 export function createManifest(
   directory: string,
   output: Output,
-  options: TreeOptions & WrapOptions = {},
+  options: DirectoryOptions & WrapOptions = {},
 ): Promise<Summary> {
   return runJob(options, [output], async job => {
     const records = treeRecords(job, directory, options, [output])
     const { algorithm = manifestWrapping.algorithm, blockSize = manifestWrapping.blockSize } = options
-    await write(job, [...records, manifestConverter(job, options)], output, { ...options, algorithm, blockSize })
-    return job.summary(records[0].failures)
+    await write(job, [records, manifestConverter(job, options)], output, { ...options, algorithm, blockSize })
+    return job.summary(records.failures)
   })
 }
 
@@ -84,10 +86,14 @@ export function createManifest(
  * await convertArchive('backup.aea', 'backup.aar', { from: { key }, algorithm: 'lzma' })
  */
 export function convertArchive(input: Input, output: Output, options: ConvertArchiveOptions = {}): Promise<Summary> {
-  const { from, threads, limits, spoolDirectory, insertFields = [], removeFields, rename, flatten, filter } = options
-  const reading = { threads, limits, ...from, spoolDirectory, insertFields, removeFields, rename, flatten, filter }
   return runJob(options, [input, output, options.manifest], async job => {
-    await write(job, await recordsOf(job, input, reading), output, options)
+    const { from, threads, limits, spoolDirectory, insertFields = [], removeFields = [], rename, filter } = options
+    // An entry inside a section can be chosen or renamed only once it is out of it.
+    const { flatten = Boolean(rename) || filter?.convertExclude !== undefined } = options
+    const reading = { threads, limits, ...from, spoolDirectory, insertFields, removeFields, rename, flatten, filter }
+    const removed = parseKeySet('removeFields', removeFields)
+    const guard = !removed.has('DAT') && !removed.has('ALL') ? [job.own(refusingOrphans())] : []
+    await write(job, [...(await recordsOf(job, input, reading)), ...guard], output, options)
     return job.summary()
   })
 }

@@ -19,6 +19,9 @@ export const temporaryName = (): string => `${TEMPORARY_PREFIX}${temporaryCount+
 /** Whether a name is one that this process made up. */
 export const isOwnTemporary = (name: string): boolean => name.startsWith(TEMPORARY_PREFIX)
 
+/** What is behind such a name belongs to whoever opened it, as a shell does for `>>`. */
+const OPEN_DESCRIPTOR = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/self\/fd\/\d+)$/
+
 function orMissing(error: unknown): undefined {
   if (codeOf(error) !== 'ENOENT') throw error
 }
@@ -43,14 +46,17 @@ export class OutputFile {
 
   /** `mode` is for a file that does not exist yet. */
   static async open(path: string, mode = 0o666): Promise<OutputFile> {
+    if (OPEN_DESCRIPTOR.test(path)) return new OutputFile(await fs.open(path, 'a'))
     const existing = await fs.stat(path).catch(orMissing)
     if (existing && !existing.isFile()) return new OutputFile(await fs.open(path, 'w'))
-    // Like any write, this one goes through a link and keeps the permissions of the file that it replaces.
+    // Like any write, this one goes through a link and keeps the owner and mode of the file, where it may.
     const to = existing ? await fs.realpath(path) : path
     const from = join(dirname(to), temporaryName())
     const handle = await fs.open(from, 'wx+', existing ? existing.mode & 0o777 : mode).catch((error: Error) => {
       throw Object.assign(error, { message: error.message.replace(from, path), path })
     })
+    if (existing)
+      await Promise.allSettled([handle.chown(existing.uid, existing.gid), handle.chmod(existing.mode & 0o777)])
     return new OutputFile(handle, { from, to })
   }
 

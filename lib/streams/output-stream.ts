@@ -17,6 +17,8 @@ export interface OutputOptions extends StreamOptions {
   overwrite?: boolean
   /** The permissions of a new file, less the umask. A file that is replaced keeps its own. Default `0o666`. */
   mode?: number
+  /** Wait for the disk before the file takes its name, so that not even a power cut loses both. Default false. */
+  flush?: boolean
 }
 
 const BATCH_SIZE = 1 * MiB
@@ -55,13 +57,14 @@ async function writeSparsely(file: FileHandle, input: ByteQueue): Promise<void> 
  */
 export function createOutputStream(path: string, options: OutputOptions = {}): Writable {
   if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
-  const { sparse = false, overwrite = true, mode } = options
+  const { sparse = false, overwrite = true, mode, flush = false } = options
   // eslint-disable-next-line require-yield -- nothing comes out of a Writable
   const stream = fromBytes('closed', options, async function* (input, context) {
     if (!overwrite) await refuseExisting(path)
     const file = await OutputFile.open(path, mode)
     try {
       await (sparse && file.isRegular ? writeSparsely : writeInBatches)(file.handle, input)
+      if (flush && file.isRegular) await file.handle.datasync()
       if (!overwrite) await refuseExisting(path)
       context.throwIfStopped()
       await file.commit()

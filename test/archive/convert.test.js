@@ -13,7 +13,7 @@ async function convert(bytes, options) {
       yield {
         header,
         keys: header.fields.map(({ key }) => key).join(),
-        data: await entry.bytes(),
+        data: header.has('DAT') ? await entry.bytes() : undefined,
         xattrs: await entry.xattrs(),
       }
     }

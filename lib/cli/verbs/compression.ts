@@ -35,7 +35,7 @@ export const compress: Verb = {
     if (b !== undefined && !A) throw new UsageError('-b is the size of the blocks of -A')
     const [input, output] = [run.input(argument), run.output(true)]
     const blockSize = A && (b ?? DEFAULT_BLOCK_SIZE)
-    run.summarise(await compressFile(input, output, { ...run.options, algorithm: a ?? A, blockSize, level }))
+    run.summarise(await compressFile(input, output, { ...run.options, algorithm: a ?? A ?? 'lzfse', blockSize, level }))
   },
 }
 

@@ -16,6 +16,7 @@ import {
   addSecretFlags,
   decryptOptions,
   encryptOptions,
+  hasSecret,
   type KeyFlags,
 } from '../keys.js'
 import { displayPath, jsonLine, textLine } from '../listing.js'
@@ -191,10 +192,12 @@ export const convert: Verb = {
         signerPublicKey,
         onSigner,
         allowTrailingBytes: flags.allowTrailingBytes,
-        resolveKeys: async prologue => ({
-          ...(await resolveKeys?.(prologue)),
-          key: prologue.needs.includes('key') ? key : undefined,
-        }),
+        async resolveKeys(prologue) {
+          if (prologue.profile !== 0 && !hasSecret(encryption)) {
+            throw new UsageError('The output would not be encrypted: give a key for it, or use decrypt')
+          }
+          return { ...(await resolveKeys?.(prologue)), key: prologue.needs.includes('key') ? key : undefined }
+        },
       },
     })
     run.summarise(summary)

@@ -2,9 +2,9 @@
 import { statSync } from 'node:fs'
 import { basename, dirname, isAbsolute, resolve } from 'node:path'
 import type { Command } from 'commander'
-import { appendArchive, createArchive, createManifest, defaultFields, type TreeOptions } from '../../index.js'
+import { appendArchive, createArchive, createManifest, defaultFields, type DirectoryOptions } from '../../index.js'
 import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
-import { addEncryptFlags, encryptOptions, type KeyFlags } from '../keys.js'
+import { addEncryptFlags, encryptOptions, hasSecret, type KeyFlags } from '../keys.js'
 import { escaped } from '../printing.js'
 import type { CommonFlags, Run, Verb } from '../run.js'
 import { addSelectionFlags, fieldChanges, selectionOf, type SelectionFlags } from '../selection.js'
@@ -49,7 +49,11 @@ function locate(flags: Flags, argument: string | undefined): { directory: string
   const keepsOnlyItsName =
     D !== undefined || (subdir === undefined && (isAbsolute(path) || path.split('/').includes('..')))
   const whole = resolve(directory, path)
-  return keepsOnlyItsName ? { directory: dirname(whole), path: basename(whole) } : { directory, path }
+  // A directory that is named is followed if it is a link, and an entry is not.
+  const end = (subdir ?? D) === undefined ? '' : '/'
+  return keepsOnlyItsName
+    ? { directory: dirname(whole), path: basename(whole) + end }
+    : { directory, path: (path || '.') + end }
 }
 
 function fieldsOf(flags: Flags): string[] {
@@ -58,7 +62,7 @@ function fieldsOf(flags: Flags): string[] {
   return [...defaultFields.split(','), ...insertFields].filter(key => !removeFields.includes(key))
 }
 
-async function treeOptions(run: Run, flags: Flags, path: string | undefined): Promise<TreeOptions> {
+async function treeOptions(run: Run, flags: Flags, path: string | undefined): Promise<DirectoryOptions> {
   const { searchFilter, rename } = await selectionOf(flags)
   const onlyEntry = flags.i !== undefined ? { searchPruneDirectory: () => 'skip' as const } : {}
   return {
@@ -86,7 +90,7 @@ async function write(run: Run, flags: Flags, [argument]: string[]): Promise<void
   const { directory, path } = locate(flags, argument)
   const tree = await treeOptions(run, flags, path)
   const encryption = await encryptOptions(run, flags)
-  const isEncrypted = encryption.key ?? encryption.password ?? encryption.recipientPublicKey ?? encryption.signingKey
+  const isEncrypted = hasSecret(encryption) || encryption.signingKey !== undefined
   const extension = flags.manifest ? '.manifest' : isEncrypted ? '.aea' : '.aar'
   const output = run.output(true, flags.p ? resolve(directory, path ?? '') + extension : undefined)
   const options = { ...tree, ...encryption, manifest: flags.omanifest }
