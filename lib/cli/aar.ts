@@ -1,4 +1,5 @@
 import { closeSync } from 'node:fs'
+import { constants } from 'node:os'
 import { isatty } from 'node:tty'
 import { Command, CommanderError } from 'commander'
 import { normalised } from './arguments.js'
@@ -16,6 +17,7 @@ declare const PACKAGE_VERSION: string
 
 const FAILURE = 1
 const USAGE = 2
+const KILLED = 128
 
 const verbs = [
   archive,
@@ -92,8 +94,10 @@ async function main(words: string[]): Promise<void> {
   } catch (error) {
     if (!received) process.exitCode = report(error)
   }
-  // A shell ends its loop only for a command that has died of the signal.
-  if (received) process.kill(process.pid, received)
+  if (!received) return
+  // A shell ends its loop only for a command that has died of the signal. A preloaded module may catch it, though.
+  process.exitCode = KILLED + constants.signals[received]
+  process.kill(process.pid, received)
 }
 
 process.once('exit', leaveTerminalAlone)
