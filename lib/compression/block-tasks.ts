@@ -1,5 +1,6 @@
 import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
+import { release } from '../codecs/release.js'
 import { formatOf, type Algorithm } from '../codecs/table.js'
 import type { Limits } from '../limits.js'
 import type { Result, Task } from '../parallel/task.js'
@@ -17,6 +18,7 @@ export const compressBlock: Task<Compression, Result & { rawSize: number }> = {
     const compressed = formatOf('block', algorithm).codec?.encode(input, level)
     // Apple's rule: compression has to save a sixteenth.
     const isWorthIt = compressed !== undefined && 16 * compressed.length <= 15 * input.length
+    if (compressed && !isWorthIt) release(compressed)
     return { bytes: isWorthIt ? compressed : Buffer.from(input), rawSize: input.length }
   },
 }

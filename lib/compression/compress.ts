@@ -1,12 +1,13 @@
 import type { Duplex } from 'node:stream'
 import type { Level } from '../codecs/codec.js'
+import { inChunks } from '../codecs/release.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
 import { checkInteger, checkOptions } from '../errors.js'
 import { MiB } from '../limits.js'
 import { mapInOrder, type Owner } from '../parallel/map-in-order.js'
+import { gather } from '../parallel/staging.js'
 import type { Job } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import { lengthOf } from '../streams/bytes.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
 import { compressBlock, type Compression } from './block-tasks.js'
@@ -58,16 +59,15 @@ async function* blockJobs(
   input: ByteQueue,
   { blockSize, ...parameters }: BlockCompression,
 ): AsyncIterable<Job<Compression>> {
-  for (let parts = await input.readParts(blockSize); parts.length > 0; parts = await input.readParts(blockSize)) {
-    yield { parts, parameters, size: lengthOf(parts) }
-  }
+  for (let block; (block = await gather(input, blockSize)).length > 0;)
+    yield { input: block, parameters, size: block.length }
 }
 
 async function* blockStream(input: ByteQueue, compression: BlockCompression, owner: Owner): AsyncIterable<Uint8Array> {
   yield writeStreamHeader(compression)
   for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), owner)) {
     yield writeBlockHeader(rawSize, bytes.length)
-    yield bytes
+    yield* inChunks(bytes)
   }
 }
 

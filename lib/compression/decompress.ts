@@ -1,11 +1,12 @@
 import type { Duplex } from 'node:stream'
+import { inChunks } from '../codecs/release.js'
 import type { Algorithm } from '../codecs/table.js'
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
+import { gather } from '../parallel/staging.js'
 import type { Job, Result } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import { lengthOf } from '../streams/bytes.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
 import { decompressBlock, type BlockToDecode } from './block-tasks.js'
@@ -25,7 +26,10 @@ export interface DecompressOptions extends StreamOptions {
   allowTrailingBytes?: boolean
 }
 
-async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<BlockToDecode> | Ready<Result>> {
+/** Stored bytes are passed on as they came, so they are views of the caller's chunks. */
+type Decoded = Result & { isStored?: boolean }
+
+async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<BlockToDecode> | Ready<Decoded>> {
   const start = input.position
   const stream = parseStreamHeader(await input.readUpTo(STREAM_HEADER_SIZE), start, limits)
   for (;;) {
@@ -33,17 +37,23 @@ async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<B
     if (!block) return
     await input.readUpTo(BLOCK_HEADER_SIZE)
     if (block.payloadSize === block.rawSize) {
-      for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes } }
+      for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes, isStored: true } }
     } else {
-      const parts = await input.readParts(block.payloadSize)
-      if (lengthOf(parts) < block.payloadSize) throw truncated('a pbz block', { offset: input.position })
-      yield { parts, parameters: { algorithm: stream.algorithm, block, limits }, size: block.rawSize }
+      const payload = await gather(input, block.payloadSize)
+      if (payload.length < block.payloadSize) throw truncated('a pbz block', { offset: input.position })
+      yield { input: payload, parameters: { algorithm: stream.algorithm, block, limits }, size: block.rawSize }
     }
   }
 }
 
 async function* blocks(input: ByteQueue, context: StageContext): AsyncIterable<Uint8Array> {
-  for await (const { bytes } of mapInOrder(decompressBlock, blockJobs(input, context.limits), context)) yield bytes
+  for await (const { bytes, isStored } of mapInOrder<BlockToDecode, Decoded>(
+    decompressBlock,
+    blockJobs(input, context.limits),
+    context,
+  )) {
+    yield* isStored ? [bytes] : inChunks(bytes)
+  }
 }
 
 async function skipPadding(input: ByteQueue, trailing: Trailing): Promise<void> {

@@ -37,7 +37,7 @@ export function extentReader<Parameters>(
     for (const { start, rawSize, offset, storedSize, parameters } of wanted) {
       signal?.throwIfAborted()
       if (start === kept?.start) yield { ready: kept }
-      else yield { parts: [await readExactly(input, offset, storedSize, extents.what)], parameters, size: rawSize }
+      else yield { input: await readExactly(input, offset, storedSize, extents.what), parameters, size: rawSize }
     }
   }
 

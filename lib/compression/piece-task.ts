@@ -1,8 +1,8 @@
 import type { PieceEncoder } from '../codecs/codec.js'
 import { formatOf } from '../codecs/table.js'
+import { gather } from '../parallel/staging.js'
 import type { Job, Result, Task } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import { lengthOf } from '../streams/bytes.js'
 import type { Compression } from './block-tasks.js'
 
 type PieceParameters = Compression & { historyLength: number }
@@ -16,19 +16,18 @@ export const compressPiece: Task<PieceParameters, Result> = {
   },
 }
 
-/** Cuts the input as the encoder would cut it itself, but with no copy. */
+/** Cuts the input as the encoder would cut it itself. */
 export async function* pieceJobs(
-  input: ByteQueue,
+  source: ByteQueue,
   { size, history }: PieceEncoder,
   compression: Compression,
 ): AsyncIterable<Job<PieceParameters>> {
-  let before: Buffer[] = []
+  let before: Buffer | undefined
   do {
-    const head = await input.readParts(size - history)
-    const tail = await input.readParts(history)
-    const parts = [...before, ...head, ...tail]
-    const historyLength = lengthOf(before)
-    yield { parts, parameters: { ...compression, historyLength }, size: lengthOf(parts) - historyLength }
-    before = tail
-  } while (!(await input.atEnd()))
+    const historyLength = before?.length ?? 0
+    const input = await gather(source, size, before)
+    if (input.length - historyLength === size)
+      input.copy((before ??= Buffer.allocUnsafe(history)), 0, input.length - history)
+    yield { input, parameters: { ...compression, historyLength }, size: input.length - historyLength }
+  } while (!(await source.atEnd()))
 }

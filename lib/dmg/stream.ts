@@ -39,7 +39,7 @@ async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncI
       const { offset } = stored
       const larger = Math.max(size, stored.length)
       checkLimit(limits, 'blockSize', larger, 'The size of a chunk of the disk image', { offset })
-      yield { parts: [await data.read(stored)], parameters: { kind, offset, decodedSize: size, limits }, size: larger }
+      yield { input: await data.read(stored), parameters: { kind, offset, decodedSize: size, limits }, size: larger }
     }
   }
 }

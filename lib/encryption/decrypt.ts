@@ -4,9 +4,9 @@ import { inChunks } from '../codecs/release.js'
 import { corrupt, truncated } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
+import { gather } from '../parallel/staging.js'
 import type { Job } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import { lengthOf } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
 import { authenticationFailed, openCluster, type Link } from './cluster.js'
@@ -33,9 +33,9 @@ async function* segmentJobs(input: ByteQueue, archive: Unlocked, limits: Limits)
   while (link.start < archive.root.rawSize) {
     const { segments, next } = await openCluster(archive, link, (length, what) => input.read(length, what))
     for (const segment of segments) {
-      const parts = await input.readParts(segment.storedSize)
-      if (lengthOf(parts) < segment.storedSize) throw truncated('a segment', { offset: input.position })
-      yield { parts, parameters: { layout: archive.root, segment, limits }, size: segment.rawSize }
+      const stored = await gather(input, segment.storedSize)
+      if (stored.length < segment.storedSize) throw truncated('a segment', { offset: input.position })
+      yield { input: stored, parameters: { layout: archive.root, segment, limits }, size: segment.rawSize }
     }
     link = next
   }

@@ -4,9 +4,9 @@ import { randomBytes } from 'node:crypto'
 import { release } from '../codecs/release.js'
 import { KiB } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
+import { gather } from '../parallel/staging.js'
 import type { Job } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import { lengthOf } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { pace } from '../streams/pace.js'
 import { blankClusterHeader, sealClusterHeader, writeRow } from './cluster.js'
@@ -88,9 +88,9 @@ export class ArchiveWriter {
     for (let cluster = 0; ; cluster++) {
       const secret = this.#keys.clusterSecret(cluster)
       for (let row = 0; row < layout.segmentsPerCluster; row++) {
-        const parts = await input.readParts(layout.segmentSize)
-        if (parts.length === 0) return
-        yield { parts, parameters: { layout, level, secret, row }, size: lengthOf(parts) }
+        const segment = await gather(input, layout.segmentSize)
+        if (segment.length === 0) return
+        yield { input: segment, parameters: { layout, level, secret, row }, size: segment.length }
       }
     }
   }

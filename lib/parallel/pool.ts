@@ -6,7 +6,7 @@ import { setImmediate } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { Piscina } from 'piscina'
 import { resultOf, type Reply, type Request } from './messages.js'
-import { recycle, stage } from './staging.js'
+import { borrowWith, isBorrowed, recycle } from './staging.js'
 import { runInline, type Job, type Result, type Task } from './task.js'
 
 /** The calling thread cannot feed more workers than this. */
@@ -93,7 +93,7 @@ export async function runOnWorker<Parameters, Output extends Result>(
     if (!pool) await setImmediate()
     if (signal.aborted) throw new Error('The job was dropped')
     if (!pool) return runInline(task, job)
-    const input = stage(job.parts)
+    const input = isBorrowed(job.input) ? job.input : borrowWith(job.input)
     const request = { name: task.name, input, parameters: job.parameters }
     const reply = await pool.run(request, { transferList: [input.buffer] })
     recycle(reply.spare)

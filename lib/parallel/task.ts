@@ -1,4 +1,4 @@
-import { recycle, stage } from './staging.js'
+import { isBorrowed, recycle } from './staging.js'
 
 /** What a task gives back: bytes, which move between threads without a copy, and any small values beside them. */
 export interface Result {
@@ -17,8 +17,8 @@ export interface Task<Parameters, Output extends Result> {
 
 /** One run of a task. */
 export interface Job<Parameters> {
-  /** The input, in as many parts as it arrived in. */
-  parts: readonly Uint8Array[]
+  /** If it was gathered in a borrowed buffer, that goes with the job, and must not be touched again. */
+  input: Buffer
   parameters: Parameters
   /** The larger of the input and the expected output, in bytes. */
   size: number
@@ -27,15 +27,11 @@ export interface Job<Parameters> {
 /** Runs a job on the calling thread. */
 export function runInline<Parameters, Output extends Result>(
   task: Task<Parameters, Output>,
-  { parts, parameters }: Job<Parameters>,
+  { input, parameters }: Job<Parameters>,
 ): Output {
-  const [first] = parts
-  if (first && parts.length === 1)
-    return task.run(Buffer.from(first.buffer, first.byteOffset, first.length), parameters)
-  const input = stage(parts)
   try {
     return task.run(input, parameters)
   } finally {
-    recycle(input.buffer)
+    if (isBorrowed(input)) recycle(input.buffer)
   }
 }
