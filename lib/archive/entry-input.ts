@@ -83,6 +83,8 @@ export async function* recordsOfEntry(
   yield* size === undefined ? spooled(bytes, options, records) : records(bytes, size)
 }
 
+const destroy = (data: unknown) => (data as { destroy?: () => void } | undefined)?.destroy?.()
+
 export async function* recordsOfInput(
   entry: EntryInput,
   context: StageContext,
@@ -91,13 +93,13 @@ export async function* recordsOfInput(
   refuseSpreadCopy(entry)
   if (entry instanceof Header) throw invalidArgument("A header goes in a record: write { kind: 'header', header }")
   const { data, ...init } = entry
-  const opened = typeof data === 'function' ? await context.untilStopped(data()) : data
+  const opening = typeof data === 'function' ? Promise.resolve(data()) : undefined
   try {
-    const { chunks, size } = sourceOf(opened)
+    const { chunks, size } = sourceOf(opening ? await context.untilStopped(opening) : data)
     yield* recordsOfEntry({ ...init, size: init.size ?? size }, chunksOf(chunks, context), options)
   } finally {
     // Ending its iterator is not enough for a stream that is stalled, or that was never read.
-    const stream = opened as { destroy?: () => void } | undefined
-    stream?.destroy?.()
+    if (opening) opening.then(destroy).catch(() => {})
+    else destroy(data)
   }
 }

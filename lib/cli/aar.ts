@@ -18,6 +18,8 @@ declare const PACKAGE_VERSION: string
 const FAILURE = 1
 const USAGE = 2
 const KILLED = 128
+/** How long a signal waits for what cannot be interrupted, such as a pipe with nobody at its other end. */
+const GRACE_MILLISECONDS = 2000
 
 const verbs = [
   archive,
@@ -86,6 +88,7 @@ async function main(words: string[]): Promise<void> {
     process.once(name, () => {
       received = name
       stopping.abort()
+      setTimeout(() => process.kill(process.pid, name), GRACE_MILLISECONDS)
     })
   }
   try {
