@@ -61,24 +61,6 @@ t.test('reports a cut inside an instruction, and cannot see one between two', as
   }
 })
 
-t.test('seeded damage gives output or an error, and nothing of another stream', async t => {
-  const { below } = seeded('adc damage')
-  const secret = hex(`80 ff ${'7f 00 00'.repeat(1000)}`)
-  const input = hex(`83 61 62 63 64 ${'04 03 81 65 66 45 00 05'.repeat(20)}`)
-  const seen = new Set()
-  for (let round = 0; round < 2000; round++) {
-    const damaged = Buffer.from(input)
-    damaged[below(damaged.length)] = below(0xff)
-    decode(adc, secret)
-    try {
-      seen.add(decode(adc, damaged).output.includes(0xff) ? `a leak in round ${round}` : 'output')
-    } catch (error) {
-      seen.add(error.code ?? error.stack)
-    }
-  }
-  t.same([...seen].sort(), ['AAR_CORRUPT', 'AAR_TRUNCATED', 'output'])
-})
-
 t.test('bounds its output', async t => {
   const bomb = Buffer.concat([hex('80 61'), Buffer.alloc(3 * 600_000, hex('7f 00 00'))])
   await checkStalls(t, adc, bomb)

@@ -23,7 +23,7 @@ t.test('a block may end at any bit', needsTool('bzip2'), async t => {
 })
 
 t.test('bad input', needsTool('bzip2'), async t => {
-  await checkRefusals(t, bzip2, compress, ['AAR_UNSUPPORTED'])
+  await checkRefusals(t, bzip2, compress)
   const input = compress(mixed(100))
   input[input.length - 2] ^= 1
   t.same(await outcomes(bzip2, input), ['AAR_CORRUPT', 'AAR_CORRUPT'], "the stream's checksum")

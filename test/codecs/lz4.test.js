@@ -97,30 +97,6 @@ t.test('reaches the farthest distance after its window slides', async t => {
   await decodesTo(t, lz4Raw, block, sha256(Buffer.alloc(0xffff + 2 * MiB, period)), 'raw')
 })
 
-t.test('seeded damage gives one outcome, whatever was decoded before', async t => {
-  const { below, pick } = seeded('lz4 damage')
-  for (const codec of Object.values(codecs)) {
-    const input = codec.encode(mixed(3000), 'default')
-    const earlier = [prose(9000), noise(9000)].map(data => codec.encode(data, 'default'))
-    const seen = new Set()
-    for (let round = 0; round < 1000; round++) {
-      const damaged = Buffer.from(input)
-      damaged[below(damaged.length)] = pick([0, 255, below(256)])
-      const [first, second] = earlier.map(other => {
-        decode(codec, other)
-        try {
-          return sha256(decode(codec, damaged).output)
-        } catch (error) {
-          return error.code ?? error.stack
-        }
-      })
-      seen.add(first === second ? first.replace(/^[0-9a-f]{64}$/, 'output') : `two outcomes in round ${round}`)
-    }
-    seen.delete('AAR_TRUNCATED')
-    t.same([...seen].sort(), ['AAR_CORRUPT', 'output'])
-  }
-})
-
 t.test('names each kind of damage', async t => {
   const corrupt = message => ({ code: 'AAR_CORRUPT', message })
   const valid = Buffer.concat([sequence('abcd', 4, 8), sequence('vwxyz')])

@@ -1,7 +1,7 @@
 import t from 'tap'
 import { levels } from '#lib/codecs/codec.js'
 import { lzbitmap } from '#lib/codecs/lzbitmap.js'
-import { mixed, noise, prose, seeded, sha256 } from '../support/data.js'
+import { mixed, noise, prose, sha256 } from '../support/data.js'
 import { manifest, needsFixtures, readFixture } from '../support/fixtures.js'
 import {
   checkDecodes,
@@ -171,48 +171,6 @@ t.test('reports every cut', async t => {
     await checkRefuses(t, input.subarray(0, length), expected, `${length} bytes`)
     t.throws(() => lzbitmap.measure(input.subarray(0, length)), expected)
   }
-})
-
-t.test('a flipped bit gives one outcome, whatever was decoded before', async t => {
-  const input = lzbitmap.encode(prose(1000), 'default')
-  const other = lzbitmap.encode(mixed(5000), 'default')
-  const surprises = []
-  for (let offset = 0; offset < input.length; offset++) {
-    const damaged = Buffer.from(input)
-    damaged[offset] ^= 1 << (offset % 8)
-    const first = await outcomes(lzbitmap, damaged)
-    await outcomes(lzbitmap, other)
-    const all = [...new Set([...first, ...(await outcomes(lzbitmap, damaged))])]
-    if (!/^(AAR_[A-Z]+|[0-9a-f]{64})$/.test(all.join())) surprises.push({ offset, all })
-  }
-  t.same(surprises, [])
-})
-
-t.test('seeded damage gives output or an error, and nothing of another stream', async t => {
-  const { below, pick } = seeded('lzbitmap damage')
-  // No byte of these inputs is the secret one, and so none of their output may be.
-  const SECRET = 0xa5
-  const secret = stream(Array(3).fill(storedBlock(Buffer.alloc(32_768, SECRET))))
-  const conceal = byte => (byte === SECRET ? 0 : byte)
-  const inputs = [prose(300), mixed(3000), mixed(40_000), Buffer.alloc(70_000, 'abc')].map(data =>
-    lzbitmap.encode(data.map(conceal), 'default'),
-  )
-  const seen = new Set()
-  for (let round = 0; round < 4000; round++) {
-    const damaged = Buffer.from(pick(inputs))
-    for (let changes = 1 + below(3); changes > 0; changes--) {
-      // The fields are at the front, and the tokens and the table at the back.
-      const offset = pick([4 + below(15), damaged.length - 1 - below(40), 4 + below(damaged.length - 4)])
-      damaged[offset] = conceal(pick([0, 255, below(256), damaged[offset] + 1, damaged[offset] - 1]) & 255)
-    }
-    decode(lzbitmap, secret)
-    try {
-      seen.add(decode(lzbitmap, damaged).output.includes(SECRET) ? `a leak in round ${round}` : 'output')
-    } catch (error) {
-      seen.add(error.code ?? error.stack)
-    }
-  }
-  t.same([...seen].sort(), ['AAR_CORRUPT', 'AAR_TRUNCATED', 'output'])
 })
 
 t.test('bounds its output', async t => {

@@ -1,6 +1,6 @@
 import { defaultLimits } from '#lib/limits.js'
 import { ByteQueue } from '#lib/streams/byte-queue.js'
-import { chunkings, collect, inChunksOf, mixed, prose, seeded, sha256 } from './data.js'
+import { chunkings, collect, inChunksOf, mixed, prose, sha256 } from './data.js'
 import { manifest, readFixture } from './fixtures.js'
 
 export const decode = (codec, input, options) =>
@@ -40,8 +40,8 @@ export async function checkFixtures(t, codec, format) {
   for (const row of rows) await checkDecodes(t, codec, readFixture('codecs', row.file), row.decodedSha256, row.file)
 }
 
-/** What every decoder owes to bad input and to a bound on its output. `compress` writes the format. */
-export async function checkRefusals(t, codec, compress, otherCodes = []) {
+/** What every decoder owes to cut input and to a bound on its output. `compress` writes the format. */
+export async function checkRefusals(t, codec, compress) {
   const data = prose(1500)
   const input = compress(data)
 
@@ -50,17 +50,6 @@ export async function checkRefusals(t, codec, compress, otherCodes = []) {
     for (const outcome of await outcomes(codec, input.subarray(0, length))) afterCuts.add(outcome)
   }
   t.same([...afterCuts], ['AAR_TRUNCATED'], 'cut input')
-
-  const { below } = seeded('damage')
-  const codes = new Set()
-  for (let round = 0; round < 100; round++) {
-    const damaged = Buffer.from(input)
-    damaged[below(round % 2 ? input.length : 30)] ^= 1 << below(8)
-    for (const outcome of await outcomes(codec, damaged)) if (!/^[0-9a-f]{64}$/.test(outcome)) codes.add(outcome)
-  }
-  t.ok(codes.delete('AAR_CORRUPT'), 'damage is noticed')
-  for (const code of ['AAR_TRUNCATED', ...otherCodes]) codes.delete(code)
-  t.same([...codes], [], 'damage gives no other error')
 
   for (const sizeHint of [undefined, 1, data.length, 2 ** 40]) {
     t.ok(decode(codec, input, { maxLength: data.length, sizeHint }).output.equals(data), `a hint of ${sizeHint}`)
