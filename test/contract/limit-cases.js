@@ -1,0 +1,160 @@
+// For each limit: an honest input and a value that it is above, and an input that asks for far too much.
+// Run as a program, this reads the greedy inputs and prints their errors and its own peak memory.
+import fs from 'node:fs'
+import { crc32 } from 'node:zlib'
+import * as aar from 'aar-stream'
+import { writeBlockHeader, writeStreamHeader } from '#lib/compression/pbz.js'
+import { buildArchive } from '../support/aea-builder.js'
+import { noise, prose } from '../support/data.js'
+import { buildDmg, dmgOf } from '../support/dmg.js'
+import { archiveOf, nestedArchive, sampleArchive, sectionOf, startOfFile } from '../support/samples.js'
+import { failureOf, gather, through } from '../support/streams.js'
+import { newPlace } from './leftovers.js'
+
+const MiB = 2 ** 20
+const key = noise(32)
+const password = 'a password that is long enough'
+const text = prose(1024)
+const joined = (...parts) => Buffer.concat(parts)
+
+const extract = (input, limits) => aar.extractArchive(input, newPlace(), { limits })
+const decompress = (input, limits) => through(input, aar.createDecompressStream({ limits }))
+const decrypt = (input, limits) => through(input, aar.createDecryptStream({ key, limits }))
+const readDisk = (input, limits) => gather(aar.createDmgStream(input, { limits }))
+const encrypt = options => through(text, aar.createEncryptStream(options))
+
+const pbzOf = (blockSize, payloadSize, count = 1) =>
+  joined(
+    writeStreamHeader({ algorithm: 'lzfse', blockSize }),
+    ...Array(count).fill(joined(writeBlockHeader(blockSize, payloadSize), Buffer.from('bvx$'))),
+  )
+
+/** 40 asks for 4 GiB, and 30 for 128 MiB. */
+function xzWithDictionary(code) {
+  const bytes = aar.compressSync(text, { algorithm: 'lzma', level: 'fast' })
+  const header = bytes.subarray(12, 12 + 4 * bytes[12])
+  header[header.indexOf(Buffer.of(0x21, 1)) + 2] = code
+  bytes.writeUInt32LE(crc32(header), 12 + header.length)
+  return bytes
+}
+
+const withAuthData = size => joined(Buffer.from('AEA1\x01\0\0\0'), Buffer.from(Uint32Array.of(size).buffer), text)
+const withRoot = (root, segment) => buildArchive(key, [{ raw: text, ...segment }], root)
+const withPath = path => archiveOf([{ path, data: 'x' }])
+
+async function nested(depth) {
+  return depth === 0 ? sampleArchive : archiveOf([sectionOf(await nested(depth - 1))])
+}
+
+async function* endless(first, next) {
+  for (yield first; ;) yield next
+}
+
+/** A disk image of 8 GiB that takes no room, all of it the property list. */
+function hugeImage() {
+  const size = 2 ** 33
+  const trailer = dmgOf(text).subarray(-512)
+  trailer.writeBigUInt64BE(BigInt(size - 2 ** 20), 224)
+  return {
+    size,
+    read: (offset, length) =>
+      offset + length === size ? joined(Buffer.alloc(length), trailer).subarray(-length) : Buffer.alloc(length),
+  }
+}
+
+/** `chosen` is for a limit whose default allows the greedy input. */
+export const limitCases = {
+  outputBytes: {
+    read: extract,
+    honest: [sampleArchive, 10],
+    greedy: async () => endless(await startOfFile(2 ** 47), Buffer.alloc(MiB)),
+    chosen: 100 * MiB,
+  },
+  entries: {
+    read: (input, limits) => aar.listArchive(input, { limits }),
+    honest: [sampleArchive, 3],
+    greedy: () => endless(sampleArchive, sampleArchive),
+    chosen: 1000,
+  },
+  pathLength: { read: extract, honest: [sampleArchive, 5], greedy: () => withPath('n'.repeat(60_000)) },
+  pathDepth: { read: extract, honest: [sampleArchive, 1], greedy: () => withPath(`${'d/'.repeat(2000)}file`) },
+  attributeSize: { read: extract, honest: [sampleArchive, 10], greedy: () => startOfFile(2 ** 40, 'XAT') },
+  nesting: { read: extract, honest: [nestedArchive, 1], greedy: () => nested(50) },
+  blockSize: {
+    read: decompress,
+    honest: [aar.compressSync(text, { blockSize: 512 }), 511],
+    greedy: () => pbzOf(2 ** 40, 4),
+  },
+  dictionarySize: { read: decompress, honest: [xzWithDictionary(16), MiB - 1], greedy: () => xzWithDictionary(40) },
+  segmentSize: { read: decrypt, honest: [withRoot(), 16_383], greedy: () => withRoot({ segmentSize: 2 ** 32 - 1 }) },
+  segmentsPerCluster: {
+    read: decrypt,
+    honest: [withRoot(), 31],
+    greedy: () => withRoot({ segmentsPerCluster: 2 ** 32 - 1 }),
+  },
+  authDataSize: {
+    read: decrypt,
+    honest: [await encrypt({ key, authData: text }), 1023],
+    greedy: () => withAuthData(2 ** 32 - 1),
+  },
+  scryptStrength: {
+    read: (input, limits) => through(input, aar.createDecryptStream({ password, limits })),
+    greedy: async () => (await encrypt({ password })).fill(3, 7, 8),
+    chosen: 2,
+  },
+  tableSize: { read: readDisk, honest: [dmgOf(text), 100], greedy: hugeImage },
+}
+
+/** Each declares as much as the defaults allow, and has next to nothing. The value is the error that it must get. */
+export const shortBodies = {
+  'a pbz payload': ['AAR_TRUNCATED', () => decompress(pbzOf(128 * MiB, 128 * MiB - 1))],
+  'a pbz block': ['AAR_CORRUPT', () => decompress(pbzOf(128 * MiB, 4, 8))],
+  'a whole buffer': ['AAR_LIMIT_EXCEEDED', () => aar.decompressSync(pbzOf(128 * MiB, 4, 9))],
+  'an LZFSE block': ['AAR_TRUNCATED', () => aar.decompressSync(Buffer.from('bvx-\xff\xff\xff\x3fsome', 'latin1'))],
+  'an LZ4 block': ['AAR_TRUNCATED', () => aar.decompressSync(Buffer.from('bv4-\xff\xff\xff\x3fsome', 'latin1'))],
+  'an xz dictionary': ['AAR_TRUNCATED', () => decompress(xzWithDictionary(30).subarray(0, 100))],
+  'a stored segment': [
+    'AAR_TRUNCATED',
+    () =>
+      decrypt(
+        withRoot(
+          { segmentSize: 256 * MiB, rawSize: 256 * MiB, containerSize: 2 ** 30 },
+          { rawSize: 256 * MiB, storedSize: 256 * MiB },
+        ),
+      ),
+  ],
+  'a compressed segment': [
+    'AAR_CORRUPT',
+    () =>
+      decrypt(
+        withRoot(
+          { segmentSize: 256 * MiB, rawSize: 256 * MiB, letter: 'e' },
+          { rawSize: 256 * MiB, stored: aar.compressSync(text) },
+        ),
+      ),
+  ],
+  'a cluster header': [
+    'AAR_TRUNCATED',
+    () => decrypt(withRoot({ segmentsPerCluster: 262_144, containerSize: 2 ** 30 })),
+  ],
+  'auth data': ['AAR_TRUNCATED', () => decrypt(withAuthData(16 * MiB))],
+  'extended attributes': ['AAR_TRUNCATED', async () => extract(await startOfFile(64 * MiB, 'XAT'))],
+  'a file': ['AAR_TRUNCATED', async () => extract(await startOfFile(2 ** 47))],
+  'an entry that is read whole': ['AAR_TRUNCATED', async () => aar.readEntry(await startOfFile(2 ** 30), 'huge')],
+  'a chunk of a disk image': [
+    'AAR_CORRUPT',
+    () => readDisk(buildDmg([{ chunks: [{ kind: 'lzfse', size: 128 * MiB, stored: aar.compressSync(text) }] }])),
+  ],
+}
+
+if (process.argv[1] === import.meta.filename) {
+  const errors = {}
+  for (const [name, { read, greedy, chosen }] of Object.entries(limitCases)) {
+    errors[name] = await failureOf(async () => read(await greedy(), { [name]: chosen }))
+  }
+  for (const [name, [, read]] of Object.entries(shortBodies)) errors[name] = await failureOf(read)
+  const peak = 1024 * fs.readFileSync('/proc/self/status', 'utf8').match(/VmHWM:\s*(\d+)/)[1]
+  const isCapped = Boolean(await failureOf(() => Buffer.allocUnsafeSlow(1024 * MiB)))
+  const outcomes = Object.entries(errors).map(([name, error]) => [name, { code: error?.code, message: error?.message }])
+  console.log(JSON.stringify({ outcomes: Object.fromEntries(outcomes), peak, isCapped }))
+}

@@ -1,0 +1,59 @@
+import { execFileSync } from 'node:child_process'
+import fs from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import * as aar from 'aar-stream'
+import { needs } from '../support/fixtures.js'
+import { archiveOf } from '../support/samples.js'
+import { codeOf, failureOf } from '../support/streams.js'
+import { newPlace } from './leftovers.js'
+import { limitCases, shortBodies } from './limit-cases.js'
+
+const MiB = 2 ** 20
+const isRefusalBy = (name, error) => error?.code === 'AAR_LIMIT_EXCEEDED' && error.message.includes(`limits.${name}`)
+
+t.test('every limit is an option, and its refusal names it', async t => {
+  t.same(Object.keys(limitCases), Object.keys(aar.defaultLimits))
+  const problems = []
+  for (const [name, { read, honest: [input, value] = [] }] of Object.entries(limitCases)) {
+    if (!input) continue
+    for (const lifted of [undefined, Infinity]) await read(input, { [name]: lifted })
+    const error = await failureOf(read(input, { [name]: value }))
+    if (!isRefusalBy(name, error)) problems.push(`${name}: ${error}`)
+  }
+  t.same(problems, [])
+})
+
+t.test('what an input merely declares takes no memory', needs('Linux', process.platform === 'linux'), async t => {
+  const program = [process.execPath, join(import.meta.dirname, 'limit-cases.js')]
+  const printed = execFileSync('sh', ['-c', `ulimit -d ${768 * 1024} && exec "$@"`, 'sh', ...program])
+  const { outcomes, peak, isCapped } = JSON.parse(printed)
+  t.ok(isCapped, 'the cap holds')
+  t.same(
+    Object.keys(limitCases)
+      .filter(name => !isRefusalBy(name, outcomes[name]))
+      .map(name => [name, outcomes[name]]),
+    [],
+  )
+  t.same(
+    Object.entries(shortBodies)
+      .filter(([name, [code]]) => outcomes[name].code !== code)
+      .map(([name]) => [name, outcomes[name]]),
+    [],
+  )
+  t.ok(peak < 128 * MiB, `a peak of ${Math.round(peak / MiB)} MiB`)
+})
+
+t.test('the deepest path goes there and back, and a deeper one touches nothing', async t => {
+  const pathOf = depth => `${'d/'.repeat(depth - 1)}f`
+  const { pathDepth } = aar.defaultLimits
+  const [deep, refused, file] = [newPlace(), newPlace(), join(newPlace(), 'deep.aar')]
+  await aar.extractArchive(await archiveOf([{ path: pathOf(pathDepth), data: 'text' }]), deep)
+  await aar.createArchive(deep, file)
+  t.equal(await (await aar.readEntry(file, pathOf(pathDepth))).text(), 'text')
+  t.equal(
+    await codeOf(aar.extractArchive(await archiveOf([{ path: pathOf(pathDepth + 1) }]), refused)),
+    'AAR_LIMIT_EXCEEDED',
+  )
+  t.same(fs.readdirSync(refused), [])
+})

@@ -1,0 +1,40 @@
+import { interceptFiles } from './file-system.js'
+
+/**
+ * Numbers the moments of one run: each read and write of its neighbours, each report of progress and each call on a
+ * file. At the chosen one it strikes, from inside the call or just after it.
+ */
+export class Moments {
+  count = 0
+  hasStruck = false
+  strike = () => {}
+  #chosen
+
+  constructor(chosen = -1) {
+    this.#chosen = chosen
+  }
+
+  step = () => {
+    if (this.count++ !== this.#chosen) return
+    const strike = () => ((this.hasStruck = true), this.strike())
+    const schedule = [strike => strike(), queueMicrotask, setImmediate][this.#chosen % 3]
+    schedule(strike)
+  }
+
+  /** Runs `work` with the calls on files counted. */
+  async during(work) {
+    const restore = interceptFiles(this.step)
+    try {
+      return await work()
+    } finally {
+      restore()
+      this.strike = () => {}
+    }
+  }
+}
+
+/** At most `most` of `count` moments, evenly spread. Each `shift` gives others. */
+export function spread(count, most, shift = 0) {
+  const stride = Math.ceil(count / most)
+  return Array.from({ length: count }, (_, moment) => moment).filter(moment => (moment + shift) % stride === 0)
+}
