@@ -88,7 +88,7 @@ async function main(words: string[]): Promise<void> {
     process.once(name, () => {
       received = name
       stopping.abort()
-      setTimeout(() => process.kill(process.pid, name), GRACE_MILLISECONDS)
+      setTimeout(() => process.kill(process.pid, name), GRACE_MILLISECONDS).unref()
     })
   }
   try {

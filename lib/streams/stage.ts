@@ -70,7 +70,7 @@ class Stage extends Duplex {
     this.#context.stop(reason)
     this.#inbox.fail(reason)
     this.#onWanted?.()
-    if (!error) this.#takeBackEnds()
+    if (!error) this.prependOnceListener('close', () => this.#takeBackEnds())
     void Promise.resolve(this.#running).then(() => {
       closed(error)
       // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
@@ -84,7 +84,7 @@ class Stage extends Duplex {
    */
   #takeBackEnds(): void {
     const states = this as unknown as Record<'_readableState' | '_writableState', { ended: boolean }>
-    if (this.readableLength > 0) states._readableState.ended = false
+    if (this.#output !== 'closed' && !this.readableEnded) states._readableState.ended = false
     if (this.#input !== 'closed' && !this.writableFinished) states._writableState.ended = false
   }
 

@@ -39,7 +39,8 @@ t.test('blobs come in their order', async t => {
 })
 
 t.test('a cut fails the read, and then the loop', async t => {
-  const iterator = entriesOf(file('a', large).subarray(0, -1))
+  // More than the decoder reads ahead, or it would fail before it hands out the entry.
+  const iterator = entriesOf(file('a', Buffer.alloc(8_000_000)).subarray(0, -1))
   const { value } = await iterator.next()
   t.equal(await codeOf(value.bytes()), 'AAR_TRUNCATED')
   t.equal(await codeOf(iterator.next()), 'AAR_TRUNCATED')

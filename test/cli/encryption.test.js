@@ -47,7 +47,11 @@ t.test('a generated key, auth data, id, info and a range', async t => {
   )
   t.equal(modeOf(join(root, 'key')), 0o600)
   const key = fs.readFileSync(join(root, 'key'), 'utf8')
-  t.match(aar('encrypt text -o y.aea -key key -key-gen'), { status: 1, stderr: /key exists/ }, 'a key is never replaced')
+  t.match(
+    aar('encrypt text -o y.aea -key key -key-gen'),
+    { status: 1, stderr: /key exists/ },
+    'a key is never replaced',
+  )
   t.equal(aar('id -i x.aea').stdout, `${(await readPrologue(join(root, 'x.aea'))).identifier}\n`)
   t.match(aar('info x.aea').stdout, /profile 1[^]*opens with: -key\n[^]*k: hi\n$/)
   t.same(

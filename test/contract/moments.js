@@ -1,24 +1,25 @@
 import { interceptFiles } from './file-system.js'
 
+const now = strike => strike()
+const schedules = [now, strike => queueMicrotask(strike), now, strike => setImmediate(strike)]
+let runs = 0
+
 /**
  * Numbers the moments of one run: each read and write of its neighbours, each report of progress and each call on a
  * file. At the chosen one it strikes, from inside the call or just after it.
  */
 export class Moments {
   count = 0
-  hasStruck = false
   strike = () => {}
   #chosen
+  #schedule = schedules[runs++ % schedules.length]
 
   constructor(chosen = -1) {
     this.#chosen = chosen
   }
 
   step = () => {
-    if (this.count++ !== this.#chosen) return
-    const strike = () => ((this.hasStruck = true), this.strike())
-    const schedule = [strike => strike(), queueMicrotask, setImmediate][this.#chosen % 3]
-    schedule(strike)
+    if (this.count++ === this.#chosen) this.#schedule(() => this.strike())
   }
 
   /** Runs `work` with the calls on files counted. */

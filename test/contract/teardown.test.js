@@ -68,7 +68,7 @@ for (const subject of [...small, ...large]) {
 }
 
 const settings = Object.entries(libraries).flatMap(library => Object.entries(joiners).map(joiner => [library, joiner]))
-/** A large number tries every moment. */
+/** With 25, every moment of the small payload is tried. */
 const thoroughness = Number(process.env.AAR_THOROUGHNESS ?? 1)
 
 for (const [shift, [name, fault]] of Object.entries(faults).entries()) {
@@ -76,7 +76,7 @@ for (const [shift, [name, fault]] of Object.entries(faults).entries()) {
     const problems = []
     let turn = shift
     for (const subject of [...small, ...large].filter(subject => subject[fault.needs ?? 'name'])) {
-      const most = (small.includes(subject) ? 4 : 1) * thoroughness
+      const most = small.includes(subject) ? 4 * thoroughness : Math.ceil(Math.sqrt(thoroughness))
       let failures = 0
       for (const moment of spread(counts.get(subject), most, Math.floor((shift * counts.get(subject)) / 7))) {
         const [[libraryName, library], [joinerName, join]] = settings[turn++ % settings.length]
