@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream'
 import { checkCallback, unsupported } from '../errors.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
+import { pace } from '../streams/pace.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
 import { fromObjects } from '../streams/stage.js'
 import { bytesOf } from './byte-string.js'
@@ -108,6 +109,8 @@ async function* converted(records: AsyncIterable<unknown>, context: StageContext
   const sections = conversion.flatten ? new Sections(reader, context) : undefined
   try {
     for (let offset = 0, header; (header = await (sections ?? reader).nextHeader());) {
+      await pace()
+      context.throwIfStopped()
       if (!sections) context.countEntry()
       const numbers = {
         SIZ: header.type === 'file' && header.has('DAT') ? header.size : undefined,
@@ -123,6 +126,17 @@ async function* converted(records: AsyncIterable<unknown>, context: StageContext
   }
 }
 
+/** Checks the options, and gives the work that they ask for. */
+export function converter(options: ConvertOptions) {
+  const { insertFields = [], removeFields = [], flatten = false, spoolDirectory } = options
+  const rename = checkCallback('rename', options.rename)
+  const inserted = parseKnownKeys('insertFields', insertFields)
+  const removed = parseKeySet('removeFields', removeFields)
+  const keeps = (key: string) => mandatoryKeys.has(key) || (removed.has('ALL') ? inserted.has(key) : !removed.has(key))
+  const conversion = { inserted, keeps, rename, flatten, spoolDirectory, filter: checkFilter(options.filter) }
+  return (records: AsyncIterable<unknown>, context: StageContext) => converted(records, context, conversion)
+}
+
 /**
  * Records in, records out, with entries dropped or renamed and fields added or removed.
  *
@@ -131,11 +145,5 @@ async function* converted(records: AsyncIterable<unknown>, context: StageContext
  * createConvertStream({ insertFields: 'SH2,SIZ,IDX,IDZ', removeFields: 'DAT' })
  */
 export function createConvertStream(options: ConvertOptions = {}): Duplex {
-  const { insertFields = [], removeFields = [], flatten = false, spoolDirectory } = options
-  const rename = checkCallback('rename', options.rename)
-  const inserted = parseKnownKeys('insertFields', insertFields)
-  const removed = parseKeySet('removeFields', removeFields)
-  const keeps = (key: string) => mandatoryKeys.has(key) || (removed.has('ALL') ? inserted.has(key) : !removed.has(key))
-  const conversion = { inserted, keeps, rename, flatten, spoolDirectory, filter: checkFilter(options.filter) }
-  return fromObjects('objects', options, (records, context) => converted(records, context, conversion))
+  return fromObjects('objects', options, converter(options))
 }

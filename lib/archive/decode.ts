@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream'
+import { giveBack } from '../codecs/loans.js'
 import { unknownFormat } from '../compression/detect.js'
 import { peekSignature } from '../compression/signatures.js'
 import { corrupt, truncated } from '../errors.js'
@@ -32,7 +33,10 @@ async function readHeader(input: ByteQueue): Promise<Header | undefined> {
   if (prefix.length < PREFIX_SIZE) throw truncated('a header', { offset: offset + prefix.length })
   const size = prefix.readUInt16LE(MAGIC_SIZE)
   if (size < PREFIX_SIZE) throw damaged(`it declares ${size} bytes, less than its own start takes`)
-  return headerOf((await input.read(size, 'a header')).toString('latin1'), damaged)
+  const bytes = await input.read(size, 'a header')
+  const header = headerOf(bytes.toString('latin1'), damaged)
+  giveBack(bytes)
+  return header
 }
 
 export async function* decoded(

@@ -35,6 +35,8 @@ export const keyOf = (field: ByteString): string => field.slice(0, KEY_SIZE)
 
 /** Where the first field with this key starts, or -1. */
 export function findField(encoded: ByteString, key: string): number {
+  // Most lookups are for a field that is absent, and a search for its key tells that soonest.
+  if (!encoded.includes(key)) return -1
   for (let start = PREFIX_SIZE; start < encoded.length; start = fieldEnd(encoded, start)) {
     if (encoded.startsWith(key, start)) return start
   }

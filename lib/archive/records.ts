@@ -1,3 +1,4 @@
+import { giveBack } from '../codecs/loans.js'
 import { describeType, invalidArgument, type ArchiveError } from '../errors.js'
 import { checkLimit, KiB, type Limits } from '../limits.js'
 import type { BlobSize } from './header-bytes.js'
@@ -73,7 +74,7 @@ export class RecordReader {
 
   /** Discards what is left of the current entry, and returns the next header, or nothing at the end. */
   async nextHeader(): Promise<Header | undefined> {
-    while (this.nextKey !== undefined) await this.nextPiece()
+    while (this.nextKey !== undefined) giveBack(await this.nextPiece())
     for (;;) {
       const next = await this.#records.next()
       if (next.done) return undefined

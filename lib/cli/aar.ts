@@ -40,7 +40,7 @@ const verbs = [
   dmg,
 ]
 
-function programFor(signal: AbortSignal): Command {
+function programFor([firstWord]: string[], signal: AbortSignal): Command {
   const program = new Command('aar')
     .description(
       "Apple Archive, Apple Encrypted Archive and Apple's compression formats.\nLong flags take one dash or two.",
@@ -50,7 +50,9 @@ function programFor(signal: AbortSignal): Command {
     .exitOverride()
     .configureOutput({ outputError: () => {} })
     .configureHelp({ optionTerm: ({ flags }) => flags.replace('--', '-'), subcommandTerm: command => command.name() })
-  for (const verb of verbs) addVerb(program, verb, signal)
+  // Declaring the flags of all verbs would slow every start.
+  const named = verbs.find(({ usage }) => usage.split(' ')[0] === firstWord)
+  for (const verb of named ? [named] : verbs) addVerb(program, verb, signal)
   return program
 }
 
@@ -92,7 +94,7 @@ async function main(words: string[]): Promise<void> {
     })
   }
   try {
-    const program = programFor(stopping.signal)
+    const program = programFor(words, stopping.signal)
     await program.parseAsync(normalised(program, words), { from: 'user' })
   } catch (error) {
     if (!received) process.exitCode = report(error)

@@ -1,9 +1,15 @@
-import * as zlib from 'node:zlib'
+import {
+  brotliCompressSync,
+  brotliDecompressSync,
+  constants,
+  createBrotliCompress,
+  createBrotliDecompress,
+} from 'node:zlib'
 import { MiB } from '../limits.js'
 import type { Codec } from './codec.js'
 import { nodeDecoder, nodeEncoder, PIECE_SIZE } from './node-zlib.js'
 
-const { BROTLI_PARAM_QUALITY: QUALITY, BROTLI_PARAM_LGWIN: WINDOW_BITS, BROTLI_PARAM_SIZE_HINT: SIZE } = zlib.constants
+const { BROTLI_PARAM_QUALITY: QUALITY, BROTLI_PARAM_LGWIN: WINDOW_BITS, BROTLI_PARAM_SIZE_HINT: SIZE } = constants
 
 /** Each setting takes away a way in which the size of the writes would show in the output. */
 const settings = {
@@ -16,6 +22,6 @@ const settings = {
 
 /** RFC 7932. */
 export const brotli: Codec = {
-  ...nodeDecoder('brotli', { sync: zlib.brotliDecompressSync, stream: zlib.createBrotliDecompress }),
-  ...nodeEncoder({ sync: zlib.brotliCompressSync, stream: zlib.createBrotliCompress }, settings),
+  ...nodeDecoder('brotli', { sync: brotliDecompressSync, stream: createBrotliDecompress }),
+  ...nodeEncoder({ sync: brotliCompressSync, stream: createBrotliCompress }, settings),
 }

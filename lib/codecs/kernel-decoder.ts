@@ -2,6 +2,7 @@ import { corrupt, truncated } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { Decoder } from './codec.js'
 import { Kernel, type KernelInstance } from './kernel.js'
+import { copyOf } from './memory.js'
 import { OutputBuffer } from './output-buffer.js'
 
 /** See lib/kernels/decoding.ts. */
@@ -27,6 +28,7 @@ export interface KernelDecoderDefinition {
   base64: string
   /** What the statuses -1, -2 and so on mean. */
   damage: readonly string[]
+  measure?: Decoder['measure']
 }
 
 /** One stream on its way through a kernel. */
@@ -88,11 +90,22 @@ class Decoding {
   }
 }
 
+/** Damage is left for the kernel to report, so that the buffer form and the stream form say the same. */
+function likelySize(input: Buffer, { measure }: KernelDecoderDefinition): number | undefined {
+  try {
+    return measure?.(input).size
+  } catch {
+    return undefined
+  }
+}
+
 /** Makes the buffer form and the stream form of a decoder from one resumable kernel. */
 export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
   const kernel = new Kernel<DecoderExports>(definition.base64)
   return {
-    decode: (input, { maxLength, sizeHint }) =>
+    measure: definition.measure,
+
+    decode: (input, { maxLength, sizeHint = likelySize(input, definition) }) =>
       kernel.use(instance => {
         const decoding = new Decoding(instance, definition, 0)
         const output = new OutputBuffer(maxLength, sizeHint)
@@ -117,7 +130,7 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
           }
           const output = decoding.step(isLast)
           for (let start = 0; start < output.length; start += CHUNK_SIZE) {
-            yield Buffer.from(output.subarray(start, start + CHUNK_SIZE))
+            yield copyOf(output.subarray(start, start + CHUNK_SIZE))
           }
         }
         source.unread(decoding.leftover())

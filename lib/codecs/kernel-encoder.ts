@@ -1,6 +1,6 @@
 import { levels, type ByteSource, type Encoder, type Piece, type PieceEncoder } from './codec.js'
 import { Kernel } from './kernel.js'
-import { release } from './release.js'
+import { copyOf, release } from './memory.js'
 
 /**
  * An encoder kernel is a pure function of one piece: nothing that an earlier call left in its memory may change the
@@ -42,7 +42,7 @@ export function kernelEncoder({ base64, ...layout }: KernelEncoderDefinition): R
         memory.set(window, exports.windowStart())
         const length = exports.encode(historyLength, window.length - historyLength, levels.indexOf(level))
         const outputStart = exports.outputStart()
-        return Buffer.from(memory.subarray(outputStart, outputStart + length))
+        return copyOf(memory.subarray(outputStart, outputStart + length))
       }),
   }
 

@@ -48,7 +48,7 @@ export const lz4: Codec = {
       'a block holds fewer bytes than its header says',
       'a block does not end with a whole run of literals',
     ],
+    measure,
   }),
   ...kernelEncoder({ base64: encoderKernel, ...pieceLayout, start: Buffer.alloc(0), end: Buffer.from('bv4$') }),
-  measure,
 }

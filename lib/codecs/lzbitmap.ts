@@ -28,6 +28,7 @@ const decoder = kernelDecoder({
     'a block needs more literals, distances or masks than it has',
     'a distance is 0, or reaches before the start of the output',
   ],
+  measure,
 })
 
 const damaged = (what: string, offset: number) => corrupt(`The LZBITMAP data is damaged: ${what}`, { offset })

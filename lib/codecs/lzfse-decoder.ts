@@ -1,7 +1,6 @@
 import { corrupt, truncated } from '../errors.js'
 import lzfseKernel from '../kernels/built/lzfse-decoder.js'
 import lzvnKernel from '../kernels/built/lzvn-decoder.js'
-import type { Decoder } from './codec.js'
 import { kernelDecoder } from './kernel-decoder.js'
 
 // Both in the order of `Damage` in lib/kernels/lzfse/damage.ts.
@@ -81,22 +80,12 @@ function measure(input: Buffer): { size: number; consumed: number } {
   return { size, consumed: offset + MAGIC_SIZE }
 }
 
-/** Damage is left for the kernel to report, so that the buffer form and the stream form say the same. */
-function likelySize(input: Buffer): number {
-  try {
-    return measure(input).size
-  } catch {
-    return 0
-  }
-}
-
-const blocks = kernelDecoder({ name: 'LZFSE', base64: lzfseKernel, damage: Object.values(lzfseDamage) })
-
-export const lzfseDecoder = {
-  ...blocks,
-  decode: (input, options) => blocks.decode(input, { ...options, sizeHint: options.sizeHint ?? likelySize(input) }),
+export const lzfseDecoder = kernelDecoder({
+  name: 'LZFSE',
+  base64: lzfseKernel,
+  damage: Object.values(lzfseDamage),
   measure,
-} satisfies Decoder
+})
 
 /** Bare LZVN, as in file-system compression: instructions with no block around them. */
 export const lzvnDecoder = kernelDecoder({ name: 'LZVN', base64: lzvnKernel, damage: Object.values(lzvnDamage) })

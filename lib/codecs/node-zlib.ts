@@ -28,7 +28,9 @@ export const PIECE_SIZE = 256 * KiB
 
 /** Each chunk costs a trip to the thread pool, which is felt at Node's default of 16 KiB. */
 const STREAM_CHUNK_SIZE = 256 * KiB
-const DEFAULT_CHUNK_SIZE = 16 * KiB
+
+/** For a short message, a chunk that Node cuts from its pool: allocating one takes as long as the work does. */
+const chunkSizeFor = (input: Buffer) => (input.length < 2 * KiB ? 4 * KiB - 1 : 16 * KiB)
 
 /** Drives a stream of node:zlib one write at a time. It works only while its output is being taken. */
 class Stepper {
@@ -78,7 +80,7 @@ export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decode
     decode(input, { maxLength, sizeHint = 0 }) {
       const most = Math.min(maxLength, bufferConstants.MAX_LENGTH)
       // With a byte to spare, Node sees the end without allocating another chunk.
-      const chunkSize = Math.max(Math.min(sizeHint, most, GiB) + 1, DEFAULT_CHUNK_SIZE)
+      const chunkSize = Math.max(Math.min(sizeHint, most, GiB) + 1, chunkSizeFor(input))
       let result: unknown
       try {
         result = engine.sync(input, { chunkSize, maxOutputLength: Math.max(most, 1), info: true })
@@ -114,7 +116,7 @@ export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decode
 
 export function nodeEncoder<Options>(engine: Engine<Options>, settings: Record<Level, Options>): Encoder {
   return {
-    encode: (input, level) => engine.sync(input, settings[level]),
+    encode: (input, level) => engine.sync(input, { ...settings[level], chunkSize: chunkSizeFor(input) }),
 
     async *encodeStream(source, level) {
       const stream = engine.stream({ ...settings[level], chunkSize: STREAM_CHUNK_SIZE })

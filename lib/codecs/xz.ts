@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer'
 import { outputTooLong, type ByteSource, type Codec } from './codec.js'
+import { copyOf } from './memory.js'
 import { OutputBuffer } from './output-buffer.js'
 import { parseAndForward, parseBuffer } from './parser.js'
 import { WHAT, xzStream } from './xz/framing.js'
@@ -23,7 +24,7 @@ function codeBuffer(coder: Coder, input: Buffer, output: OutputBuffer): Buffer {
 /** Copies out each step's output, and gives the event loop a turn after it. */
 async function* paced(steps: Iterable<Buffer>): AsyncIterable<Buffer> {
   for (const bytes of steps) {
-    if (bytes.length > 0) yield Buffer.from(bytes)
+    if (bytes.length > 0) yield copyOf(bytes)
     await new Promise(resolve => setImmediate(resolve))
   }
 }

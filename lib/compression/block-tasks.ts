@@ -1,6 +1,6 @@
 import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
-import { release } from '../codecs/release.js'
+import { copyOf, release } from '../codecs/memory.js'
 import { formatOf, type Algorithm } from '../codecs/table.js'
 import type { Limits } from '../limits.js'
 import type { Result, Task } from '../parallel/task.js'
@@ -19,7 +19,7 @@ export const compressBlock: Task<Compression, Result & { rawSize: number }> = {
     // Apple's rule: compression has to save a sixteenth.
     const isWorthIt = compressed !== undefined && 16 * compressed.length <= 15 * input.length
     if (compressed && !isWorthIt) release(compressed)
-    return { bytes: isWorthIt ? compressed : Buffer.from(input), rawSize: input.length }
+    return { bytes: isWorthIt ? compressed : copyOf(input), rawSize: input.length }
   },
 }
 
@@ -34,7 +34,7 @@ export const decompressBlock: Task<BlockToDecode, Result> = {
   name: 'decompressBlock',
   run(input, { algorithm, block, limits }) {
     const { codec } = formatOf('block', algorithm)
-    if (!codec || block.payloadSize === block.rawSize) return { bytes: Buffer.from(input) }
+    if (!codec || block.payloadSize === block.rawSize) return { bytes: copyOf(input) }
     const offset = block.offset + BLOCK_HEADER_SIZE
     return { bytes: decodeExactly(codec, input, { what: 'A pbz block', offset, decodedSize: block.rawSize, limits }) }
   },

@@ -1,14 +1,14 @@
 import type { Duplex } from 'node:stream'
 import type { Level } from '../codecs/codec.js'
-import { inChunks } from '../codecs/release.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
 import { checkInteger, checkOptions } from '../errors.js'
 import { MiB } from '../limits.js'
-import { mapInOrder, type Owner } from '../parallel/map-in-order.js'
+import { handOut } from '../parallel/hand-out.js'
+import { mapInOrder } from '../parallel/map-in-order.js'
 import { gather } from '../parallel/staging.js'
 import type { Job } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import type { StreamOptions } from '../streams/context.js'
+import type { StageContext, StreamOptions } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
 import { compressBlock, type Compression } from './block-tasks.js'
 import { writeBlockHeader, writeStreamHeader } from './pbz.js'
@@ -46,12 +46,18 @@ export function blockCompression(options: BlockCompressOptions): BlockCompressio
   return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
 }
 
-async function* bareStream(input: ByteQueue, compression: Compression, owner: Owner): AsyncIterable<Uint8Array> {
+async function* bareStream(
+  input: ByteQueue,
+  compression: Compression,
+  context: StageContext,
+): AsyncIterable<Uint8Array> {
   const codec = formatOf('bare', compression.algorithm)
   const { pieces } = codec
   if (!pieces) return void (yield* codec.encodeStream(input, compression.level))
   yield Buffer.from(pieces.start)
-  for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), owner)) yield bytes
+  for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), context)) {
+    yield* handOut(bytes, context)
+  }
   yield Buffer.from(pieces.end)
 }
 
@@ -63,11 +69,15 @@ async function* blockJobs(
     yield { input: block, parameters, size: block.length }
 }
 
-async function* blockStream(input: ByteQueue, compression: BlockCompression, owner: Owner): AsyncIterable<Uint8Array> {
+async function* blockStream(
+  input: ByteQueue,
+  compression: BlockCompression,
+  context: StageContext,
+): AsyncIterable<Uint8Array> {
   yield writeStreamHeader(compression)
-  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), owner)) {
+  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), context)) {
     yield writeBlockHeader(rawSize, bytes.length)
-    yield* inChunks(bytes)
+    yield* handOut(bytes, context)
   }
 }
 

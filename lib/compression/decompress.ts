@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream'
-import { inChunks } from '../codecs/release.js'
+import { giveBack } from '../codecs/loans.js'
 import type { Algorithm } from '../codecs/table.js'
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
+import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
 import { gather } from '../parallel/staging.js'
 import type { Job, Result } from '../parallel/task.js'
@@ -35,11 +36,11 @@ async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<B
   for (;;) {
     const block = parseBlockHeader(await input.peek(BLOCK_HEADER_SIZE), input.position, stream)
     if (!block) return
-    await input.readUpTo(BLOCK_HEADER_SIZE)
+    giveBack(await input.readUpTo(BLOCK_HEADER_SIZE))
     if (block.payloadSize === block.rawSize) {
       for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes, isStored: true } }
     } else {
-      const payload = await gather(input, block.payloadSize)
+      const payload = await gather(input, block.payloadSize, { room: block.rawSize })
       if (payload.length < block.payloadSize) throw truncated('a pbz block', { offset: input.position })
       yield { input: payload, parameters: { algorithm: stream.algorithm, block, limits }, size: block.rawSize }
     }
@@ -52,7 +53,7 @@ async function* blocks(input: ByteQueue, context: StageContext): AsyncIterable<U
     blockJobs(input, context.limits),
     context,
   )) {
-    yield* isStored ? [bytes] : inChunks(bytes)
+    yield* isStored ? [bytes] : handOut(bytes, context)
   }
 }
 

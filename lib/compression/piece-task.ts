@@ -25,7 +25,7 @@ export async function* pieceJobs(
   let before: Buffer | undefined
   do {
     const historyLength = before?.length ?? 0
-    const input = await gather(source, size, before)
+    const input = await gather(source, size, { before })
     if (input.length - historyLength === size)
       input.copy((before ??= Buffer.allocUnsafe(history)), 0, input.length - history)
     yield { input, parameters: { ...compression, historyLength }, size: input.length - historyLength }

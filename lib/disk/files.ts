@@ -4,6 +4,7 @@ import { Digests } from '../archive/digests.js'
 import { numberOf, type Header } from '../archive/header.js'
 import type { RecordReader } from '../archive/records.js'
 import { isFixUp } from '../archive/sections.js'
+import { giveBack } from '../codecs/loans.js'
 import { corrupt, unsupported } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
 import { pace } from '../streams/pace.js'
@@ -117,6 +118,7 @@ export class Files {
         this.#context.countOutput(bytes.length)
         digests.update(bytes)
         file.write(bytes)
+        giveBack(bytes)
       })
       file.endData()
       digests.verify(header)

@@ -8,6 +8,7 @@ import { headerOf, type Header } from '../archive/header.js'
 import { codeOfType } from '../archive/properties.js'
 import { dataRecords, MOST_RECORD_SIZE, type ArchiveRecord } from '../archive/records.js'
 import { renamePath, type Rename } from '../archive/renaming.js'
+import { lend } from '../codecs/loans.js'
 import { corrupt, type ArchiveError } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
 import { contentsOf, isSmall, readSmallFile } from './file-contents.js'
@@ -151,8 +152,8 @@ export class Packing {
     try {
       for (let bytes: Buffer | void = first; bytes && completed < total; bytes = (await rest?.next())?.value) {
         const piece = bytes.subarray(0, total - completed)
-        yield* this.#counted(header, piece)
         completed += piece.length
+        yield* this.#counted(header, piece)
         await messenger.send('encodeWriting', path, { completed, total })
       }
       if (completed < total) throw changed(found.path)
@@ -174,7 +175,8 @@ export class Packing {
   }
 
   #counted(header: Header, bytes: Buffer): Iterable<ArchiveRecord> {
-    this.#settings.context.countInput(bytes.length)
-    return dataRecords(header, 'DAT', bytes)
+    const { context } = this.#settings
+    context.countInput(bytes.length)
+    return dataRecords(header, 'DAT', context.mayLend ? lend(bytes) : bytes)
   }
 }

@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream'
 import { crc32 } from 'node:zlib'
 import { checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
+import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
 import type { Job } from '../parallel/task.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
@@ -50,7 +51,7 @@ async function* partitionBytes(partition: Partition, data: DataFork, context: St
   for await (const { bytes, checksum } of mapInOrder(decodeChunk, steps, context)) {
     if (checksum !== undefined) sum = joinCrc32(sum, checksum, bytes.length)
     context.countInput(bytes.length)
-    yield bytes
+    yield* handOut(bytes, context)
   }
   verifyChecksum(`partition ${partition.index}`, partition.checksum, sum)
 }

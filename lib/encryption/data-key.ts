@@ -1,6 +1,6 @@
 // The format's primitives: HKDF-SHA256, HMAC-SHA256 and AES-256-CTR.
 import { createCipheriv, createHmac, hkdfSync, timingSafeEqual } from 'node:crypto'
-import { release } from '../codecs/release.js'
+import { release } from '../codecs/memory.js'
 import { KiB } from '../limits.js'
 
 export const SECRET_SIZE = 32

@@ -1,8 +1,8 @@
 import { timingSafeEqual } from 'node:crypto'
 import type { Duplex } from 'node:stream'
-import { inChunks } from '../codecs/release.js'
 import { corrupt, truncated } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
+import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import { gather } from '../parallel/staging.js'
 import type { Job } from '../parallel/task.js'
@@ -33,7 +33,7 @@ async function* segmentJobs(input: ByteQueue, archive: Unlocked, limits: Limits)
   while (link.start < archive.root.rawSize) {
     const { segments, next } = await openCluster(archive, link, (length, what) => input.read(length, what))
     for (const segment of segments) {
-      const stored = await gather(input, segment.storedSize)
+      const stored = await gather(input, segment.storedSize, { room: segment.rawSize })
       if (stored.length < segment.storedSize) throw truncated('a segment', { offset: input.position })
       yield { input: stored, parameters: { layout: archive.root, segment, limits }, size: segment.rawSize }
     }
@@ -52,7 +52,7 @@ async function* decrypted(
   checkLimit(limits, 'outputBytes', archive.root.rawSize, 'The size of the output')
   context.expectInput(archive.root.containerSize)
   for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), context)) {
-    yield* context.threads === 1 ? [bytes] : inChunks(bytes)
+    yield* handOut(bytes, context)
   }
   if (!(await input.atEnd())) throw bytesAfterArchive(input.position)
 }

@@ -1,4 +1,5 @@
 import type { Duplex, Writable } from 'node:stream'
+import { copyOf } from '../codecs/memory.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -10,7 +11,7 @@ import { ArchiveWriter, type Part } from './writer.js'
 
 /** The parts are lent, and a spool keeps what it is given. */
 async function* copiesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
-  for await (const { bytes } of parts) yield Buffer.from(bytes)
+  for await (const { bytes } of parts) yield copyOf(bytes)
 }
 
 /** The archive from front to back, for which all of its body has to wait in a spool. */

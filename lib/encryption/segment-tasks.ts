@@ -1,7 +1,7 @@
 // All the work that grows with the payload is here, so that it can run on any thread.
 import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
-import { release } from '../codecs/release.js'
+import { release } from '../codecs/memory.js'
 import { formatOf } from '../codecs/table.js'
 import { corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'

@@ -1,10 +1,10 @@
 // The chain of MACs is computed from the end and stored at the front, so an archive is written in two steps: its body,
 // with gaps, and then the headers that fill them.
 import { randomBytes } from 'node:crypto'
-import { release } from '../codecs/release.js'
+import { release } from '../codecs/memory.js'
 import { KiB } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
-import { gather } from '../parallel/staging.js'
+import { disposeOfResult, gather } from '../parallel/staging.js'
 import type { Job } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -108,7 +108,7 @@ export class ArchiveWriter {
       writeRow(header, layout, row++, segment)
       this.#rawSize += segment.rawSize
       yield this.#place(segment.bytes)
-      release(segment.bytes)
+      disposeOfResult(segment.bytes)
       await this.#pause()
     }
   }

@@ -18,6 +18,7 @@ export interface DecryptFileOptions extends DecryptOptions {
 /** Writes any bytes as an Apple Encrypted Archive, as `aea encrypt` does. */
 export function encryptFile(input: Input, output: Output, options: EncryptOptions): Promise<Summary> {
   return runJob(options, [input, output], async job => {
+    job.mayLend = typeof output === 'string'
     const streams = encrypting(job, output, { ...options, ...job.reporting('bytesOut') })
     await job.run([(await job.open(input)).stream, ...streams])
     return job.summary()
@@ -37,6 +38,7 @@ async function payloadOf(job: Job, input: Input, { range, ...options }: DecryptF
 /** Writes the payload of an Apple Encrypted Archive. A file appears only once all of it has been authenticated. */
 export function decryptFile(input: Input, output: Output, options: DecryptFileOptions = {}): Promise<Summary> {
   return runJob(options, [input, output], async job => {
+    job.mayLend = typeof output === 'string'
     await job.run([...(await payloadOf(job, input, options)), await sinkFor(job, input, output)])
     return job.summary()
   })

@@ -76,6 +76,7 @@ export function compressFile(
   options: CompressBufferOptions & FileOptions = {},
 ): Promise<FileSummary> {
   return runJob(options, [input, output], async job => {
+    job.mayLend = typeof (output ?? input) === 'string'
     const { algorithm = algorithmByName(output) ?? 'lzfse', blockSize, overwrite = output !== undefined } = options
     const create = blockSize === undefined ? createCompressStream : createBlockCompressStream
     const compressor = job.own(create({ ...options, algorithm, ...job.reporting('bytesOut') }))
@@ -96,6 +97,7 @@ export function decompressFile(
   options: DecompressOptions & FileOptions = {},
 ): Promise<FileSummary> {
   return runJob(options, [input, output], async job => {
+    job.mayLend = typeof (output ?? input) === 'string'
     const target = output ?? decompressedName(input)
     const { stream, signature } = await job.open(input)
     const { algorithm = algorithmToRead(input, signature), overwrite = output !== undefined } = options

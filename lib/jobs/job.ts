@@ -1,12 +1,13 @@
 import fs from 'node:fs'
 import type { Duplex, Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
+import { lend } from '../codecs/loans.js'
 import { peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
-import { StageContext, type Progress, type StreamOptions } from '../streams/context.js'
+import { MAY_LEND, StageContext, type LendingOptions, type Progress, type StreamOptions } from '../streams/context.js'
 import { createOutputStream, type OutputOptions } from '../streams/output-stream.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { fromNothing } from '../streams/stage.js'
@@ -57,14 +58,17 @@ function takeCharge(ends: unknown[]): () => void {
 /** One whole job: the streams that it has made, and their progress as one. */
 export class Job {
   readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
+  /** Set it first, and only if the job has one chain of streams that ends on disk. See lib/codecs/loans.ts. */
+  mayLend = false
   readonly #options: StreamOptions
   readonly #context: StageContext
+  readonly #others: StageContext[] = []
   readonly #cleanUps: (() => unknown)[] = []
 
   /** Call `end` in a `finally`. */
   constructor(options: StreamOptions) {
     const { signal } = options
-    const stop = () => this.#context.stop(signal?.reason as Error)
+    const stop = () => [this.#context, ...this.#others].forEach(context => context.stop(signal?.reason as Error))
     this.#options = options
     this.#context = new StageContext(options)
     signal?.throwIfAborted()
@@ -73,13 +77,20 @@ export class Job {
   }
 
   /** Options for a stage that supplies these figures of the progress. */
-  reporting(...figures: (keyof Progress)[]): StreamOptions {
+  reporting(...figures: (keyof Progress)[]): StreamOptions & LendingOptions {
     const onProgress = (progress: Progress) => {
       for (const figure of figures) if (progress[figure] !== undefined) this.progress[figure] = progress[figure]
       this.#options.onProgress?.({ ...this.progress })
     }
     // The job listens to the signal itself, so that it needs one listener and not one for each stage.
-    return { signal: undefined, onProgress: figures.length > 0 ? onProgress : undefined }
+    return { signal: undefined, onProgress: figures.length > 0 ? onProgress : undefined, [MAY_LEND]: this.mayLend }
+  }
+
+  /** For work that the job runs itself, with no stream around it. It stops with the job. */
+  contextFor(...figures: (keyof Progress)[]): StageContext {
+    const context = new StageContext({ ...this.#options, ...this.reporting(...figures) })
+    this.#others.push(context)
+    return context
   }
 
   /** Runs `cleanUp` when the job ends, however it ends. */
@@ -138,7 +149,7 @@ export class Job {
       if (stats.isFile()) this.progress.totalBytes = stats.size
       const file = fs.createReadStream(input, { highWaterMark: READ_SIZE })
       // A read from a fifo cannot be interrupted, so only the closing of a file is waited for.
-      if (stats.isFile()) return this.own(file)
+      if (stats.isFile()) return this.mayLend ? lentChunks(this.own(file)) : this.own(file)
       input = file
     }
     if (isStream(input)) {
@@ -150,6 +161,10 @@ export class Job {
     this.progress.totalBytes = reader.size
     return rangeOf(reader, 0, reader.size)
   }
+}
+
+async function* lentChunks(file: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  for await (const chunk of file) yield lend(chunk)
 }
 
 async function* checkedChunks(stream: AsyncIterable<unknown>): AsyncIterable<Uint8Array> {

@@ -1,9 +1,11 @@
 import { PassThrough } from 'node:stream'
-import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
+import { converter, createConvertStream, type ConvertOptions } from '../archive/convert.js'
+import { decoded } from '../archive/decode.js'
 import { entries, type Entry } from '../archive/entries.js'
 import { checkFilter } from '../archive/filter.js'
 import type { Header } from '../archive/header.js'
 import { createExtractStream, type ExtractOptions } from '../disk/extract.js'
+import { ByteQueue } from '../streams/byte-queue.js'
 import { iterateJob, runJob, type Input, type Job, type Stream, type Summary } from './job.js'
 import { decoder, unwrapped, type UnwrapOptions } from './layers.js'
 import { throughManifest } from './manifest.js'
@@ -50,6 +52,7 @@ export async function recordsOf(
  */
 export function extractArchive(input: Input, directory: string, options: ExtractArchiveOptions = {}): Promise<Summary> {
   return runJob(options, [input, options.manifest], async job => {
+    job.mayLend = true
     const reporting = job.reporting('bytesOut', 'entries')
     const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, results: false }))
     // The messages that a decoder and an extractor share are the extractor's.
@@ -71,10 +74,15 @@ export function extractArchive(input: Input, directory: string, options: Extract
  */
 export function archiveEntries(input: Input, options: ReadOptions = {}): AsyncGenerator<Entry, void> {
   return iterateJob(options, [input, options.manifest], async function* (job) {
-    const records = job.own(new PassThrough({ objectMode: true }))
-    // A failure comes out of `records` too.
-    job.run([...(await recordsOf(job, input, { flatten: true, ...options })), records]).catch(() => {})
-    yield* entries(records)
+    const { manifest, flatten = true } = options
+    const convert = converter({ ...options, flatten, filter: manifest ? undefined : options.filter })
+    const end = job.own(new PassThrough({ objectMode: Boolean(manifest) }))
+    const streams = await (manifest ? throughManifest(job, input, manifest, options) : unwrapped(job, input, options))
+    // A failure comes out of `end` too.
+    job.run([...streams, end]).catch(() => {})
+    // No stream reads records ahead, so damage in one entry cannot fail a caller who is still at an earlier one.
+    const records = manifest ? end : decoded(new ByteQueue(end), job.contextFor(), checkFilter(options.filter))
+    yield* entries(convert(records, job.contextFor('entries')))
   })
 }
 

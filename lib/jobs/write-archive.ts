@@ -59,6 +59,7 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
  */
 export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
   return runJob(options, [output, options.manifest], async job => {
+    job.mayLend = typeof output === 'string' && options.manifest === undefined
     const records = treeRecords(job, directory, options, [output, options.manifest])
     await write(job, [records], output, options)
     return job.summary(records.failures)

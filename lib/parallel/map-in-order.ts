@@ -1,5 +1,5 @@
 import { KiB, MiB } from '../limits.js'
-import { isPoolOpen, JOBS_PER_WORKER, runOnWorker, workerCount } from './pool.js'
+import { isPoolFull, isPoolOpen, JOBS_PER_WORKER, runOnWorker, workerCount } from './pool.js'
 import { runInline, type Job, type Result, type Task } from './task.js'
 
 /** A result that needs no work, such as a stored block, but must keep its place. */
@@ -32,6 +32,7 @@ interface Slot<Output> {
 /** The results that have been asked for and not yet taken, oldest first. */
 class Window<Output> {
   readonly #mostJobs: number
+  readonly #mostHeld: number
   readonly #slots: Slot<Output>[] = []
   #jobs = 0
   #weight = 0
@@ -40,14 +41,17 @@ class Window<Output> {
   hasEnded = false
   aborted = false
 
-  constructor(mostJobs: number) {
-    this.#mostJobs = mostJobs
+  /** With fewer threads than the pool has, only the number of jobs can hold the stream to them. */
+  constructor(threads: number) {
+    const isLimited = threads > 0 && threads < workerCount()
+    this.#mostHeld = (isLimited ? threads : workerCount()) * JOBS_PER_WORKER
+    this.#mostJobs = isLimited ? threads : this.#mostHeld
   }
 
   get isFull(): boolean {
-    return (
-      this.#jobs >= this.#mostJobs || this.#weight >= Math.min(this.#mostJobs * this.#heaviest, MOST_BYTES_IN_FLIGHT)
-    )
+    // While other streams keep the pool busy, a further job would only hold memory in the queue.
+    if (this.#jobs >= this.#mostJobs || (this.#jobs > 0 && isPoolFull())) return true
+    return this.#weight >= Math.min(this.#mostHeld * this.#heaviest, MOST_BYTES_IN_FLIGHT)
   }
 
   get oldest(): Slot<Output> | undefined {
@@ -65,9 +69,14 @@ class Window<Output> {
     this.announce()
   }
 
+  /** Its job is done, but its result takes memory until it has been passed on. */
+  finish(slot: Slot<Output>): void {
+    this.#jobs -= Number(slot.isJob)
+    this.announce()
+  }
+
   remove(slot: Slot<Output>): void {
     this.#slots.shift()
-    this.#jobs -= Number(slot.isJob)
     this.#weight -= slot.weight
     this.announce()
   }
@@ -121,13 +130,11 @@ export async function* mapInOrder<Parameters, Output extends Result>(
   jobs: AsyncIterable<Job<Parameters> | Ready<Output>>,
   owner: Owner,
 ): AsyncIterable<Output> {
-  const { threads } = owner
-  const workers = workerCount()
-  if (threads === 1 || workers === 1) {
+  if (owner.threads === 1 || workerCount() === 1) {
     for await (const job of jobs) yield 'ready' in job ? job.ready : runInline(task, job)
     return
   }
-  const window = new Window<Output>(threads === 0 || threads >= workers ? workers * JOBS_PER_WORKER : threads)
+  const window = new Window<Output>(owner.threads)
   // Not awaited: it may be waiting for input that will never come, and it ends by itself once that wait does.
   void feed(window, task, jobs)
   try {
@@ -136,8 +143,9 @@ export async function* mapInOrder<Parameters, Output extends Result>(
       if (!slot) await window.change()
       else {
         const result = await (owner.untilStopped?.(slot.result) ?? slot.result)
-        window.remove(slot)
+        window.finish(slot)
         yield result
+        window.remove(slot)
       }
     }
   } finally {

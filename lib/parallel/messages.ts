@@ -1,3 +1,4 @@
+import { release } from '../codecs/memory.js'
 import { ArchiveError, type ErrorCode, type ErrorDetails } from '../errors.js'
 import type { Result, Task } from './task.js'
 
@@ -16,6 +17,16 @@ interface Failure extends ErrorDetails {
 /** `spare` is the request's buffer, on its way back to be used again. */
 export type Reply = { spare: ArrayBuffer } & ({ result: Result } | { failure: Failure })
 
+/** Memory that a worker allocates is of use to that worker alone, so a result travels in the spare if it fits. */
+function movable(bytes: Uint8Array, spare: ArrayBuffer): Uint8Array {
+  // Only a buffer that holds nothing else can be given away.
+  if (bytes.length > spare.byteLength) return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes)
+  const moved = new Uint8Array(spare, 0, bytes.length)
+  moved.set(bytes)
+  release(bytes)
+  return moved
+}
+
 /** The worker's side. */
 export function answer(tasks: readonly Task<never, Result>[], { name, input, parameters }: Request): Reply {
   const task = tasks.find(task => task.name === name)
@@ -23,9 +34,7 @@ export function answer(tasks: readonly Task<never, Result>[], { name, input, par
   const spare = input.buffer
   try {
     const result = task.run(Buffer.from(spare, 0, input.length), parameters as never)
-    // Only a buffer that holds nothing else can be given away.
-    if (result.bytes.length !== result.bytes.buffer.byteLength) result.bytes = new Uint8Array(result.bytes)
-    return { spare, result }
+    return { spare, result: { ...result, bytes: movable(result.bytes, spare) } }
   } catch (error) {
     if (!(error instanceof ArchiveError)) throw error
     const { code, message, offset, path } = error
@@ -35,7 +44,7 @@ export function answer(tasks: readonly Task<never, Result>[], { name, input, par
 
 /** The buffers of a reply that move instead of being copied. */
 export function movablesOf(reply: Reply): ArrayBufferLike[] {
-  return 'result' in reply && reply.result.bytes.length > 0 ? [reply.spare, reply.result.bytes.buffer] : [reply.spare]
+  return [...new Set([reply.spare, 'result' in reply ? reply.result.bytes.buffer : reply.spare])]
 }
 
 /** The caller's side. */

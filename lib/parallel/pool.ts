@@ -6,7 +6,7 @@ import { setImmediate } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { Piscina } from 'piscina'
 import { resultOf, type Reply, type Request } from './messages.js'
-import { borrowWith, isBorrowed, recycle } from './staging.js'
+import { borrowCopy, disposeOfInput, isBorrowed, recycle, welcomeBack } from './staging.js'
 import { runInline, type Job, type Result, type Task } from './task.js'
 
 /** The calling thread cannot feed more workers than this. */
@@ -15,7 +15,8 @@ const MOST_WORKERS = 16
 export const JOBS_PER_WORKER = 2
 const IDLE_MILLISECONDS = 10_000
 
-export const workerCount = (): number => Math.min(availableParallelism(), MOST_WORKERS)
+let cores: number | undefined
+export const workerCount = (): number => Math.min((cores ??= availableParallelism()), MOST_WORKERS)
 
 type Pool = Piscina<Request | undefined, Reply>
 
@@ -27,6 +28,8 @@ let admitted = 0
 const waiting: (() => void)[] = []
 
 export const isPoolOpen = (): boolean => opening !== undefined
+
+export const isPoolFull = (): boolean => admitted >= workerCount() * JOBS_PER_WORKER
 
 /** The build bundles lib/worker.ts under this name. In somebody else's bundle, there is no such file. */
 function workerFile(): string | undefined {
@@ -69,8 +72,8 @@ function close(): void {
 }
 
 async function admit(): Promise<void> {
-  if (admitted < workerCount() * JOBS_PER_WORKER) admitted++
-  else await new Promise<void>(takeOver => waiting.push(takeOver))
+  if (isPoolFull()) await new Promise<void>(takeOver => waiting.push(takeOver))
+  else admitted++
 }
 
 function leave(): void {
@@ -93,10 +96,12 @@ export async function runOnWorker<Parameters, Output extends Result>(
     if (!pool) await setImmediate()
     if (signal.aborted) throw new Error('The job was dropped')
     if (!pool) return runInline(task, job)
-    const input = isBorrowed(job.input) ? job.input : borrowWith(job.input)
+    const input = isBorrowed(job.input) ? job.input : borrowCopy(job.input, job.size)
+    if (input !== job.input) disposeOfInput(job.input)
     const request = { name: task.name, input, parameters: job.parameters }
     const reply = await pool.run(request, { transferList: [input.buffer] })
-    recycle(reply.spare)
+    if ('result' in reply && reply.result.bytes.buffer === reply.spare) welcomeBack(reply.spare)
+    else recycle(reply.spare)
     return resultOf(reply) as Output
   } finally {
     leave()

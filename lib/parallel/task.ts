@@ -1,6 +1,6 @@
-import { isBorrowed, recycle } from './staging.js'
+import { disposeOfInput } from './staging.js'
 
-/** What a task gives back: bytes, which move between threads without a copy, and any small values beside them. */
+/** What a task gives back: bytes, and any small values beside them. From a worker, the bytes may be borrowed. */
 export interface Result {
   bytes: Uint8Array
 }
@@ -17,7 +17,7 @@ export interface Task<Parameters, Output extends Result> {
 
 /** One run of a task. */
 export interface Job<Parameters> {
-  /** If it was gathered in a borrowed buffer, that goes with the job, and must not be touched again. */
+  /** If it is borrowed or lent, it goes with the job, and must not be touched again. */
   input: Buffer
   parameters: Parameters
   /** The larger of the input and the expected output, in bytes. */
@@ -32,6 +32,6 @@ export function runInline<Parameters, Output extends Result>(
   try {
     return task.run(input, parameters)
   } finally {
-    if (isBorrowed(input)) recycle(input.buffer)
+    disposeOfInput(input)
   }
 }

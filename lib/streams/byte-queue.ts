@@ -1,4 +1,5 @@
 import type { ByteSource } from '../codecs/codec.js'
+import { giveBack } from '../codecs/loans.js'
 import { truncated } from '../errors.js'
 import { asBuffer } from './bytes.js'
 
@@ -36,8 +37,12 @@ export class ByteQueue implements ByteSource {
   }
 
   async readUpTo(length: number): Promise<Buffer> {
+    if (this.#holds(length)) return this.#take(length)
     const parts = await this.readParts(length)
-    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+    if (parts.length === 1 && parts[0]) return parts[0]
+    const joined = Buffer.concat(parts)
+    parts.forEach(giveBack)
+    return joined
   }
 
   /** `length` bytes as they came, for a caller that copies them anyway. Fewer only at the end. */
@@ -60,7 +65,7 @@ export class ByteQueue implements ByteSource {
 
   /** Exactly `length` bytes. `what` names them in the error for cut input. */
   async read(length: number, what: string): Promise<Buffer> {
-    const bytes = await this.readUpTo(length)
+    const bytes = this.#holds(length) ? this.#take(length) : await this.readUpTo(length)
     if (bytes.length < length) throw truncated(what, { offset: this.#position })
     return bytes
   }
@@ -82,6 +87,7 @@ export class ByteQueue implements ByteSource {
 
   /** The next `length` bytes, which stay unread. Fewer only at the end. */
   async peek(length: number): Promise<Buffer> {
+    if (this.#holds(length)) return (this.#ahead.at(-1) as Buffer).subarray(0, length)
     const bytes = await this.readUpTo(length)
     this.unread(bytes)
     return bytes
@@ -99,6 +105,11 @@ export class ByteQueue implements ByteSource {
   /** Ends a generator behind the queue, so that it lets go of what it holds. */
   async close(): Promise<void> {
     await this.#chunks.return?.()
+  }
+
+  /** Whether the next chunk alone has this many bytes. */
+  #holds(length: number): boolean {
+    return (this.#ahead.at(-1)?.length ?? -1) >= length
   }
 
   #take(most: number): Buffer {

@@ -25,21 +25,30 @@ export interface StreamOptions {
   limits?: Partial<Limits>
 }
 
+/** The option by which a job tells its streams that no caller sees their output. See lib/codecs/loans.ts. */
+export const MAY_LEND = Symbol('may lend')
+
+export interface LendingOptions {
+  [MAY_LEND]?: boolean
+}
+
 /** What a format's generator may know of the stream that runs it. */
 export class StageContext {
   readonly threads: number
   readonly limits: Readonly<Limits>
+  readonly mayLend: boolean
   readonly #onProgress: StreamOptions['onProgress']
   readonly #progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
   readonly #interruptions = new Set<(reason: Error) => void>()
   #stopReason: Error | undefined
 
-  constructor({ threads = 0, limits, onProgress }: StreamOptions) {
+  constructor({ threads = 0, limits, onProgress, [MAY_LEND]: mayLend = false }: StreamOptions & LendingOptions) {
     if (onProgress !== undefined && typeof onProgress !== 'function') {
       throw invalidArgument('onProgress must be a function')
     }
     this.threads = checkInteger('threads', threads)
     this.limits = resolveLimits(limits)
+    this.mayLend = mayLend
     this.#onProgress = onProgress
   }
 

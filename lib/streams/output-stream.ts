@@ -1,5 +1,6 @@
 import fs, { type FileHandle } from 'node:fs/promises'
 import type { Writable } from 'node:stream'
+import { giveBack } from '../codecs/loans.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { ByteQueue } from './byte-queue.js'
@@ -32,20 +33,37 @@ async function refuseExisting(path: string): Promise<void> {
   })
 }
 
-async function writeInBatches(file: FileHandle, input: ByteQueue): Promise<void> {
-  for (let parts; (parts = await input.readParts(BATCH_SIZE)).length > 0;) {
-    const { bytesWritten } = await file.writev(parts)
-    if (bytesWritten < lengthOf(parts)) await writeFully(file, Buffer.concat(parts).subarray(bytesWritten), null)
-  }
+async function writeParts(file: FileHandle, parts: Buffer[], position?: number): Promise<void> {
+  const { bytesWritten } = await file.writev(parts, position)
+  if (bytesWritten === lengthOf(parts)) return
+  await writeFully(
+    file,
+    Buffer.concat(parts).subarray(bytesWritten),
+    position === undefined ? null : position + bytesWritten,
+  )
 }
 
-async function writeSparsely(file: FileHandle, input: ByteQueue): Promise<void> {
-  for await (const bytes of input.rest()) {
-    const position = input.position - bytes.length
-    for (const [start, end] of filledRanges(bytes, position))
-      await writeFully(file, bytes.subarray(start, end), position + start)
+/** Writes each run of bytes between two holes with one call. */
+async function writeSparsely(file: FileHandle, parts: Buffer[], position: number): Promise<void> {
+  const runs: { start: number; end: number; parts: Buffer[] }[] = []
+  for (const part of parts) {
+    for (const [start, end] of filledRanges(part, position)) {
+      let run = runs.at(-1)
+      if (run?.end !== position + start) runs.push((run = { start: position + start, end: 0, parts: [] }))
+      run.parts.push(part.subarray(start, end))
+      run.end = position + end
+    }
+    position += part.length
   }
-  await file.truncate(input.position)
+  for (const run of runs) await writeParts(file, run.parts, run.start)
+}
+
+async function writeAll(file: FileHandle, input: ByteQueue, sparse: boolean): Promise<void> {
+  for (let parts; (parts = await input.readParts(BATCH_SIZE)).length > 0;) {
+    await (sparse ? writeSparsely(file, parts, input.position - lengthOf(parts)) : writeParts(file, parts))
+    parts.forEach(giveBack)
+  }
+  if (sparse) await file.truncate(input.position)
 }
 
 /**
@@ -63,7 +81,7 @@ export function createOutputStream(path: string, options: OutputOptions = {}): W
     if (!overwrite) await refuseExisting(path)
     const file = await OutputFile.open(path, mode)
     try {
-      await (sparse && file.isRegular ? writeSparsely : writeInBatches)(file.handle, input)
+      await writeAll(file.handle, input, sparse && file.isRegular)
       if (flush && file.isRegular) await file.handle.datasync()
       if (!overwrite) await refuseExisting(path)
       context.throwIfStopped()

@@ -100,7 +100,8 @@ class Stage extends Duplex {
         if (!this.#isWanted && !this.destroyed) await new Promise<void>(wake => (this.#onWanted = wake))
         if (this.destroyed) return
         this.#send(chunk)
-        await pace()
+        const turn = pace()
+        if (turn) await turn
       }
       if (this.#input !== 'closed') await this.#inbox.drain()
       this.#context.reportProgress()

@@ -22,6 +22,20 @@ export async function through(stream, bytes) {
   return chunks
 }
 
+/** Compares each chunk as it comes and lets it go, as a real consumer would. That is timed too. */
+export function comparing(create, bytes, expected) {
+  async function run() {
+    let position = 0
+    const write = (chunk, _, done) => {
+      const isRight = chunk.equals(expected.subarray(position, (position += chunk.length)))
+      done(isRight ? null : new Error('The output is wrong'))
+    }
+    await pipeline(streamOf(bytes), create(), new Writable({ write }))
+    return position
+  }
+  return { run, check: length => assert.equal(length, expected.length, 'The output is short') }
+}
+
 const whole = output => (Array.isArray(output) ? Buffer.concat(output) : output)
 
 /** A check of a buffer, or of a list of chunks. */

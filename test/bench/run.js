@@ -79,6 +79,9 @@ async function runGroup(name, { quick = false, rounds = quick ? 1 : undefined, c
   }
 }
 
+// Node would read these certificates at every start, which takes as long as the start does.
+delete process.env.NODE_EXTRA_CA_CERTS
+
 const options = command.opts()
 const chosen = chosenGroups(command.args)
 const setup = describeSetup(options)

@@ -73,6 +73,26 @@ t.test('a failure leaves the old output, and an output inside the tree is left o
   }
 })
 
+t.test('all entries before damage are seen, however slow their reader, and an abort is seen at the next', async t => {
+  const whole = archive(...['a', 'b', 'c'].map(name => file(name, name)))
+  const seen = []
+  async function read(bytes, options, afterEach) {
+    for await (const entry of aar.archiveEntries(bytes, options)) {
+      seen.push(await entry.text())
+      await afterEach()
+    }
+  }
+  const pause = () => new Promise(resolve => setTimeout(resolve, 5))
+  t.equal(await codeOf(read(archive(whole, file('cut').subarray(0, -1)), {}, pause)), 'AAR_TRUNCATED')
+  t.same(seen.splice(0), ['a', 'b', 'c'])
+  const controller = new AbortController()
+  await t.rejects(
+    read(whole, { signal: controller.signal }, () => pause().then(() => controller.abort())),
+    { name: 'AbortError' },
+  )
+  t.same(seen, ['a'])
+})
+
 t.test('readEntry', async t => {
   const bytes = archive(
     file('a', 'data'),

@@ -65,11 +65,16 @@ function decodeBlocks(blocks, size) {
   }
 }
 
+const readableBlock = ({ magic, bytes }) => (magic === 'bvx-' ? literalBlock(bytes.subarray(8)) : bytes)
+
+/** The same LZFSE stream with no stored blocks, which Apple reads and 7-Zip does not. */
+export const withoutStoredBlocks = stream =>
+  Buffer.concat([...readBlocks(stream).map(readableBlock), Buffer.from('bvx$')])
+
 export function decodeLzfseWith7Zip(stream) {
   const blocks = readBlocks(stream)
   const size = blocks.reduce((sum, { rawSize }) => sum + rawSize, 0)
-  const readable = blocks.map(({ magic, bytes }) => (magic === 'bvx-' ? literalBlock(bytes.subarray(8)) : bytes))
-  return decodeBlocks(readable, size)
+  return decodeBlocks(blocks.map(readableBlock), size)
 }
 
 export const decodeLzvnWith7Zip = (instructions, size) => decodeBlocks([lzvnBlock(instructions, size)], size)

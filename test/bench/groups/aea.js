@@ -1,11 +1,12 @@
 // Ours: the streams on one thread, with the default options. Encryption includes writing the file, or the spool.
 // Theirs: the sum of four medians, each of one primitive alone, in memory, on the bytes that the format gives it: LZFSE
 // and SHA-256 on each plain segment, AES-256-CTR and HMAC on each compressed one. AES gets its fastest size of chunk.
+// Both sides compare what they decode as it comes.
 import assert from 'node:assert/strict'
 import { createCipheriv, createHash, createHmac, randomBytes } from 'node:crypto'
 import { compressSync, createDecryptStream, createEncryptStream, decompressSync } from 'aar-stream'
 import { inChunksOf } from '../../support/data.js'
-import { decodesTo, equals, KiB, MiB, through } from '../bytes.js'
+import { comparing, decodesTo, KiB, MiB, through } from '../bytes.js'
 import { joinedCorpus } from '../corpus.js'
 import { flushDisk } from '../processes.js'
 import { milliseconds, ratioRow } from '../rows.js'
@@ -40,9 +41,13 @@ export async function measure(settings) {
   const sides = {
     toFile: encryptingToFile(bytes, 1, settings),
     encrypt: { before: flushDisk, run: encrypt, check: decodesTo(bytes, decrypt) },
-    decrypt: { run: () => decrypt(archive), check: equals(bytes) },
+    decrypt: comparing(() => createDecryptStream({ key, threads: 1 }), archive, bytes),
     encode: primitive(plain, segment => compressSync(segment), compressed),
-    decode: primitive(compressed, segment => decompressSync(segment), plain),
+    decode: primitive(
+      compressed,
+      (segment, index) => decompressSync(segment).equals(plain[index]),
+      plain.map(() => true),
+    ),
     aes: primitive(compressed, lastCipherChunk),
     hmac: primitive(compressed, segment => createHmac('sha256', key).update(segment).digest()),
     sha256: primitive(plain, segment => createHash('sha256').update(segment).digest()),

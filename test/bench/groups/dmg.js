@@ -3,8 +3,10 @@
 import assert from 'node:assert/strict'
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { sha256 } from '../../support/data.js'
-import { dmgOf, SECTOR } from '../../support/dmg.js'
+import { compressSync } from 'aar-stream'
+import { inChunksOf, sha256 } from '../../support/data.js'
+import { buildDmg, SECTOR } from '../../support/dmg.js'
+import { withoutStoredBlocks } from '../../support/seven-zip.js'
 import { MiB } from '../bytes.js'
 import { freshPath, joinedCorpus } from '../corpus.js'
 import { aar, callInChild, flushDisk, run, versionOf } from '../processes.js'
@@ -16,7 +18,8 @@ export function writeImage(settings) {
   const bytes = joinedCorpus(settings, (settings.quick ? 4 : 256) * MiB)
   const disk = bytes.subarray(0, bytes.length - (bytes.length % SECTOR))
   const image = freshPath(settings)
-  writeFileSync(image, dmgOf(disk))
+  const chunkOf = data => ({ kind: 'lzfse', data, stored: withoutStoredBlocks(compressSync(data)) })
+  writeFileSync(image, buildDmg([{ name: 'disk', chunks: [...inChunksOf(disk, MiB)].map(chunkOf) }]))
   return { image, size: disk.length, digest: sha256(disk) }
 }
 

@@ -3,7 +3,7 @@
 // Both write to fresh memory at each call, and pay for its page faults. Both decode what the reference encoded, and
 // the reference decodes what we encode. A speed is that of the whole corpus, from the median of each file.
 import { compressSync, createDecompressStream, decompressSync } from 'aar-stream'
-import { decodesTo, equals, through } from '../bytes.js'
+import { comparing, decodesTo, equals } from '../bytes.js'
 import { readCorpus } from '../corpus.js'
 import { openReference } from '../reference.js'
 import { boundRow, megabytes, ratioRow, speedOver } from '../rows.js'
@@ -22,7 +22,7 @@ async function measureFile(bytes, reference, rounds) {
 
   const decoding = {
     decode: { run: () => decompressSync(encoded), check: isRight },
-    stream: { run: () => through(createDecompressStream({ threads: 1 }), encoded), check: isRight },
+    stream: comparing(() => createDecompressStream({ threads: 1 }), encoded, bytes),
     theirDecode: reference && referenceSide(() => reference.decode(encoded, bytes.length), isRight),
     theirReuse: reference?.decodeInto && {
       before: () => reused.fill(0),

@@ -1,9 +1,9 @@
-// Ours: the decompress stream on two threads that have already started, from memory to fresh memory.
+// Ours: the decompress stream on two threads that have already started, from memory, with its output compared as it comes.
 // Theirs: the xz process, on the very same xz streams without the pbzx headers, from a cached file to the null device.
 // So it pays nothing for its output, which is checked in a run of its own.
 import { writeFileSync } from 'node:fs'
 import { compress, compressSync, createDecompressStream } from 'aar-stream'
-import { equals, KiB, MiB, through } from '../bytes.js'
+import { comparing, equals, KiB, MiB } from '../bytes.js'
 import { freshPath, joinedCorpus } from '../corpus.js'
 import { flushDisk, outputOf, run, versionOf } from '../processes.js'
 import { ratioRow, speedOver } from '../rows.js'
@@ -35,7 +35,7 @@ export async function measure(settings) {
   const bytes = joinedCorpus(settings)
   const pbzx = await compress(bytes, { algorithm: 'lzma', blockSize: settings.quick ? 256 * KiB : 4 * MiB })
   const sides = {
-    ours: { run: () => through(createDecompressStream({ threads: 2 }), pbzx), check: equals(bytes) },
+    ours: comparing(() => createDecompressStream({ threads: 2 }), pbzx, bytes),
     theirs: version && xzSide(pbzx, bytes, settings),
   }
   const times = await timeInTurn(sides, { rounds: settings.rounds ?? 5 })

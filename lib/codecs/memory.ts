@@ -1,8 +1,7 @@
-import { KiB } from '../limits.js'
+import { KiB, MiB } from '../limits.js'
 
 /** Smaller buffers are not worth the call, and may be slices of Node's shared pool. */
 const LEAST_SIZE = 16 * KiB
-const CHUNK_SIZE = 256 * KiB
 
 let nowhere: InstanceType<typeof MessageChannel>['port1'] | undefined
 
@@ -19,14 +18,20 @@ export function release(bytes: Uint8Array): void {
   nowhere.postMessage(undefined, [bytes.buffer as ArrayBuffer])
 }
 
+let keepsPages = false
+
 /**
- * Hands out copies of a worker's result in small chunks, and then frees it. Those die young and reuse each other's memory,
- * whereas whole results pile up by the dozen, in memory that only that worker can use again.
+ * glibc returns free memory to the system once there is twice as much as the largest block that it has ever freed, up to
+ * 32 MiB. After this block, which is never touched, freed buffers are reused without being faulted in again.
  */
-export function* inChunks(bytes: Uint8Array): Iterable<Uint8Array> {
-  if (bytes.length <= CHUNK_SIZE) return void (yield bytes)
-  for (let start = 0; start < bytes.length; start += CHUNK_SIZE) {
-    yield Buffer.from(bytes.subarray(start, start + CHUNK_SIZE))
-  }
-  release(bytes)
+export function keepFreedPages(): void {
+  if (!keepsPages) release(Buffer.allocUnsafeSlow(31 * MiB))
+  keepsPages = true
+}
+
+/** `Buffer.from` would fill a large copy with zeros first. */
+export function copyOf(bytes: Uint8Array): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length)
+  copy.set(bytes)
+  return copy
 }

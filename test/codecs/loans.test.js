@@ -1,0 +1,61 @@
+import fs from 'node:fs'
+import { join } from 'node:path'
+import { Writable } from 'node:stream'
+import t from 'tap'
+import * as aar from 'aar-stream'
+import { giveBack, lend } from '#lib/codecs/loans.js'
+import { mixed, noise } from '../support/data.js'
+
+t.test('a loan ends with its last byte, in whatever order they come back', async t => {
+  const bytes = Buffer.alloc(100_000)
+  lend(bytes)
+  giveBack(bytes.subarray(60_000))
+  giveBack(bytes.subarray(0, 59_999))
+  t.equal(bytes.length, 100_000)
+  giveBack(bytes.subarray(59_999, 60_000))
+  t.equal(bytes.length, 0)
+})
+
+t.test("neither a caller's buffer nor Node's pool is ever freed", async t => {
+  const [own, pooled] = [Buffer.alloc(100_000), Buffer.from('pooled')]
+  giveBack(own)
+  giveBack(lend(pooled))
+  t.same([own.length, String(pooled)], [100_000, 'pooled'])
+})
+
+/** Blocks that are stored and blocks that are compressed, in files below and above a block's size. */
+const data = Buffer.concat([mixed(2 << 20), noise(1 << 20), mixed(1 << 20)])
+const sizes = [0, 100, 5000, 70_000, 300_000, 1 << 20, data.length]
+const blockSize = 1 << 18
+const key = aar.generateKey()
+
+t.test('jobs that lend give the same bytes as those that do not', async t => {
+  const root = t.testdir({ tree: Object.fromEntries(sizes.map(size => [size, data.subarray(0, size)])) })
+  const wrappings = [{ blockSize }, { blockSize, threads: 1 }, { algorithm: 'none' }, { key }]
+  for (const [index, options] of wrappings.entries()) {
+    const [file, copy] = [join(root, `${index}.archive`), join(root, `${index}`)]
+    await aar.createArchive(join(root, 'tree'), file, { ...options, fields: 'TYP,PAT,DAT,SH2' })
+    const filter = { extractBegin: ({ size }) => (size === 300_000 ? 'skip' : 'ok') }
+    await aar.extractArchive(file, copy, { key: options.key, threads: options.threads, filter })
+    const isRight = size =>
+      fs.existsSync(join(copy, `${size}`)) && fs.readFileSync(join(copy, `${size}`)).equals(data.subarray(0, size))
+    t.same(
+      sizes.filter(size => !isRight(size)),
+      [300_000],
+    )
+  }
+})
+
+t.test('what a job hands to a caller stays as it is, also after our own streams have used it', async t => {
+  const root = t.testdir({ packed: aar.compressSync(data, { blockSize }) })
+  const kept = []
+  const next = aar.createOutputStream(join(root, 'copy'))
+  const output = new Writable({
+    write: (chunk, _, done) => next.write((kept[kept.length] = chunk), done),
+    final: done => next.end(done),
+  })
+  await aar.decompressFile(join(root, 'packed'), output)
+  await aar.decompressFile(join(root, 'packed'), join(root, 'lent'))
+  t.ok(Buffer.concat(kept).equals(data))
+  t.ok(fs.readFileSync(join(root, 'lent')).equals(data))
+})
