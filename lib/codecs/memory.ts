@@ -1,9 +1,13 @@
 import { KiB, MiB } from '../limits.js'
 
-/** Smaller buffers are not worth the call, and may be slices of Node's shared pool. */
+/** Smaller buffers are not worth the call. */
 const LEAST_SIZE = 16 * KiB
+const MUCH_DATA = 4 * MiB
 
 let nowhere: InstanceType<typeof MessageChannel>['port1'] | undefined
+
+/** Whether bytes are short enough to be a slice of Node's shared pool. */
+export const mayBePooled = (bytes: Uint8Array): boolean => 2 * bytes.length < Buffer.poolSize
 
 /**
  * Frees bytes that nothing else refers to, and leaves them empty. Left to the collector, each thread would hold tens of
@@ -18,20 +22,23 @@ export function release(bytes: Uint8Array): void {
   nowhere.postMessage(undefined, [bytes.buffer as ArrayBuffer])
 }
 
-let keepsPages = false
+let allocated = 0
 
 /**
+ * A buffer with unknown contents, for output.
+ *
  * glibc returns free memory to the system once there is twice as much as the largest block that it has ever freed, up to
- * 32 MiB. After this block, which is never touched, freed buffers are reused without being faulted in again.
+ * 32 MiB. The collector frees more than that at a time, and faulting the pages in again costs more than decoding does.
+ * So a process that turns out to move much data frees one such block, which it never touches.
  */
-export function keepFreedPages(): void {
-  if (!keepsPages) release(Buffer.allocUnsafeSlow(31 * MiB))
-  keepsPages = true
+export function allocate(length: number): Buffer {
+  if (allocated < MUCH_DATA && (allocated += length) >= MUCH_DATA) release(Buffer.allocUnsafeSlow(31 * MiB))
+  return Buffer.allocUnsafe(length)
 }
 
 /** `Buffer.from` would fill a large copy with zeros first. */
 export function copyOf(bytes: Uint8Array): Buffer {
-  const copy = Buffer.allocUnsafe(bytes.length)
+  const copy = allocate(bytes.length)
   copy.set(bytes)
   return copy
 }

@@ -116,7 +116,7 @@ export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decode
 
 export function nodeEncoder<Options>(engine: Engine<Options>, settings: Record<Level, Options>): Encoder {
   return {
-    encode: (input, level) => engine.sync(input, { ...settings[level], chunkSize: chunkSizeFor(input) }),
+    encode: (input, level) => engine.sync(input, { chunkSize: chunkSizeFor(input), ...settings[level] }),
 
     async *encodeStream(source, level) {
       const stream = engine.stream({ ...settings[level], chunkSize: STREAM_CHUNK_SIZE })

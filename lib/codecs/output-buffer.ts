@@ -1,7 +1,7 @@
 import { constants } from 'node:buffer'
 import { GiB } from '../limits.js'
 import { outputTooLong } from './codec.js'
-import { copyOf } from './memory.js'
+import { allocate, copyOf } from './memory.js'
 
 /** Pages that are never written cost nothing, so a false hint does no harm as long as it can be allocated. */
 const MOST_BELIEVED = GiB
@@ -28,7 +28,7 @@ export class OutputBuffer {
     if (this.#length > this.#expectedLength) {
       this.#excess.push(copyOf(bytes))
     } else {
-      this.#expected ??= Buffer.allocUnsafe(this.#expectedLength)
+      this.#expected ??= allocate(this.#expectedLength)
       this.#expected.set(bytes, this.#filled)
       this.#filled = this.#length
     }

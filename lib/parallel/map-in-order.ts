@@ -29,10 +29,14 @@ interface Slot<Output> {
   isJob: boolean
 }
 
+/** The jobs of all streams so far. */
+let tickets = 0
+
 /** The results that have been asked for and not yet taken, oldest first. */
 class Window<Output> {
   readonly #mostJobs: number
-  readonly #mostHeld: number
+  #mostHeld: number
+  #lastTicket: number | undefined
   readonly #slots: Slot<Output>[] = []
   #jobs = 0
   #weight = 0
@@ -61,6 +65,7 @@ class Window<Output> {
   add(result: Promise<Output>, size: number, isJob: boolean): void {
     // A failure is reported in its turn, or not at all if an earlier one ends the work.
     result.catch(() => {})
+    if (isJob) this.#noticeOthers()
     const weight = Math.max(size, LEAST_WEIGHT)
     this.#slots.push({ result, weight, isJob })
     this.#jobs += Number(isJob)
@@ -88,6 +93,12 @@ class Window<Output> {
 
   announce(): void {
     this.#wake?.()
+  }
+
+  /** Streams that take turns at the workers fill each other's gaps, and need hold less each. */
+  #noticeOthers(): void {
+    if ((this.#lastTicket ?? tickets) !== tickets) this.#mostHeld = Math.min(this.#mostHeld, workerCount() + 1)
+    this.#lastTicket = ++tickets
   }
 }
 

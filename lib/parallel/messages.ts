@@ -1,4 +1,4 @@
-import { release } from '../codecs/memory.js'
+import { mayBePooled, release } from '../codecs/memory.js'
 import { ArchiveError, type ErrorCode, type ErrorDetails } from '../errors.js'
 import type { Result, Task } from './task.js'
 
@@ -23,7 +23,7 @@ function movable(bytes: Uint8Array, spare: ArrayBuffer): Uint8Array {
   if (bytes.length > spare.byteLength) return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes)
   const moved = new Uint8Array(spare, 0, bytes.length)
   moved.set(bytes)
-  release(bytes)
+  if (!mayBePooled(bytes)) release(new Uint8Array(bytes.buffer))
   return moved
 }
 

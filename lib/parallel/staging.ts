@@ -1,13 +1,14 @@
 // A job's input is gathered in a buffer that we own, so that it can move to a worker, which sends the result back in it.
 // The buffers are reused, because faulting in fresh pages costs more than the copies do.
 import type { ByteSource } from '../codecs/codec.js'
-import { giveBack } from '../codecs/loans.js'
+import { giveBack, lend } from '../codecs/loans.js'
 import { release } from '../codecs/memory.js'
 import { KiB, MiB } from '../limits.js'
 
 const LEAST_CAPACITY = 64 * KiB
 /** Beyond this, room is made for bytes that have arrived, and not for a length that the input merely claims. */
 const MOST_ON_TRUST = 16 * MiB
+const MOST_SPARES = 16
 const IDLE_MILLISECONDS = 1000
 
 const spares: ArrayBuffer[] = []
@@ -32,7 +33,7 @@ export function borrow(length: number): Buffer<ArrayBuffer> {
 export const isBorrowed = (bytes: Uint8Array): bytes is Buffer<ArrayBuffer> => borrowed.has(bytes.buffer)
 
 export function recycle(buffer: ArrayBuffer): void {
-  spares.push(buffer)
+  if (spares.push(buffer) > MOST_SPARES) spares.shift()
   expiry ??= setTimeout(() => (spares.length = 0), IDLE_MILLISECONDS).unref()
   expiry.refresh()
 }
@@ -54,6 +55,11 @@ export function disposeOfResult(bytes: Uint8Array): void {
   else release(bytes)
 }
 
+/** A lent buffer no longer counts as borrowed: a part of it may become a job's input, and must not take the rest along. */
+export function lendResult(bytes: Uint8Array): Uint8Array {
+  return borrowed.delete(bytes.buffer) ? lend(bytes, ({ buffer }) => recycle(buffer as ArrayBuffer)) : lend(bytes)
+}
+
 /** A borrowed copy, in a buffer that has room for that many bytes. */
 export function borrowCopy(bytes: Buffer, room: number): Buffer<ArrayBuffer> {
   const copy = borrow(Math.max(bytes.length, Math.min(room, MOST_ON_TRUST))).subarray(0, bytes.length)
@@ -69,8 +75,8 @@ interface Gathering {
 }
 
 /**
- * The input of a job: `length` bytes of a source, or fewer at its end. Each chunk is copied as it
- * comes, so that it dies young; held until a block is full, chunks would pile up for the collector.
+ * The input of a job: `length` bytes of a source, or fewer at its end. Each chunk is copied as it comes, so that it dies
+ * young; held until a block is full, chunks would pile up for the collector.
  */
 export async function gather(
   source: ByteSource,

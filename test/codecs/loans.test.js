@@ -46,6 +46,15 @@ t.test('jobs that lend give the same bytes as those that do not', async t => {
   }
 })
 
+t.test('the blocks in a lent segment are jobs of their own', async t => {
+  const root = t.testdir({ tree: { file: data } })
+  const [packed, sealed] = [join(root, 'packed'), join(root, 'sealed')]
+  await aar.createArchive(join(root, 'tree'), packed, { blockSize: 1 << 16 })
+  await aar.encryptFile(packed, sealed, { key })
+  await aar.extractArchive(sealed, join(root, 'copy'), { key })
+  t.ok(fs.readFileSync(join(root, 'copy/file')).equals(data))
+})
+
 t.test('what a job hands to a caller stays as it is, also after our own streams have used it', async t => {
   const root = t.testdir({ packed: aar.compressSync(data, { blockSize }) })
   const kept = []

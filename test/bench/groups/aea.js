@@ -31,7 +31,7 @@ function primitive(segments, work, expected = segments.map(work)) {
 }
 
 export async function measure(settings) {
-  const bytes = joinedCorpus(settings)
+  const bytes = joinedCorpus(settings, (settings.quick ? 4 : 256) * MiB)
   const plain = [...inChunksOf(bytes, SEGMENT_SIZE)]
   const compressed = plain.map(segment => compressSync(segment))
   const encrypt = () => through(createEncryptStream({ key, threads: 1 }), bytes)
@@ -52,7 +52,7 @@ export async function measure(settings) {
     hmac: primitive(compressed, segment => createHmac('sha256', key).update(segment).digest()),
     sha256: primitive(plain, segment => createHash('sha256').update(segment).digest()),
   }
-  const time = await timeInTurn(sides, { rounds: settings.rounds ?? 7 })
+  const time = await timeInTurn(sides, { rounds: settings.rounds ?? 5 })
   const parts = ['encode', 'decode', 'aes', 'hmac', 'sha256']
   console.log(`  Alone: ${parts.map(part => `${part} ${milliseconds.of(time[part]).toFixed(1)} ms`).join(', ')}`)
 

@@ -1,5 +1,5 @@
 // The same stream with `threads: 2` and with `threads: 1`, fed from memory, once the workers have started. Compressed
-// output goes to memory, and encrypted output to a new file.
+// output is compared as it comes, and encrypted output goes to a new file.
 import { readFileSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import {
@@ -9,7 +9,7 @@ import {
   createEncryptedFileStream,
   generateKey,
 } from 'aar-stream'
-import { decodesTo, equals, MiB, streamOf, through } from '../bytes.js'
+import { comparing, decodesTo, equals, MiB, streamOf, through } from '../bytes.js'
 import { freshPath, joinedCorpus } from '../corpus.js'
 import { flushDisk } from '../processes.js'
 import { ratioRow, speedOver } from '../rows.js'
@@ -31,11 +31,15 @@ export function encryptingToFile(bytes, threads, settings) {
 
 export async function measure(settings) {
   const bytes = joinedCorpus(settings, (settings.quick ? 8 : 128) * MiB)
-  const compressing = create => threads => ({ run: () => through(create({ threads }), bytes), check: decodesTo(bytes) })
+  async function compressing(create) {
+    const expected = Buffer.concat(await through(create(), bytes))
+    await decodesTo(bytes)(expected)
+    return threads => comparing(() => create({ threads }), bytes, expected)
+  }
   const works = {
-    'Block compression, two threads': compressing(createBlockCompressStream),
+    'Block compression, two threads': await compressing(createBlockCompressStream),
     'Encryption to a file, two threads': threads => encryptingToFile(bytes, threads, settings),
-    'Bare LZFSE encode, two threads': compressing(createCompressStream),
+    'Bare LZFSE encode, two threads': await compressing(createCompressStream),
   }
   const rows = []
   for (const [work, sideOn] of Object.entries(works)) {
