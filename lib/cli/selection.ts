@@ -2,6 +2,7 @@
 import type { Command } from 'commander'
 import type { EntryType, Filter, Verdict } from '../index.js'
 import { readPathList } from './path-list.js'
+import type { Run } from './run.js'
 import { UsageError } from './usage.js'
 import { repeated } from './values.js'
 
@@ -95,8 +96,8 @@ function lettersOf(given: string[] = []): string {
   return letters
 }
 
-async function pathsOf(paths: string[] = [], lists: string[] = []): Promise<Set<string>> {
-  return new Set([...paths, ...(await Promise.all(lists.map(readPathList))).flat()].map(tidy))
+async function pathsOf(run: Run, paths: string[] = [], lists: string[] = []): Promise<Set<string>> {
+  return new Set([...paths, ...(await Promise.all(lists.map(list => readPathList(list, run.warn)))).flat()].map(tidy))
 }
 
 function renamer(pairs: string[]): Selection['rename'] {
@@ -113,9 +114,9 @@ function renamer(pairs: string[]): Selection['rename'] {
   }
 }
 
-export async function selectionOf(flags: SelectionFlags): Promise<Selection> {
-  const included = await pathsOf(flags.includePath, flags.includePathList)
-  const excluded = await pathsOf(flags.excludePath, flags.excludePathList)
+export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Selection> {
+  const included = await pathsOf(run, flags.includePath, flags.includePathList)
+  const excluded = await pathsOf(run, flags.excludePath, flags.excludePathList)
   const [includes = [], excludes = []] = [flags.includeRegex, flags.excludeRegex].map(texts => texts?.map(expressionOf))
   const [includedTypes, excludedTypes] = [lettersOf(flags.includeType), lettersOf(flags.excludeType)]
   const names = new Set(flags.excludeName)

@@ -5,7 +5,7 @@ import { temporaryName } from '../streams/output-file.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { Tree } from './tree.js'
 
-export const OWNER_ALL = 0o700
+const OWNER_ALL = 0o700
 const DEFAULT_DIRECTORY_MODE = 0o777
 
 /** Runs a call that creates a name, and returns false if the name is taken. */

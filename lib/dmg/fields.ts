@@ -1,7 +1,7 @@
 // What the trailer and the block tables have in common. Every integer is big-endian.
 import { corrupt, type ArchiveError, type ErrorDetails } from '../errors.js'
 
-export const SECTOR_SIZE = 512
+const SECTOR_SIZE = 512
 
 const CRC32_TYPE = 2
 const CHECKSUM_VALUE = 8

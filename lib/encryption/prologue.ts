@@ -12,7 +12,7 @@ import { MAC_SIZE } from './data-key.js'
 import { profiles, type Profile } from './profiles.js'
 import { ROOT_HEADER_SIZE } from './root-header.js'
 
-export const START_SIZE = 12
+const START_SIZE = 12
 export const SALT_SIZE = 32
 export const MOST_SCRYPT_STRENGTH = 3
 

@@ -22,7 +22,7 @@ export interface ReadOptions extends UnwrapOptions, ConvertOptions {
 /** Options of {@link extractArchive}. */
 export interface ExtractArchiveOptions extends ReadOptions, Omit<ExtractOptions, 'results'> {}
 
-export function changesEntries({ insertFields, removeFields, rename, filter }: ConvertOptions): boolean {
+function changesEntries({ insertFields, removeFields, rename, filter }: ConvertOptions): boolean {
   return Boolean(insertFields ?? removeFields ?? rename) || filter?.convertExclude !== undefined
 }
 

@@ -16,7 +16,7 @@ export const enum Status {
   // A negative status is a kind of damage. Each kernel numbers its own, and its codec has the messages.
 }
 
-export const INPUT_CAPACITY: usize = 256 * 1024
+const INPUT_CAPACITY: usize = 256 * 1024
 /**
  * Loads may stray this far to either side of the input, which is more than an LZFSE block can read. What they find
  * there must not affect the result.

@@ -36,6 +36,18 @@ export function comparing(create, bytes, expected) {
   return { run, check: length => assert.equal(length, expected.length, 'The output is short') }
 }
 
+/** For output that cannot be foretold. `room` has been written to before, so no side pays for fresh memory. */
+export async function copiedInto(room, stream, bytes) {
+  let length = 0
+  const write = (chunk, _, done) => {
+    room.set(chunk, length)
+    length += chunk.length
+    done()
+  }
+  await pipeline(streamOf(bytes), stream, new Writable({ write }))
+  return room.subarray(0, length)
+}
+
 const whole = output => (Array.isArray(output) ? Buffer.concat(output) : output)
 
 /** A check of a buffer, or of a list of chunks. */

@@ -48,7 +48,7 @@ t.test('where the tree is, and what is stored of its name', async t => {
 
 t.test('selection is the same when writing and when reading', async t => {
   const utf16 = Buffer.from('\ufefflib/b.js\r\n\r\n./a.js\r\n', 'utf16le')
-  const aar = commandIn(scratch(t, { ...site, list: '\ufefflib\r\n\r\n', utf16, empty: '' }))
+  const aar = commandIn(scratch(t, { ...site, list: '\ufefflib\r\n\r\n', utf16, empty: '', padded: 'a.js\nlib \n' }))
   const input = aar('archive -d site').bytes
   const cases = {
     '-include-path lib/ -exclude-regex txt$': ['lib', 'lib/b.js'],
@@ -62,6 +62,10 @@ t.test('selection is the same when writing and when reading', async t => {
     t.same(await pathsOf(aar(`archive -d site ${flags}`).bytes), expected, flags)
     t.same(aar(`list ${flags}`, { input }).lines, expected)
   }
+  t.match(aar('list -include-path-list padded', { input }), {
+    stdout: 'a.js\n',
+    stderr: /warning: Line 2 of padded ends/,
+  })
 })
 
 t.test('listings are exact, and escape control characters', async t => {

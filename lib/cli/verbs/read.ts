@@ -58,7 +58,7 @@ function addInputFlags(command: Command, what = 'the archive'): Command {
 }
 
 async function readOptions(run: Run, flags: Flags): Promise<ReadOptions> {
-  const { convertFilter: filter, rename } = await selectionOf(flags)
+  const { convertFilter: filter, rename } = await selectionOf(run, flags)
   const { imanifest: manifest, allowTrailingBytes } = flags
   return {
     ...run.options,
@@ -173,7 +173,7 @@ export const convert: Verb = {
   },
   async work(run, flags: Flags, [argument]) {
     const [input, output] = [run.input(argument), run.output(true)]
-    const { convertFilter: filter, rename } = await selectionOf(flags)
+    const { convertFilter: filter, rename } = await selectionOf(run, flags)
     const { insertFields = [], removeFields = [] } = fieldChanges(flags)
     // The output is encrypted with whatever keys can encrypt, and the input is opened with those that it needs.
     const encryption = await encryptOptions(run, { ...flags, signPub: undefined, signPubValue: undefined })
@@ -220,7 +220,7 @@ export const verify: Verb = {
       ...run.options,
       ...(await decryptOptions(run, flags)),
       allowTrailingBytes: flags.allowTrailingBytes,
-      select: (await selectionOf(flags)).isSelected,
+      select: (await selectionOf(run, flags)).isSelected,
       ignoreFields: keysOf(flags.excludeField),
     })
     await run.print(() =>

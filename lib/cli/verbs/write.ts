@@ -63,7 +63,7 @@ function fieldsOf(flags: Flags): string[] {
 }
 
 async function treeOptions(run: Run, flags: Flags, path: string | undefined): Promise<DirectoryOptions> {
-  const { searchFilter, rename } = await selectionOf(flags)
+  const { searchFilter, rename } = await selectionOf(run, flags)
   const onlyEntry = flags.i !== undefined ? { searchPruneDirectory: () => 'skip' as const } : {}
   return {
     ...run.options,

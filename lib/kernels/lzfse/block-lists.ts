@@ -7,7 +7,7 @@ export const COUNTS = memory.data(ALL_SYMBOLS * 4, 16)
 
 // A triple has its three values, and their symbols.
 export const TRIPLE_SIZE: u32 = 12
-export const TRIPLES = memory.data(MAX_TRIPLES * TRIPLE_SIZE, 64)
+const TRIPLES = memory.data(MAX_TRIPLES * TRIPLE_SIZE, 64)
 export const TRIPLE_D: usize = TRIPLES
 export const TRIPLE_L: usize = TRIPLES + 4
 export const TRIPLE_M: usize = TRIPLES + 6

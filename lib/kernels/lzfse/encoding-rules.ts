@@ -7,8 +7,8 @@ import { ALL_SYMBOLS } from './format'
 import { frequencyOf, normalise } from './normalisation'
 
 // An i64 for each symbol, so that a 64-bit sum can take it straight from memory.
-export const WIDTH_BIASES = memory.data(ALL_SYMBOLS * 8, 16)
-export const OFFSETS = memory.data(ALL_SYMBOLS * 8, 16)
+const WIDTH_BIASES = memory.data(ALL_SYMBOLS * 8, 16)
+const OFFSETS = memory.data(ALL_SYMBOLS * 8, 16)
 
 /** Makes the frequencies and the rules of one alphabet from its counts. */
 export function makeRules(first: u32, symbols: u32, stateBits: u32): void {

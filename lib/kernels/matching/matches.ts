@@ -10,7 +10,7 @@ export const SPAN: u32 = 1 << SPAN_BITS
 export const MIN_MATCH: u32 = 3
 
 export const MATCH_SIZE: u32 = 12
-export const MATCHES = memory.data((SPAN / MIN_MATCH + 16) * MATCH_SIZE, 16)
+const MATCHES = memory.data((SPAN / MIN_MATCH + 16) * MATCH_SIZE, 16)
 
 /** `match` is an offset into the list. Returns the next one. */
 export function putMatch(match: u32, start: u32, length: u32, distance: u32): u32 {

@@ -6,7 +6,7 @@ import assert from 'node:assert/strict'
 import { createCipheriv, createHash, createHmac, randomBytes } from 'node:crypto'
 import { compressSync, createDecryptStream, createEncryptStream, decompressSync } from 'aar-stream'
 import { inChunksOf } from '../../support/data.js'
-import { comparing, decodesTo, KiB, MiB, through } from '../bytes.js'
+import { comparing, copiedInto, decodesTo, KiB, MiB, through } from '../bytes.js'
 import { joinedCorpus } from '../corpus.js'
 import { flushDisk } from '../processes.js'
 import { milliseconds, ratioRow } from '../rows.js'
@@ -34,9 +34,10 @@ export async function measure(settings) {
   const bytes = joinedCorpus(settings, (settings.quick ? 4 : 256) * MiB)
   const plain = [...inChunksOf(bytes, SEGMENT_SIZE)]
   const compressed = plain.map(segment => compressSync(segment))
-  const encrypt = () => through(createEncryptStream({ key, threads: 1 }), bytes)
+  const room = Buffer.alloc(2 * bytes.length + MiB, 1)
+  const encrypt = () => copiedInto(room, createEncryptStream({ key, threads: 1 }), bytes)
   const decrypt = archive => through(createDecryptStream({ key, threads: 1 }), archive)
-  const archive = Buffer.concat(await encrypt())
+  const archive = Buffer.from(await encrypt())
 
   const sides = {
     toFile: encryptingToFile(bytes, 1, settings),
