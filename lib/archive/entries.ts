@@ -78,6 +78,7 @@ export function entryOver(header: Header, blobs: Blobs): Entry {
 class Cursor {
   readonly #reader: RecordReader
   #turn: Promise<unknown> = Promise.resolve()
+  #openTurns = 0
   #entryCount = 0
   /** How much of each blob of the current entry has passed by. */
   #passed = new Map<string, number>()
@@ -95,14 +96,19 @@ class Cursor {
     return header && entryOver(header, key => this.#pieces(number, header, key))
   }
 
-  leave(): Promise<void> {
+  /** An iterator ends only after its pending read, and a stalled input would never answer that: `interrupt` does. */
+  async leave(interrupt: () => void): Promise<void> {
     this.#entryCount++
-    return this.#reader.close()
+    const closed = this.#reader.close()
+    if (this.#openTurns === 0) return closed
+    closed.catch(() => {})
+    interrupt()
   }
 
   /** After a failure, every later turn fails the same way. */
   #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const turn = this.#turn.then(work)
+    this.#openTurns++
+    const turn = this.#turn.then(work).finally(() => this.#openTurns--)
     this.#turn = turn
     return turn
   }
@@ -147,6 +153,6 @@ export async function* entries(
   try {
     for (let entry; (entry = await cursor.nextEntry());) yield entry
   } finally {
-    await cursor.leave()
+    await cursor.leave(() => (records as Partial<Readable>).destroy?.())
   }
 }

@@ -1,6 +1,6 @@
 // A block table maps one partition's sectors to the chunks that hold them.
 import { unsupported } from '../errors.js'
-import { damaged, hex, readChecksum, readLong, readSectors } from './fields.js'
+import { damaged, hex, isForeignChecksum, readChecksum, readLong, readSectors } from './fields.js'
 import type { Extent } from './trailer.js'
 
 /** How a stretch of a disk is stored. `'zeros'` and `'unused'` take no room, and both read as zeros. */
@@ -39,6 +39,8 @@ export interface BlockTable {
   size: number
   /** Covers the decoded chunks, but for the unused ones. */
   checksum: number | undefined
+  /** It has one that is no CRC-32. */
+  hasForeignChecksum: boolean
   chunks: Chunk[]
 }
 
@@ -88,5 +90,6 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
   const size = readSectors(bytes, header.sectorCount)
   if (covered !== size) throw bad(`has chunks for ${covered} of its ${size} bytes`)
   const offset = readSectors(bytes, header.firstSector)
-  return { offset, size, checksum: readChecksum(bytes, header.checksum), chunks }
+  const checksum = readChecksum(bytes, header.checksum)
+  return { offset, size, checksum, hasForeignChecksum: isForeignChecksum(bytes, header.checksum), chunks }
 }

@@ -3,6 +3,7 @@ import { corrupt, type ArchiveError, type ErrorDetails } from '../errors.js'
 
 const SECTOR_SIZE = 512
 
+const NO_CHECKSUM_TYPE = 0
 const CRC32_TYPE = 2
 const CHECKSUM_VALUE = 8
 
@@ -19,6 +20,9 @@ export const readSectors = (bytes: Buffer, offset: number): number => readLong(b
 export function readChecksum(bytes: Buffer, offset: number): number | undefined {
   return bytes.readUInt32BE(offset) === CRC32_TYPE ? bytes.readUInt32BE(offset + CHECKSUM_VALUE) : undefined
 }
+
+export const isForeignChecksum = (bytes: Buffer, offset: number): boolean =>
+  ![NO_CHECKSUM_TYPE, CRC32_TYPE].includes(bytes.readUInt32BE(offset))
 
 export const hex = (value: number): string => `0x${value.toString(16).padStart(8, '0')}`
 

@@ -33,14 +33,22 @@ function checkCoverage({ partitions, diskSize }: Layout): void {
   if (covered !== diskSize) throw damaged(`its partitions hold ${covered} bytes, and its disk has ${diskSize}`)
 }
 
+function crc32OfWords(words: number[]): number {
+  const joined = Buffer.alloc(4 * words.length)
+  words.forEach((word, index) => joined.writeUInt32BE(word, 4 * index))
+  return crc32(joined)
+}
+
 function verifyMasterChecksum({ partitions, masterChecksum }: Layout): void {
-  const joined = Buffer.alloc(4 * partitions.length)
-  for (const { index, checksum } of partitions) {
-    // How a checksum of another type would enter it is not known.
-    if (checksum === undefined) return
-    joined.writeUInt32BE(checksum, 4 * index)
-  }
-  verifyChecksum("its partitions' checksums", masterChecksum, crc32(joined))
+  // How a checksum of another type would enter it is not known.
+  if (partitions.some(({ hasForeignChecksum }) => hasForeignChecksum)) return
+  // An absent one may have been left out or counted as 0. If neither fits, damage has wiped it.
+  if (masterChecksum === crc32OfWords(partitions.flatMap(({ checksum }) => checksum ?? []))) return
+  verifyChecksum(
+    "its partitions' checksums",
+    masterChecksum,
+    crc32OfWords(partitions.map(({ checksum }) => checksum ?? 0)),
+  )
 }
 
 export async function readLayout(file: ImageFile, limits: Limits): Promise<Layout> {

@@ -43,6 +43,10 @@ export async function* rangeOf(reader: RangeReader, start: number, end: number):
 
 const ignore = () => {}
 
+/** As a stream reports an abort. */
+const abortError = (cause: unknown) =>
+  Object.assign(new Error('The operation was aborted', { cause }), { name: 'AbortError', code: 'ABORT_ERR' })
+
 /**
  * Takes charge of those of a job's inputs and outputs that are streams. One that fails before it is piped must not
  * throw where nobody can catch it, and like `pipeline` a job that fails destroys them. Returns the function for that.
@@ -68,7 +72,10 @@ export class Job {
   /** Call `end` in a `finally`. */
   constructor(options: StreamOptions) {
     const { signal } = options
-    const stop = () => [this.#context, ...this.#others].forEach(context => context.stop(signal?.reason as Error))
+    const stop = () => {
+      this.#context.stop(signal?.reason as Error)
+      for (const context of this.#others) context.stop(abortError(signal?.reason))
+    }
     this.#options = options
     this.#context = new StageContext(options)
     signal?.throwIfAborted()

@@ -1,5 +1,7 @@
+import { PassThrough } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
 import t from 'tap'
-import { createDecodeStream, entries, parseACL, parseXAT } from 'aar-stream'
+import { archiveEntries, createDecodeStream, entries, parseACL, parseXAT } from 'aar-stream'
 import { archive, blob, entry, file, xattrs } from '../support/archive.js'
 import { collect } from '../support/data.js'
 import { codeOf, gather } from '../support/streams.js'
@@ -54,6 +56,24 @@ t.test('leaving early destroys the stream, and a whole read is bounded', async t
   }
   t.ok(decoder.destroyed)
   t.equal(await codeOf(gather([Buffer.from('bytes')], entries)), 'AAR_INVALID_ARGUMENT')
+})
+
+t.test('leaving does not wait for a read of stalled input', async t => {
+  const stalled = stream => (stream.write(bytes.subarray(0, 1000)), stream)
+  const [decoder, input] = [stalled(createDecodeStream()), stalled(new PassThrough())]
+  for (const [found, stream] of [
+    [entries(decoder), decoder],
+    [archiveEntries(input), input],
+  ]) {
+    let reading
+    for await (const entry of found) {
+      reading = t.rejects(entry.bytes())
+      await setImmediate()
+      break
+    }
+    await reading
+    t.ok(stream.destroyed)
+  }
 })
 
 t.test('damaged attribute blobs', async t => {
