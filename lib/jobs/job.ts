@@ -73,12 +73,11 @@ export class Job {
   constructor(options: StreamOptions) {
     const { signal } = options
     const stop = () => {
-      this.#context.stop(signal?.reason as Error)
-      for (const context of this.#others) context.stop(abortError(signal?.reason))
+      for (const context of [this.#context, ...this.#others]) context.stop(abortError(signal?.reason))
     }
     this.#options = options
     this.#context = new StageContext(options)
-    signal?.throwIfAborted()
+    if (signal?.aborted) throw abortError(signal.reason)
     signal?.addEventListener('abort', stop)
     this.defer(() => signal?.removeEventListener('abort', stop))
   }

@@ -87,7 +87,7 @@ t.test('all entries before damage are seen, however slow their reader, and an ab
   t.same(seen.splice(0), ['a', 'b', 'c'])
   const controller = new AbortController()
   await t.rejects(
-    read(whole, { signal: controller.signal }, () => pause().then(() => controller.abort())),
+    read(whole, { signal: controller.signal }, () => pause().then(() => controller.abort(new Error('a reason')))),
     { name: 'AbortError' },
   )
   t.same(seen, ['a'])
