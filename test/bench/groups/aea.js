@@ -8,7 +8,6 @@ import { compressSync, createDecryptStream, createEncryptStream, decompressSync 
 import { inChunksOf } from '../../support/data.js'
 import { comparing, copiedInto, decodesTo, KiB, MiB, through } from '../bytes.js'
 import { joinedCorpus } from '../corpus.js'
-import { flushDisk } from '../processes.js'
 import { milliseconds, ratioRow } from '../rows.js'
 import { timeInTurn } from '../timing.js'
 import { encryptingToFile } from './threads.js'
@@ -41,7 +40,7 @@ export async function measure(settings) {
 
   const sides = {
     toFile: encryptingToFile(bytes, 1, settings),
-    encrypt: { before: flushDisk, run: encrypt, check: decodesTo(bytes, decrypt) },
+    encrypt: { run: encrypt, check: decodesTo(bytes, decrypt) },
     decrypt: comparing(() => createDecryptStream({ key, threads: 1 }), archive, bytes),
     encode: primitive(plain, segment => compressSync(segment), compressed),
     decode: primitive(

@@ -1,6 +1,6 @@
 // The same stream with `threads: 2` and with `threads: 1`, fed from memory, once the workers have started. Compressed
 // output is compared as it comes, and encrypted output goes to a new file.
-import { readFileSync } from 'node:fs'
+import { readFileSync, rmSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import {
   createBlockCompressStream,
@@ -9,23 +9,28 @@ import {
   createEncryptedFileStream,
   generateKey,
 } from 'aar-stream'
-import { comparing, decodesTo, equals, MiB, streamOf, through } from '../bytes.js'
+import { comparing, decodesTo, MiB, streamOf, through } from '../bytes.js'
 import { freshPath, joinedCorpus } from '../corpus.js'
-import { flushDisk } from '../processes.js'
 import { ratioRow, speedOver } from '../rows.js'
 import { timeInTurn } from '../timing.js'
 
-/** A side that encrypts `bytes` to a new file. */
+/**
+ * A side that encrypts `bytes` to a new file. The file is removed, and not flushed: after starting `sync`, this process
+ * would fault on every page that it writes to.
+ */
 export function encryptingToFile(bytes, threads, settings) {
   const key = generateKey()
   return {
-    before: flushDisk,
     async run() {
       const path = freshPath(settings)
       await pipeline(streamOf(bytes), createEncryptedFileStream(path, { key, threads }))
       return path
     },
-    check: async path => equals(bytes)(await through(createDecryptStream({ key }), readFileSync(path))),
+    async check(path) {
+      const { run, check } = comparing(() => createDecryptStream({ key }), readFileSync(path), bytes)
+      check(await run())
+      rmSync(path)
+    },
   }
 }
 
