@@ -22,11 +22,14 @@ export interface DiskAttributes {
   mtime?: number | string
 }
 
-/** Seconds that Node, which cuts them to a microsecond, turns into the right one. A double is not exact enough itself. */
+/** libuv before 1.52 cuts a time to a microsecond, and does so towards 1970. */
+const CUTS_TIMES = /^1\.(4\d|5[01])\./.test(process.versions.uv)
+
+/** A double can fall just short of its microsecond, so this aims at the middle of it. */
 function secondsOf({ seconds, nanoseconds }: Timespec): number | string {
   const microseconds = Math.floor(nanoseconds / 1000)
-  const awayFromZero = microseconds === 0 ? 0 : seconds < 0 ? -0.5 : 0.5
-  const time = Number(seconds) + (microseconds + awayFromZero) / 1e6
+  const half = microseconds === 0 ? 0 : seconds < 0 && CUTS_TIMES ? -0.5 : 0.5
+  const time = Number(seconds) + (microseconds + half) / 1e6
   return time < 0 ? String(time) : time
 }
 

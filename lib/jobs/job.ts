@@ -136,7 +136,9 @@ export class Job {
   }
 
   /** Pipes streams together, and waits until they are done. */
-  run(streams: Stream[]): Promise<void> {
+  async run(streams: Stream[]): Promise<void> {
+    // A newer `pipeline` would report only that it cannot pipe to such a stream.
+    for (const { errored } of streams as Partial<Readable>[]) if (errored) throw errored
     const [first, ...others] = streams as [Readable, ...Writable[]]
     return (pipeline as (...parts: unknown[]) => Promise<void>)(first, ...others, { signal: this.#options.signal })
   }

@@ -78,8 +78,7 @@ export function archiveEntries(input: Input, options: ReadOptions = {}): AsyncGe
     const convert = converter({ ...options, flatten, filter: manifest ? undefined : options.filter })
     const end = job.own(new PassThrough({ objectMode: Boolean(manifest) }))
     const streams = await (manifest ? throughManifest(job, input, manifest, options) : unwrapped(job, input, options))
-    // A failure comes out of `end` too.
-    job.run([...streams, end]).catch(() => {})
+    job.run([...streams, end]).catch((error: Error) => end.destroy(error))
     // No stream reads records ahead, so damage in one entry cannot fail a caller who is still at an earlier one.
     const records = manifest ? end : decoded(new ByteQueue(end), job.contextFor(), checkFilter(options.filter))
     yield* entries(convert(records, job.contextFor('entries')))

@@ -54,7 +54,8 @@ async function open(): Promise<Pool | undefined> {
       atomics: 'disabled',
       recordTiming: false,
       // Tasks make few objects, but those hold large buffers. A small nursery has them collected soon.
-      resourceLimits: { maxYoungGenerationSizeMb: 2 },
+      // They have little code too, and the usual reserve for it counts against a cap on memory.
+      resourceLimits: { maxYoungGenerationSizeMb: 2, codeRangeSizeMb: 32 },
     })
     // A worker that dies fails its own jobs and is replaced. If none can be, those that wait must not hang.
     pool.on('error', () => pool?.threads.length === 0 && close())

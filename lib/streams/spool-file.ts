@@ -28,6 +28,7 @@ export class SpoolFile extends Duplex {
   readonly #writeCipher = this.#newCipher()
   readonly #readCipher = this.#newCipher()
   #file: FileHandle | undefined
+  #failure: Error | undefined
   #closing: Promise<void> | undefined
   readonly #readBuffer = Buffer.allocUnsafe(PIECE_SIZE)
   size = 0
@@ -39,6 +40,7 @@ export class SpoolFile extends Duplex {
   constructor(directory: string) {
     super({ highWaterMark: 2 * PIECE_SIZE })
     this.#directory = directory
+    this.on('error', (error: Error) => (this.#failure ??= error))
   }
 
   override _write(bytes: Buffer, done: Callback): void {
@@ -77,6 +79,16 @@ export class SpoolFile extends Duplex {
       this.on('error', reject)
       pump([feed, this] as unknown as pump.Stream[], error => (error ? reject(error) : resolve()))
     })
+  }
+
+  /** It reads ahead, so it may have failed before this begins, and streamx would then say only that it is destroyed. */
+  async *replay(): AsyncIterable<Buffer> {
+    try {
+      yield* this as AsyncIterable<Buffer>
+    } catch (error) {
+      await this.close()
+      throw this.#failure ?? error
+    }
   }
 
   async close(): Promise<void> {

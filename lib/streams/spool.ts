@@ -31,7 +31,7 @@ export async function* spooled<Output>(
     }
     async function* replayed() {
       yield* head.splice(0)
-      if (file) yield* file as AsyncIterable<Buffer>
+      if (file) yield* file.replay()
     }
     yield* replay(replayed(), lengthOf(head) + (file?.size ?? 0))
   } finally {

@@ -46,7 +46,10 @@ class Stage extends Duplex {
     this.#work = work
     this.#context = new StageContext(options)
     if (input === 'bytes') this.on('pipe', source => this.#refuseRecords(source))
-    if (options.signal) addAbortSignal(options.signal, this)
+    const { signal } = options
+    // A newer `pipeline` refuses a stream that is destroyed already, and leaves its error unheard.
+    if (signal?.aborted) queueMicrotask(() => addAbortSignal(signal, this))
+    else if (signal) addAbortSignal(signal, this)
   }
 
   override _write(chunk: unknown, _encoding: string, taken: Callback): void {

@@ -26,7 +26,10 @@ t.test('every limit is an option, and its refusal names it', async t => {
 
 t.test('what an input merely declares takes no memory', needs('Linux', process.platform === 'linux'), async t => {
   const program = [process.execPath, join(import.meta.dirname, 'limit-cases.js')]
-  const printed = execFileSync('sh', ['-c', `ulimit -d ${768 * 1024} && exec "$@"`, 'sh', ...program])
+  // What Node reserves for its own code differs from one version to another.
+  const status = execFileSync(process.execPath, ['-p', "fs.readFileSync('/proc/self/status', 'utf8')"])
+  const cap = Number(String(status).match(/VmData:\s*(\d+)/)[1]) + 700 * 1024
+  const printed = execFileSync('sh', ['-c', `ulimit -d ${cap} && exec "$@"`, 'sh', ...program])
   const { outcomes, peak, isCapped } = JSON.parse(printed)
   t.ok(isCapped, 'the cap holds')
   t.same(
