@@ -3,14 +3,15 @@ import { readFileSync } from 'node:fs'
 import t from 'tap'
 import { attempt, runRound, targets } from './targets.js'
 
-for (const [target, { originals, rounds = 40, codes, skip }] of Object.entries(targets)) {
+for (const [target, { originals, rounds = 300, codes, someDecode, skip }] of Object.entries(targets)) {
   t.test(target, { skip }, async t => {
     t.same(await attempt(target, 0, Buffer.from(originals[0])), { outcome: 'accepted' }, 'the original is sound')
     const results = []
     for (let round = 0; round < rounds; round++) results.push(await runRound(target, 'quick', round))
     t.same(results.flatMap(({ finding }) => finding ?? []).slice(0, 3), [])
     const refused = results.filter(({ outcome }) => outcome === 'refused').length
-    t.equal(refused > 0, codes?.length !== 0, `${refused} of ${rounds} were refused`)
+    t.ok(codes?.length === 0 ? refused === 0 : refused > rounds / 20, `${refused} of ${rounds} were refused`)
+    if (someDecode) t.ok(refused < rounds, 'some mutants still decode')
   })
 }
 

@@ -45,7 +45,8 @@ async function decodeChunks(decoder, chunks) {
 function kernelDecoder(decoder, originals, [before, otherBefore]) {
   return {
     originals,
-    rounds: 200,
+    rounds: 4000,
+    someDecode: true,
     codes: DAMAGE,
     async check(mutant) {
       decode(decoder, before)

@@ -25,7 +25,6 @@ const prologues = await archivesOf(Buffer.alloc(0), 'none')
 
 const everyByteCounts = originals => ({
   originals,
-  rounds: 30,
   codes: [...BAD_INPUT, 'AAR_AUTHENTICATION_FAILED', 'AAR_WRONG_KEY', 'AAR_KEY_REQUIRED'],
   async check(mutant, index) {
     await decrypt(mutant, { ...keys[index].read, ...options })
@@ -106,7 +105,6 @@ export const encryptionTargets = {
   },
   'AEA auth data': {
     originals: [writing, ...Object.values(namedSigners)].map(({ authData }) => writeAuthData(authData)),
-    rounds: 300,
     check: mutant => (parseAuthEntries(mutant), findEmbeddedSigner(mutant)),
   },
   'symmetric keys': keyParser(parseSymmetricKey, [key, ...textForms]),
