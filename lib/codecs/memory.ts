@@ -36,7 +36,7 @@ export function allocate(length: number): Buffer {
   return Buffer.allocUnsafe(length)
 }
 
-/** `Buffer.from` would fill a large copy with zeros first. */
+/** A copy for output, which {@link allocate} counts. */
 export function copyOf(bytes: Uint8Array): Buffer {
   const copy = allocate(bytes.length)
   copy.set(bytes)

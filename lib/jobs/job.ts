@@ -92,7 +92,7 @@ export class Job {
     return { signal: undefined, onProgress: figures.length > 0 ? onProgress : undefined, [MAY_LEND]: this.mayLend }
   }
 
-  /** For work that the job runs itself, with no stream around it. It stops with the job. */
+  /** For work that the job runs itself, with no stream around it. An abort stops it. */
   contextFor(...figures: (keyof Progress)[]): StageContext {
     const context = new StageContext({ ...this.#options, ...this.reporting(...figures) })
     this.#others.push(context)

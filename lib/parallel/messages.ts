@@ -14,7 +14,7 @@ interface Failure extends ErrorDetails {
   message: string
 }
 
-/** `spare` is the request's buffer, on its way back to be used again. */
+/** `spare` is the request's buffer, on its way back to be used again. It may hold the result. */
 export type Reply = { spare: ArrayBuffer } & ({ result: Result } | { failure: Failure })
 
 /** Memory that a worker allocates is of use to that worker alone, so a result travels in the spare if it fits. */
@@ -42,9 +42,11 @@ export function answer(tasks: readonly Task<never, Result>[], { name, input, par
   }
 }
 
+export const isInSpare = (reply: Reply): boolean => 'result' in reply && reply.result.bytes.buffer === reply.spare
+
 /** The buffers of a reply that move instead of being copied. */
 export function movablesOf(reply: Reply): ArrayBufferLike[] {
-  return [...new Set([reply.spare, 'result' in reply ? reply.result.bytes.buffer : reply.spare])]
+  return 'result' in reply && !isInSpare(reply) ? [reply.spare, reply.result.bytes.buffer] : [reply.spare]
 }
 
 /** The caller's side. */

@@ -5,7 +5,7 @@ import { availableParallelism } from 'node:os'
 import { setImmediate } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { Piscina } from 'piscina'
-import { resultOf, type Reply, type Request } from './messages.js'
+import { isInSpare, resultOf, type Reply, type Request } from './messages.js'
 import { borrowCopy, disposeOfInput, isBorrowed, recycle, welcomeBack } from './staging.js'
 import { runInline, type Job, type Result, type Task } from './task.js'
 
@@ -101,7 +101,7 @@ export async function runOnWorker<Parameters, Output extends Result>(
     if (input !== job.input) disposeOfInput(job.input)
     const request = { name: task.name, input, parameters: job.parameters }
     const reply = await pool.run(request, { transferList: [input.buffer] })
-    if ('result' in reply && reply.result.bytes.buffer === reply.spare) welcomeBack(reply.spare)
+    if (isInSpare(reply)) welcomeBack(reply.spare)
     else recycle(reply.spare)
     return resultOf(reply) as Output
   } finally {

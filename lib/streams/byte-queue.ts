@@ -65,7 +65,7 @@ export class ByteQueue implements ByteSource {
 
   /** Exactly `length` bytes. `what` names them in the error for cut input. */
   async read(length: number, what: string): Promise<Buffer> {
-    const bytes = this.#holds(length) ? this.#take(length) : await this.readUpTo(length)
+    const bytes = await this.readUpTo(length)
     if (bytes.length < length) throw truncated(what, { offset: this.#position })
     return bytes
   }

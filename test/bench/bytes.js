@@ -11,41 +11,38 @@ export const MiB = 2 ** 20
 /** In chunks of the size that a file stream reads. */
 export const streamOf = bytes => Readable.from(inChunksOf(bytes, 64 * KiB), { objectMode: false })
 
+/** Sends `bytes` through a stream, and calls `take` with each chunk and its position. It may return an error. */
+async function feed(stream, bytes, take) {
+  let length = 0
+  const write = (chunk, _, done) => {
+    const failure = take(chunk, length)
+    length += chunk.length
+    done(failure)
+  }
+  await pipeline(streamOf(bytes), stream, new Writable({ write }))
+  return length
+}
+
 /** The chunks that a stream makes of `bytes`. They are kept, to be checked once the clock has stopped. */
 export async function through(stream, bytes) {
   const chunks = []
-  const write = (chunk, _, done) => {
-    chunks.push(chunk)
-    done()
-  }
-  await pipeline(streamOf(bytes), stream, new Writable({ write }))
+  await feed(stream, bytes, chunk => void chunks.push(chunk))
   return chunks
 }
 
 /** Compares each chunk as it comes and lets it go, as a real consumer would. That is timed too. */
 export function comparing(create, bytes, expected) {
-  async function run() {
-    let position = 0
-    const write = (chunk, _, done) => {
-      const isRight = chunk.equals(expected.subarray(position, (position += chunk.length)))
-      done(isRight ? null : new Error('The output is wrong'))
-    }
-    await pipeline(streamOf(bytes), create(), new Writable({ write }))
-    return position
+  const compare = (chunk, position) =>
+    chunk.equals(expected.subarray(position, position + chunk.length)) ? null : new Error('The output is wrong')
+  return {
+    run: () => feed(create(), bytes, compare),
+    check: length => assert.equal(length, expected.length, 'The output is short'),
   }
-  return { run, check: length => assert.equal(length, expected.length, 'The output is short') }
 }
 
 /** For output that cannot be foretold. `room` has been written to before, so no side pays for fresh memory. */
 export async function copiedInto(room, stream, bytes) {
-  let length = 0
-  const write = (chunk, _, done) => {
-    room.set(chunk, length)
-    length += chunk.length
-    done()
-  }
-  await pipeline(streamOf(bytes), stream, new Writable({ write }))
-  return room.subarray(0, length)
+  return room.subarray(0, await feed(stream, bytes, (chunk, position) => room.set(chunk, position)))
 }
 
 const whole = output => (Array.isArray(output) ? Buffer.concat(output) : output)

@@ -1,4 +1,4 @@
-// Writes a finished block: as `bvx2`, or stored if that is no longer.
+// Writes a finished block: as `bvx2`, or stored if that takes no more room.
 import { output } from '../matching/output'
 import { WINDOW } from '../matching/window'
 import { flushBits, pushBits } from './bit-writer'
