@@ -14,6 +14,7 @@ const layers = [
   ['streams/', 'parallel/'],
   ['codecs/'],
   ['kernels/'],
+  ['options'],
   ['limits'],
   ['errors'],
 ]

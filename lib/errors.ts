@@ -58,6 +58,12 @@ export function invalidArgument(message: string, details?: ErrorDetails): Archiv
   return new ArchiveError('AAR_INVALID_ARGUMENT', message, details)
 }
 
+/** The system's error for a name that is taken. */
+export function fileExists(path: string): Error {
+  const error = new Error(`EEXIST: file already exists, open '${path}'`)
+  return Object.assign(error, { code: 'EEXIST', syscall: 'open', path })
+}
+
 /** The `code` of a system error or of an {@link ArchiveError}. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code
@@ -91,10 +97,4 @@ export function checkInteger(option: string, value: unknown, least = 0, most = N
 export function checkCallback<Callback>(option: string, value: Callback): Callback {
   if (value === undefined || typeof value === 'function') return value
   throw invalidArgument(`${option} must be a function, not ${describeType(value)}`)
-}
-
-/** Catches `compress(data, 'lz4')`, which would otherwise get every default. */
-export function checkOptions<Options extends object>(options: Options): Options {
-  if (typeof options === 'object' && options !== null) return options
-  throw invalidArgument(`The options must be an object, such as { algorithm: 'lz4' }, not ${describeType(options)}`)
 }

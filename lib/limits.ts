@@ -1,4 +1,4 @@
-import { ArchiveError, checkChoice, checkInteger, type ErrorDetails } from './errors.js'
+import { ArchiveError, checkChoice, checkInteger, describeType, invalidArgument, type ErrorDetails } from './errors.js'
 
 export const KiB = 1024
 export const MiB = 1024 * KiB
@@ -55,10 +55,14 @@ const limitNames = Object.keys(defaultLimits) as (keyof Limits)[]
 
 /** Fills in the defaults. A misspelt name is refused, since it would leave the caller unprotected. */
 export function resolveLimits(chosen?: Partial<Limits>): Readonly<Limits> {
-  if (!chosen) return defaultLimits
+  if (chosen === undefined || chosen === null) return defaultLimits
+  if (typeof chosen !== 'object' || Symbol.iterator in chosen) {
+    throw invalidArgument(`limits must be an object such as { entries: 1000 }, not ${describeType(chosen)}`)
+  }
   const limits = { ...defaultLimits }
-  for (const [key, value] of Object.entries(chosen)) {
-    const name = checkChoice('A name in limits', key, limitNames)
+  for (const key in chosen) checkChoice('A name in limits', key, limitNames)
+  for (const name of limitNames) {
+    const value = chosen[name]
     if (value !== undefined) limits[name] = value === Infinity ? value : checkInteger(`limits.${name}`, value)
   }
   return limits

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream'
 import { checkCallback, unsupported } from '../errors.js'
+import { checkOptions } from '../options.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { pace } from '../streams/pace.js'
@@ -145,5 +146,6 @@ export function converter(options: ConvertOptions) {
  * createConvertStream({ insertFields: 'SH2,SIZ,IDX,IDZ', removeFields: 'DAT' })
  */
 export function createConvertStream(options: ConvertOptions = {}): Duplex {
+  options = checkOptions('createConvertStream', options)
   return fromObjects('objects', options, converter(options))
 }

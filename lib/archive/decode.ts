@@ -3,6 +3,7 @@ import { giveBack } from '../codecs/loans.js'
 import { unknownFormat } from '../compression/detect.js'
 import { peekSignature } from '../compression/signatures.js'
 import { corrupt, truncated } from '../errors.js'
+import { checkOptions } from '../options.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
@@ -73,6 +74,7 @@ export async function* decoded(
  * await pipeline(createReadStream('site.aar'), createDecompressStream(), createDecodeStream(), createExtractStream('out'))
  */
 export function createDecodeStream(options: DecodeOptions = {}): Duplex {
+  options = checkOptions('createDecodeStream', options)
   const filter = checkFilter(options.filter)
   return fromBytes('objects', options, (input, context) => decoded(input, context, filter))
 }

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream'
 import { invalidArgument } from '../errors.js'
+import { checkOptions } from '../options.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import type { SpoolOptions } from '../streams/spool.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
@@ -44,6 +45,7 @@ async function* asRecords(items: AsyncIterable<unknown>, context: StageContext, 
  * await pipeline([{ path: 'lorem.txt', data: text }], createEncodeStream(), createBlockCompressStream(), output)
  */
 export function createEncodeStream(options: EncodeOptions = {}): Duplex {
+  options = checkOptions('createEncodeStream', options)
   const { path, size } = options
   if (path === undefined) {
     if (size !== undefined) throw invalidArgument('size is that of the one file that path names: give a path too')

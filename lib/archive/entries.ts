@@ -2,7 +2,9 @@ import type { Readable } from 'node:stream'
 import { outputTooLong } from '../codecs/codec.js'
 import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
-import { defaultLimits } from '../limits.js'
+import { checkLimit, resolveLimits } from '../limits.js'
+import { checkOptions } from '../options.js'
+import type { StreamOptions } from '../streams/context.js'
 import { fromNothing } from '../streams/stage.js'
 import { parseACL, parseXAT, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
 import { clustersOf } from './clusters.js'
@@ -33,6 +35,9 @@ export interface Entry {
 /** Where an entry's blobs come from. It throws if one has passed by. */
 type Blobs = (key: string) => AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
+/** What a job's options say about the entries that it gives. */
+type EntryBounds = Pick<StreamOptions, 'limits' | 'maxOutputLength'>
+
 /** An empty body would pass for the file's contents. */
 export function refuseAbsentData(header: Header): void {
   if (header.type !== 'file' || header.has('DAT') || (header.size === 0 && clustersOf(header).length === 0)) return
@@ -40,7 +45,7 @@ export function refuseAbsentData(header: Header): void {
   throw unsupported(message, { path: header.path })
 }
 
-export function entryOver(header: Header, blobs: Blobs): Entry {
+export function entryOver(header: Header, blobs: Blobs, bounds: EntryBounds = {}): Entry {
   const wholes = new Map<string, Promise<Buffer>>()
   let body: Readable | undefined
 
@@ -57,7 +62,16 @@ export function entryOver(header: Header, blobs: Blobs): Entry {
     return bytes
   }
 
-  const blob = async (key: string, options: OutputLengthOptions = {}) => whole(key, mostOutput(options))
+  const blob = async (key: string, options: OutputLengthOptions = {}) =>
+    whole(key, mostOutput({ ...bounds, ...checkOptions('an entry', options) }))
+
+  async function attributes(key: string): Promise<Buffer> {
+    const { path } = header
+    const size = numberOf(header, key, 'blob') ?? 0
+    checkLimit(resolveLimits(bounds.limits), 'attributeSize', size, `The size of the ${key} blob of ${path}`, { path })
+    return whole(key, Infinity)
+  }
+
   return {
     header,
     get body() {
@@ -69,21 +83,23 @@ export function entryOver(header: Header, blobs: Blobs): Entry {
     blob,
     bytes: options => blob('DAT', options),
     text: async options => (await blob('DAT', options)).toString(),
-    xattrs: async () => parseXAT(await whole('XAT', defaultLimits.attributeSize)),
-    acl: async () => parseACL(await whole('ACL', defaultLimits.attributeSize)),
+    xattrs: async () => parseXAT(await attributes('XAT')),
+    acl: async () => parseACL(await attributes('ACL')),
   }
 }
 
 /** Lets the loop and an entry's own readers take turns at one {@link RecordReader}. */
 class Cursor {
   readonly #reader: RecordReader
+  readonly #bounds: EntryBounds
   #turn: Promise<unknown> = Promise.resolve()
   #openTurns = 0
   #entryCount = 0
   /** How much of each blob of the current entry has passed by. */
   #passed = new Map<string, number>()
 
-  constructor(reader: RecordReader) {
+  constructor(reader: RecordReader, bounds: EntryBounds) {
+    this.#bounds = bounds
     this.#reader = reader
   }
 
@@ -93,7 +109,7 @@ class Cursor {
       this.#passed = new Map()
       return this.#reader.nextHeader()
     })
-    return header && entryOver(header, key => this.#pieces(number, header, key))
+    return header && entryOver(header, key => this.#pieces(number, header, key), this.#bounds)
   }
 
   /** An iterator ends only after its pending read, and a stalled input would never answer that: `interrupt` does. */
@@ -143,13 +159,20 @@ class Cursor {
  * @example
  * for await (const entry of entries(records)) console.log(entry.header.path, await entry.text())
  */
-export async function* entries(
+export function entries(
   records: AsyncIterable<ArchiveRecord> | Iterable<ArchiveRecord> | AsyncIterable<unknown>,
+): AsyncGenerator<Entry, void> {
+  return entriesWithin(records, {})
+}
+
+export async function* entriesWithin(
+  records: AsyncIterable<unknown> | Iterable<unknown>,
+  bounds: EntryBounds,
 ): AsyncGenerator<Entry, void> {
   if (typeof records !== 'object' || !records || !(Symbol.asyncIterator in records || Symbol.iterator in records)) {
     throw invalidArgument(`entries() takes a stream of records, not ${describeType(records)}`)
   }
-  const cursor = new Cursor(new RecordReader(records))
+  const cursor = new Cursor(new RecordReader(records), bounds)
   try {
     for (let entry; (entry = await cursor.nextEntry());) yield entry
   } finally {

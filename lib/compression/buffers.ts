@@ -2,8 +2,9 @@ import { constants } from 'node:buffer'
 import type { Duplex } from 'node:stream'
 import { outputTooLong, OutputTooLong } from '../codecs/codec.js'
 import { formatOf } from '../codecs/table.js'
-import { checkInteger, checkOptions } from '../errors.js'
-import { GiB, KiB, resolveLimits } from '../limits.js'
+import { checkInteger } from '../errors.js'
+import { checkLimit, GiB, KiB, resolveLimits } from '../limits.js'
+import { checkOptions, limitsOf } from '../options.js'
 import { toBuffer, type Bytes } from '../streams/bytes.js'
 import {
   bareCompression,
@@ -30,7 +31,7 @@ export interface OutputLengthOptions {
 }
 
 /** Options of {@link decompress} and {@link decompressSync}. */
-export interface DecompressBufferOptions extends DecompressOptions, OutputLengthOptions {}
+export interface DecompressBufferOptions extends Omit<DecompressOptions, 'maxOutputLength'>, OutputLengthOptions {}
 
 /** Up to here, setting up a stream costs more than the work, and the work is too short to hold up the event loop. */
 const SMALL_INPUT = 16 * KiB
@@ -77,12 +78,20 @@ async function through(stream: Duplex, input: Buffer, maxLength: number): Promis
 const isSmall = (input: Buffer, { signal, onProgress }: CompressOptions) =>
   input.length <= SMALL_INPUT && !signal?.aborted && !onProgress
 
-/** Compresses on the calling thread. A string is taken as UTF-8. */
-export function compressSync(data: Bytes | string, options: CompressBufferOptions = {}): Buffer {
-  const input = toBuffer('data', data)
-  if (checkOptions(options).blockSize !== undefined) return encodePbz(input, blockCompression(options))
+function encodeBare(input: Buffer, options: CompressOptions): Buffer {
   const { algorithm, level } = bareCompression(options)
   return formatOf('bare', algorithm).encode(input, level)
+}
+
+/** Compresses on the calling thread. A string is taken as UTF-8. */
+export function compressSync(data: Bytes | string, options: CompressBufferOptions = {}): Buffer {
+  options = checkOptions('compressSync', options)
+  const input = toBuffer('data', data)
+  const limits = limitsOf(options)
+  const output =
+    options.blockSize === undefined ? encodeBare(input, options) : encodePbz(input, blockCompression(options))
+  checkLimit(limits, 'outputBytes', output.length, 'The size of the output')
+  return output
 }
 
 /**
@@ -92,16 +101,18 @@ export function compressSync(data: Bytes | string, options: CompressBufferOption
  * const packed = await compress(JSON.stringify(reply), { algorithm: 'lz4' })
  */
 export async function compress(data: Bytes | string, options: CompressBufferOptions = {}): Promise<Buffer> {
+  options = checkOptions('compress', options)
   const input = toBuffer('data', data)
-  if (isSmall(input, checkOptions(options))) return compressSync(input, options)
+  if (isSmall(input, options)) return compressSync(input, options)
   const create = options.blockSize === undefined ? createCompressStream : createBlockCompressStream
   return through(create(options), input, constants.MAX_LENGTH)
 }
 
 /** Decompresses on the calling thread whatever {@link createDecompressStream} does. */
 export function decompressSync(data: Bytes, options: DecompressBufferOptions = {}): Buffer {
+  options = checkOptions('decompressSync', options)
   const input = toBuffer('data', data, { allowText: false })
-  const most = mostOutput(checkOptions(options))
+  const most = mostOutput(options)
   const format = detect(input, checkAlgorithm(options.algorithm))
   if (format.kind === 'plain') {
     if (input.length > most) throw outputTooLong(most)
@@ -127,8 +138,9 @@ export function decompressSync(data: Bytes, options: DecompressBufferOptions = {
  * const message = JSON.parse((await decompress(body, { algorithm: 'zlib' })).toString())
  */
 export async function decompress(data: Bytes, options: DecompressBufferOptions = {}): Promise<Buffer> {
+  options = checkOptions('decompress', options)
   const input = toBuffer('data', data, { allowText: false })
-  const most = mostOutput(checkOptions(options))
+  const most = mostOutput(options)
   if (isSmall(input, options)) {
     try {
       return decompressSync(input, { ...options, maxOutputLength: Math.min(most, SMALL_OUTPUT) })
@@ -136,7 +148,7 @@ export async function decompress(data: Bytes, options: DecompressBufferOptions =
       if (!(error instanceof OutputTooLong)) throw error
     }
   }
-  return through(createDecompressStream(options), input, most)
+  return through(createDecompressStream({ ...options, maxOutputLength: undefined }), input, most)
 }
 
 /**
@@ -144,6 +156,7 @@ export async function decompress(data: Bytes, options: DecompressBufferOptions =
  * record it: zlib, gzip, bzip2, brotli, raw LZ4 and bare LZVN. The headers of damaged data can be wrong.
  */
 export function decompressedSize(data: Bytes, options: DecompressOptions = {}): number | undefined {
+  options = checkOptions('decompressedSize', options)
   const input = toBuffer('data', data, { allowText: false })
   const format = detect(input, checkAlgorithm(options.algorithm))
   if (format.kind === 'plain') return input.length

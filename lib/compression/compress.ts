@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream'
 import type { Level } from '../codecs/codec.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
-import { checkInteger, checkOptions } from '../errors.js'
+import { checkInteger } from '../errors.js'
 import { MiB } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import { gather } from '../parallel/staging.js'
@@ -35,13 +36,13 @@ const MOST_BLOCK_SIZE = 128 * MiB
 export type BlockCompression = Compression & { blockSize: number }
 
 export function bareCompression(options: CompressOptions): Compression {
-  const { algorithm = 'lzfse', level } = checkOptions(options)
+  const { algorithm = 'lzfse', level } = options
   formatOf('bare', algorithm)
   return { algorithm, level: checkLevel(level) }
 }
 
 export function blockCompression(options: BlockCompressOptions): BlockCompression {
-  const { algorithm = 'lzfse', level, blockSize = DEFAULT_BLOCK_SIZE } = checkOptions(options)
+  const { algorithm = 'lzfse', level, blockSize = DEFAULT_BLOCK_SIZE } = options
   formatOf('block', algorithm)
   return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
 }
@@ -88,6 +89,7 @@ async function* blockStream(
  * await pipeline(createReadStream('log.txt'), createCompressStream(), createWriteStream('log.txt.lzfse'))
  */
 export function createCompressStream(options: CompressOptions = {}): Duplex {
+  options = checkOptions('createCompressStream', options)
   const compression = bareCompression(options)
   return fromBytes('bytes', options, (input, context) => bareStream(input, compression, context))
 }
@@ -100,6 +102,7 @@ export function createCompressStream(options: CompressOptions = {}): Duplex {
  * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
  */
 export function createBlockCompressStream(options: BlockCompressOptions = {}): Duplex {
+  options = checkOptions('createBlockCompressStream', options)
   const compression = blockCompression(options)
   return fromBytes('bytes', options, (input, context) => blockStream(input, compression, context))
 }

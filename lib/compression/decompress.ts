@@ -3,6 +3,7 @@ import { giveBack } from '../codecs/loans.js'
 import type { Algorithm } from '../codecs/table.js'
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
 import { gather } from '../parallel/staging.js'
@@ -97,6 +98,7 @@ export async function* decompressed(
  * await pipeline(request, createDecompressStream(), createWriteStream('upload.json'))
  */
 export function createDecompressStream(options: DecompressOptions = {}): Duplex {
+  options = checkOptions('createDecompressStream', options)
   checkAlgorithm(options.algorithm)
   return fromBytes('bytes', options, (input, context) => decompressed(input, context, options))
 }

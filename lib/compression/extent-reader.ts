@@ -1,3 +1,4 @@
+import { checkLimit, type Limits } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import type { Result, Task } from '../parallel/task.js'
 import { asBuffer } from '../streams/bytes.js'
@@ -28,7 +29,7 @@ export interface Extents<Parameters> {
 export function extentReader<Parameters>(
   input: RangeReader,
   extents: Extents<Parameters>,
-  { threads, signal }: { threads: number; signal?: AbortSignal },
+  { threads, limits, signal }: { threads: number; limits: Limits; signal?: AbortSignal },
 ): RangeReader {
   /** Small reads tend to come in order, so the extent that was decoded last is kept. */
   let last: { start: number; bytes: Buffer } | undefined
@@ -46,6 +47,7 @@ export function extentReader<Parameters>(
     close: () => input.close(),
     async read(offset, length) {
       const end = rangeEnd(offset, length, extents.size)
+      checkLimit(limits, 'outputBytes', end - offset, 'The size of a read')
       const wanted = offset < end ? await extents.between(offset, end) : []
       const parts: Buffer[] = []
       const owner = { threads: wanted.length > 1 ? threads : 1 }

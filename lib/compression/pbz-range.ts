@@ -1,5 +1,6 @@
 import { corrupt, truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { decompressBlock, type BlockToDecode } from './block-tasks.js'
@@ -59,11 +60,12 @@ function blocksOf(index: BlockExtent[]): Extents<BlockToDecode> {
  * await reader.close()
  */
 export async function openBlockReader(source: Source, options: StreamOptions = {}): Promise<RangeReader> {
+  options = checkOptions('openBlockReader', options)
   const { limits, threads } = new StageContext(options)
   const { signal } = options
   const input = await openSource(source)
   try {
-    return extentReader(input, blocksOf(await indexBlocks(input, limits, signal)), { threads, signal })
+    return extentReader(input, blocksOf(await indexBlocks(input, limits, signal)), { threads, limits, signal })
   } catch (error) {
     await input.close()
     throw error

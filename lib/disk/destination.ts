@@ -1,7 +1,8 @@
 import fs from 'node:fs'
 import { textOf, type ByteString } from '../archive/byte-string.js'
-import { codeOf } from '../errors.js'
-import { temporaryName } from '../streams/output-file.js'
+import { codeOf, fileExists } from '../errors.js'
+import { identityOf, inodeOf } from '../streams/same-file.js'
+import { temporaryName } from '../streams/temporary-files.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { Tree } from './tree.js'
 
@@ -29,6 +30,15 @@ export class Destination extends Tree {
   /** Whatever is in a directory that this run made is its work, so only the files elsewhere need remembering. */
   readonly #writtenElsewhere = new Set<ByteString>()
 
+  readonly #overwrite: boolean
+  readonly #protected: Set<string | undefined>
+
+  constructor(directory: string | URL, overwrite: boolean, protectedFiles: readonly unknown[]) {
+    super(directory)
+    this.#overwrite = overwrite
+    this.#protected = new Set(protectedFiles.map(identityOf))
+  }
+
   /** The destination itself may be a link, and its missing parents are made too. */
   open(): void {
     if (this.#directories.has('')) return
@@ -42,6 +52,20 @@ export class Destination extends Tree {
   /** Whether this run made a directory. */
   hasMade(path: ByteString): boolean {
     return this.#directories.get(path) === true
+  }
+
+  /** Whether a directory's entry may set its attributes. The root entry never changes one that was there before. */
+  mayChange(path: ByteString): boolean {
+    return this.hasMade(path) || (path !== '' && this.#overwrite)
+  }
+
+  /** Fails if something that was at `path` before this run has to stay as it is. */
+  refuseProtected(path: ByteString): void {
+    if (this.hasWritten(path)) return
+    const found = fs.lstatSync(this.locate(path), { bigint: true, throwIfNoEntry: false })
+    if (!found || found.isDirectory()) return
+    if (!this.#overwrite) throw fileExists(this.locate(path).toString())
+    if (this.#protected.has(inodeOf(found))) throw unsafePath(path, 'it would replace an input of this extraction')
   }
 
   /** Whether a file that exists at `path` was written by this run. */
@@ -76,7 +100,7 @@ export class Destination extends Tree {
       fs.unlinkSync(this.locate(path))
       return this.makeDirectory(path, mode)
     }
-    if ((found.mode & OWNER_ALL) === OWNER_ALL) return undefined
+    if ((found.mode & OWNER_ALL) === OWNER_ALL || !this.mayChange(path)) return undefined
     fs.chmodSync(this.locate(path), found.mode | OWNER_ALL)
     return found.mode
   }

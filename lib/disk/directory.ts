@@ -4,6 +4,7 @@ import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
 import { parseKnownKeys, type KeySet } from '../archive/key-set.js'
 import type { Rename } from '../archive/renaming.js'
 import { checkCallback, invalidArgument } from '../errors.js'
+import { checkOptions } from '../options.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromNothing } from '../streams/stage.js'
 import { withFailures, type CountsFailures } from './outcomes.js'
@@ -60,6 +61,7 @@ export function createDirectoryStream(
   directory: string | URL,
   options: DirectoryOptions = {},
 ): Readable & CountsFailures {
+  options = checkOptions('createDirectoryStream', options)
   const { deduplicate = false, scanFirst = false, oneFileSystem = false, ignoreFiles = [] } = options
   const tree = new Tree(directory)
   const start = startOf(options.path ?? '')

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream'
 import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
 import { RecordReader } from '../archive/records.js'
 import { checkChoice, checkInteger } from '../errors.js'
+import { checkOptions } from '../options.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromObjects } from '../streams/stage.js'
 import { Destination } from './destination.js'
@@ -22,6 +23,10 @@ export interface ExtractOptions extends StreamOptions {
   preserveOwner?: boolean
   /** Keep the setuid and setgid bits. Default false. */
   preserveSetuid?: boolean
+  /** With false, an entry whose name is taken fails with `EEXIST`, and existing directories stay as they are. Default true. */
+  overwrite?: boolean
+  /** Files that no entry may replace or change, by path or descriptor, such as a key. A job adds its own inputs. */
+  protectedFiles?: readonly (string | number)[]
   /** Leave holes for blocks of zeros. Default true. */
   sparse?: boolean
   /** Set extended attributes. Default true. */
@@ -38,11 +43,12 @@ export interface ExtractOptions extends StreamOptions {
  * await pipeline(createReadStream('site.aar'), createDecompressStream(), createDecodeStream(), createExtractStream('out'))
  */
 export function createExtractStream(directory: string | URL, options: ExtractOptions = {}): Duplex & CountsFailures {
+  options = checkOptions('createExtractStream', options)
   const { results = false, allowExternalLinks = false, preserveOwner = false, preserveSetuid = false } = options
   // The text 'false' is truthy, and must not lift a defence.
   for (const [name, value] of Object.entries({ allowExternalLinks, preserveOwner, preserveSetuid }))
     checkChoice(name, value, [true, false])
-  const { sparse = true, xattrs = true, onWarning } = options
+  const { sparse = true, xattrs = true, overwrite = true, protectedFiles = [], onWarning } = options
   const rules = {
     allowExternalLinks,
     preserveOwner,
@@ -54,7 +60,7 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   }
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)
-  const destination = new Destination(directory)
+  const destination = new Destination(directory, overwrite, protectedFiles)
 
   let outcomes: Outcomes | undefined
   const stream = fromObjects(results ? 'objects' : 'nothing', options, (records, context) => {

@@ -38,6 +38,8 @@ export class Extraction {
   readonly #files: Files
   readonly #symlinks: Symlinks
   readonly #pending = new Map<ByteString, Pending>()
+  /** The pending hard links, by the path that they name. */
+  readonly #linksTo = new Map<ByteString, Pending[]>()
   /** A directory gets its mode and times after its contents, which could not be written, or would change them. */
   readonly #directories: { header: Header; path: ByteString; disk: DiskAttributes }[] = []
 
@@ -95,12 +97,14 @@ export class Extraction {
     }
     this.#destination.makeParents(path, parent => this.#pending.has(parent))
     if (type !== 'directory') this.#destination.refuseDirectory(path)
+    if (path !== '') this.#destination.refuseProtected(path)
 
     const entry = { header, path, attributes: new EntryAttributes(header, this.#settings) }
     const hasOwnData = type === 'file' && hasData(header)
     await entry.attributes.begin()
     if (!hasOwnData) await entry.attributes.end(reader)
 
+    if (type !== 'file' || hasOwnData || !isFixUp(header)) await this.#linkBeforeReplacing(path)
     if (type === 'directory') this.#makeDirectory(entry)
     else if (hasOwnData) await this.#files.fromData(entry, reader)
     else if (type !== 'file') return this.#reserve(this.#linkOf(entry))
@@ -111,9 +115,8 @@ export class Extraction {
   }
 
   #makeDirectory({ header, path, attributes }: Placed): void {
-    // The root entry never changes a destination that was there before.
-    const isOurs = path !== '' || this.#destination.hasMade('')
     const formerMode = path === '' ? undefined : this.#destination.makeDirectory(path, attributes.disk.mode)
+    const isOurs = this.#destination.mayChange(path)
     if (isOurs) attributes.applyXattrs(this.#destination.locate(path))
     this.#files.forget(path)
     const disk = isOurs ? { ...attributes.disk, mode: attributes.disk.mode ?? formerMode } : {}
@@ -125,7 +128,12 @@ export class Extraction {
     const target = stringOf(header, 'LNK')
     if (target === undefined)
       throw corrupt(`The link ${header.path} is damaged: it has no target`, { path: header.path })
-    if (header.type === 'hardlink') return { ...entry, kind: 'hardlink', source: safePath(target, this.#settings) }
+    if (header.type === 'hardlink') {
+      const source = safePath(target, this.#settings)
+      const link = { ...entry, kind: 'hardlink' as const, source }
+      if (source && source !== path) this.#linksTo.set(source, [...(this.#linksTo.get(source) ?? []), link])
+      return link
+    }
     checkLimit(this.#context.limits, 'pathLength', target.length, 'The length of the target of a link', {
       path: header.path,
     })
@@ -138,6 +146,17 @@ export class Extraction {
     this.#files.forget(entry.path)
     this.#pending.set(entry.path, entry)
     return 'pending'
+  }
+
+  /** A hard link means the file that had its source's name when the link came, so it is made before that one goes. */
+  async #linkBeforeReplacing(source: ByteString): Promise<void> {
+    const links = this.#linksTo.get(source)
+    if (!links || this.#pending.has(source) || !this.#files.isExtracted(source)) return
+    this.#linksTo.delete(source)
+    for (const link of links.filter(link => this.#pending.get(link.path) === link)) {
+      this.#pending.delete(link.path)
+      await this.#outcomes.attempt(link.header, () => (this.#files.fromPath(link, source), 'extracted'))
+    }
   }
 
   /** The last entry of a name wins, also over one that was still to be made. */

@@ -79,9 +79,13 @@ export class Files {
     return true
   }
 
+  isExtracted(path: ByteString): boolean {
+    return this.#destination.hasWritten(path) && this.#destination.look(path)?.isFile() === true
+  }
+
   /** Makes a hard link that names its source by path. */
   fromPath({ path }: Placed, source: ByteString | undefined): void {
-    if (!source || !this.#destination.hasWritten(source) || !this.#destination.look(source)?.isFile()) {
+    if (!source || !this.isExtracted(source)) {
       throw unsafePath(path, 'it is a hard link to something that is not a file extracted with it')
     }
     this.#link(source, path)

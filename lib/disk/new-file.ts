@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import type { ByteString } from '../archive/byte-string.js'
 import { filledRanges } from '../streams/holes.js'
+import { removeAtExit } from '../streams/temporary-files.js'
 import { created, type Destination } from './destination.js'
 
 export interface NewFileOptions {
@@ -24,6 +25,7 @@ export class NewFile {
   #size = 0
   #writtenSize = 0
   #isCommitted = false
+  #forget: (() => void) | undefined
 
   constructor(destination: Destination, path: ByteString, { mode, isAtHand, sparse }: NewFileOptions) {
     const open = () => (this.descriptor = fs.openSync(this.location, 'wx', mode))
@@ -32,6 +34,7 @@ export class NewFile {
     if (isAtHand && created(open)) return
     this.location = destination.locate(destination.temporaryFor(path))
     open()
+    this.#forget = removeAtExit(this.location)
   }
 
   write(bytes: Uint8Array): void {
@@ -54,6 +57,7 @@ export class NewFile {
 
   /** Does nothing after `commit`. It never throws, so that it cannot hide the error that led here. */
   discard(): void {
+    this.#forget?.()
     if (this.#isCommitted) return
     for (const step of [() => this.#close(), () => fs.unlinkSync(this.location)]) {
       try {

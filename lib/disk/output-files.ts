@@ -2,8 +2,8 @@
 import fs from 'node:fs'
 import { basename } from 'node:path'
 import { toByteString } from '../archive/byte-string.js'
+import { inodeOf } from '../streams/same-file.js'
 import type { Found } from './search.js'
-import { inodeOf } from './stat-fields.js'
 import type { Tree } from './tree.js'
 
 interface PipedStream {

@@ -11,9 +11,10 @@ import { renamePath, type Rename } from '../archive/renaming.js'
 import { lend } from '../codecs/loans.js'
 import { corrupt, type ArchiveError } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
+import { inodeOf, versionOf } from '../streams/same-file.js'
 import { contentsOf, isSmall, readSmallFile } from './file-contents.js'
 import type { Found, Search } from './search.js'
-import { fieldsOfStats, inodeOf, typeOfStats, versionOf } from './stat-fields.js'
+import { fieldsOfStats, typeOfStats } from './stat-fields.js'
 import type { Surveyed } from './survey.js'
 import type { Tree } from './tree.js'
 import { readXattrs } from './xattrs.js'
@@ -31,6 +32,7 @@ export interface PackingSettings {
 /** A file's data, of which the first piece has been read, so that the file is known to open. */
 interface Data {
   first: Buffer
+  hasChanged?: boolean
   rest?: AsyncGenerator<Buffer, void>
 }
 
@@ -74,7 +76,7 @@ export class Packing {
         context.countEntry()
         await messenger.send('encodeWriting', path, { completed: 0, total: data ? header.size : 0 })
         yield { kind: 'header', header }
-        let isIntact = true
+        let isIntact = !data?.hasChanged
         if (data?.rest) isIntact = yield* this.#largeData(found, header, data)
         else if (data) for (const record of this.#counted(header, data.first)) yield record
         if (isIntact && deduplicate) for (const cluster of clusters) this.#stored.add(cluster)
@@ -118,7 +120,7 @@ export class Packing {
 
   /** Adds a file's digests to `fields`, and opens its data if that is wanted. A large file is read once for each. */
   async #scan(found: Found, fields: FieldInit[], wantsData: boolean): Promise<Data | undefined> {
-    const { tree, wanted, context } = this.#settings
+    const { tree, search, wanted } = this.#settings
     const digests = new Digests(wanted)
     if (digests.isEmpty && !wantsData) return undefined
     const location = tree.locate(found.path)
@@ -126,17 +128,16 @@ export class Packing {
 
     if (isSmall(size)) {
       const bytes = readSmallFile(location, size)
-      if (bytes.length !== size) throw changed(found.path)
-      digests.update(bytes)
+      if (bytes.length < size) throw changed(found.path)
+      if (bytes.length > size) await search.report(found.path, changed(found.path))
+      const first = bytes.subarray(0, size)
+      digests.update(first)
       fields.push(...digests.fields())
-      return wantsData ? { first: bytes } : undefined
+      return wantsData ? { first, hasChanged: bytes.length !== size } : undefined
     }
     if (!digests.isEmpty) {
-      for await (const bytes of contentsOf(location, size)) {
-        context.throwIfStopped()
-        digests.update(bytes)
-      }
-      this.#checkUnchanged(found)
+      if (!(await this.#digest(found, digests))) throw changed(found.path)
+      if (!wantsData && this.#hasChanged(found)) await search.report(found.path, changed(found.path))
       fields.push(...digests.fields())
     }
     if (!wantsData) return undefined
@@ -157,11 +158,13 @@ export class Packing {
         await messenger.send('encodeWriting', path, { completed, total })
       }
       if (completed < total) throw changed(found.path)
-      this.#checkUnchanged(found)
+      if (this.#hasChanged(found)) throw changed(found.path)
       return true
     } catch (error) {
-      // No extractor would get past data that contradicts its digest.
-      if (!new Digests(header).isEmpty) throw error
+      // No extractor would get past data that contradicts its digest. A file that only grew does not.
+      const digests = new Digests(header)
+      const isConsistent = async () => (await this.#digest(found, digests)) && digests.mismatches(header).length === 0
+      if (!digests.isEmpty && !(completed === total && (await isConsistent()))) throw error
       await search.report(found.path, error)
     }
     for (; completed < total; completed += MOST_RECORD_SIZE) {
@@ -170,8 +173,20 @@ export class Packing {
     return false
   }
 
-  #checkUnchanged({ path, stats }: Found): void {
-    if (versionOf(this.#settings.search.examine(path).stats) !== versionOf(stats)) throw changed(path)
+  /** Digests as many bytes as the file had when it was found. Returns false if it no longer has them. */
+  async #digest({ path, stats }: Found, digests: Digests): Promise<boolean> {
+    const { tree, context } = this.#settings
+    let left = Number(stats.size)
+    for await (const bytes of contentsOf(tree.locate(path), left)) {
+      context.throwIfStopped()
+      digests.update(bytes.subarray(0, left))
+      left = Math.max(left - bytes.length, 0)
+    }
+    return left === 0
+  }
+
+  #hasChanged({ path, stats }: Found): boolean {
+    return versionOf(this.#settings.search.examine(path).stats) !== versionOf(stats)
   }
 
   #counted(header: Header, bytes: Buffer): Iterable<ArchiveRecord> {

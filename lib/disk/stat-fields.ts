@@ -17,12 +17,6 @@ const types = new Map<number, EntryType>([
 export const typeOfStats = (stats: BigIntStats): EntryType =>
   types.get(Number(stats.mode) & constants.S_IFMT) ?? 'socket'
 
-/** Equal for the names of one file. */
-export const inodeOf = (stats: BigIntStats): string => `${stats.dev} ${stats.ino}`
-
-/** Differs once a file has been changed. */
-export const versionOf = (stats: BigIntStats): string => `${inodeOf(stats)} ${stats.size} ${stats.mtimeNs}`
-
 function timespec(time: bigint): Timespec {
   const nanoseconds = ((time % NANOSECONDS) + NANOSECONDS) % NANOSECONDS
   return { seconds: (time - nanoseconds) / NANOSECONDS, nanoseconds: Number(nanoseconds) }

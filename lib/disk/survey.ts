@@ -1,9 +1,9 @@
 import type { ByteString } from '../archive/byte-string.js'
 import type { StageContext } from '../streams/context.js'
 import { pace } from '../streams/pace.js'
+import { versionOf } from '../streams/same-file.js'
 import { contentsOf, fingerprint } from './file-contents.js'
 import type { Found, Search } from './search.js'
-import { versionOf } from './stat-fields.js'
 import type { Tree } from './tree.js'
 
 /** An entry, and the number of its same-data cluster if it is in one. */

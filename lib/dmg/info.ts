@@ -1,3 +1,4 @@
+import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
 import type { Source } from '../streams/random-access.js'
 import type { DmgChunkKind } from './block-table.js'
@@ -39,8 +40,9 @@ function describe({ index, name, offset, size, chunks }: Partition): DmgPartitio
  */
 export async function readDmgInfo(
   source: Source,
-  { signal, limits }: Pick<StreamOptions, 'signal' | 'limits'> = {},
+  options: Pick<StreamOptions, 'signal' | 'limits'> = {},
 ): Promise<DmgInfo> {
+  const { signal, limits } = checkOptions('readDmgInfo', options)
   const context = new StageContext({ limits })
   const stop = () => context.stop(signal?.reason as Error)
   const file = await ImageFile.open(source, context)

@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream'
 import { crc32 } from 'node:zlib'
 import { checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
 import type { Job } from '../parallel/task.js'
@@ -88,6 +89,7 @@ async function* diskBytes(source: Source, index: number | undefined, context: St
  * await pipeline(createDmgStream('App.dmg'), createWriteStream('App.img'))
  */
 export function createDmgStream(source: Source, options: DmgOptions = {}): Readable {
+  options = checkOptions('createDmgStream', options)
   const index = options.partition === undefined ? undefined : checkInteger('partition', options.partition)
   return fromNothing('bytes', options, context => diskBytes(source, index, context))
 }

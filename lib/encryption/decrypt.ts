@@ -2,6 +2,7 @@ import { timingSafeEqual } from 'node:crypto'
 import type { Duplex } from 'node:stream'
 import { corrupt, truncated } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import { gather } from '../parallel/staging.js'
@@ -65,6 +66,7 @@ async function* decrypted(
  * await pipeline(createReadStream('db.sql.aea'), createDecryptStream({ key }), createWriteStream('db.sql'))
  */
 export function createDecryptStream(options: DecryptOptions = {}): Duplex {
+  options = checkOptions('createDecryptStream', options)
   const credentials = credentialsOf(options)
   return fromBytes('bytes', options, (input, context) => decrypted(input, credentials, context))
 }

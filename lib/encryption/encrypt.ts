@@ -1,13 +1,17 @@
 import type { Duplex, Writable } from 'node:stream'
 import { copyOf } from '../codecs/memory.js'
 import { describeType, invalidArgument } from '../errors.js'
+import { checkOptions } from '../options.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { OutputFile, writeFully } from '../streams/output-file.js'
+import { OutputFile, writeFully, type OutputFileOptions } from '../streams/output-file.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
 import { fromBytes } from '../streams/stage.js'
 import { planOf, type EncryptOptions } from './encrypt-options.js'
 import { ArchiveWriter, type Part } from './writer.js'
+
+/** Options of {@link createEncryptedFileStream} and {@link encryptFile}. */
+export interface EncryptFileOptions extends EncryptOptions, Pick<OutputFileOptions, 'overwrite'> {}
 
 /** The parts are lent, and a spool keeps what it is given. */
 async function* copiesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
@@ -58,7 +62,8 @@ async function writeTo(
  * @example
  * await pipeline(createReadStream('db.sql'), createEncryptStream({ key }), response)
  */
-export function createEncryptStream(options: EncryptOptions): Duplex {
+export function createEncryptStream(options: EncryptOptions = {}): Duplex {
+  options = checkOptions('createEncryptStream', options)
   const plan = planOf(options)
   return fromBytes('bytes', options, async function* (input, context) {
     yield* inOrder(await ArchiveWriter.start(plan, context), input, options)
@@ -72,12 +77,13 @@ export function createEncryptStream(options: EncryptOptions): Duplex {
  * @example
  * await pipeline(createReadStream('db.sql'), createEncryptedFileStream('db.sql.aea', { key }))
  */
-export function createEncryptedFileStream(path: string, options: EncryptOptions): Writable {
+export function createEncryptedFileStream(path: string, options: EncryptFileOptions = {}): Writable {
+  options = checkOptions('createEncryptedFileStream', options)
   if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
   const plan = planOf(options)
   // eslint-disable-next-line require-yield -- nothing comes out of a Writable
   const stream = fromBytes('closed', options, async function* (input, context) {
-    const file = await OutputFile.open(path)
+    const file = await OutputFile.open(path, options)
     try {
       await writeTo(file, await ArchiveWriter.start(plan, context), input, options, context)
       context.throwIfStopped()
@@ -87,5 +93,5 @@ export function createEncryptedFileStream(path: string, options: EncryptOptions)
     }
   })
   // As on Node's file streams. A directory stream that is piped to this one leaves that file out.
-  return Object.assign(stream, { path })
+  return Object.assign(stream, { fd: null, path })
 }

@@ -1,6 +1,7 @@
 import { extentReader, overlapping, type Extents } from '../compression/extent-reader.js'
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { withContext } from '../streams/context.js'
 import { openSource, readExactly, type RangeReader, type Source } from '../streams/random-access.js'
 import { openCluster, type Link, type Segment } from './cluster.js'
@@ -75,6 +76,7 @@ function segmentsOf(
  * await reader.close()
  */
 export async function openEncryptedReader(source: Source, options: DecryptOptions = {}): Promise<RangeReader> {
+  options = checkOptions('openEncryptedReader', options)
   const credentials = credentialsOf(options)
   return withContext(options, async context => {
     const { limits, threads } = context
@@ -85,7 +87,7 @@ export async function openEncryptedReader(source: Source, options: DecryptOption
       const { containerSize } = archive.root
       if (input.size < containerSize) throw truncated(`an archive of ${containerSize} bytes`, { offset: input.size })
       if (input.size > containerSize) throw bytesAfterArchive(containerSize)
-      return extentReader(input, segmentsOf(input, archive, limits, signal), { threads, signal })
+      return extentReader(input, segmentsOf(input, archive, limits, signal), { threads, limits, signal })
     } catch (error) {
       await input.close()
       throw error

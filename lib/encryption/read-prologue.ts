@@ -1,4 +1,5 @@
 import type { Limits } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
 import { withContext, type StreamOptions } from '../streams/context.js'
@@ -27,6 +28,7 @@ export async function readPrologue(
   source: Source | AsyncIterable<Uint8Array>,
   options: Pick<StreamOptions, 'signal' | 'limits'> = {},
 ): Promise<Prologue> {
+  options = checkOptions('readPrologue', options)
   return withContext(options, async context => {
     if (isAsyncIterable(source)) {
       const input = new ByteQueue(checked(source))

@@ -1,5 +1,6 @@
 import fs, { type FileHandle } from 'node:fs/promises'
 import { ArchiveError, invalidArgument } from '../errors.js'
+import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
 import { writeFully } from '../streams/output-file.js'
 import { readerOverFile } from '../streams/random-access.js'
@@ -68,7 +69,11 @@ async function overwrite(file: FileHandle, offset: number, before: Buffer, after
  * await signArchive('release.aea', { signingKey: await readKeyFile('signer.pem') })
  */
 export async function signArchive(path: string, options: SignOptions): Promise<void> {
-  if (options?.signingKey === undefined) throw new ArchiveError('AAR_KEY_REQUIRED', 'Signing takes a signingKey')
+  options = checkOptions('signArchive', options ?? {})
+  if (options.signingKey === undefined) throw new ArchiveError('AAR_KEY_REQUIRED', 'Signing takes a signingKey')
+  if ('overwrite' in options && !options.overwrite) {
+    throw invalidArgument('signArchive changes the archive in place, so it cannot honour overwrite: false')
+  }
   const { limits } = new StageContext(options)
   const keys: SignerKeys = {
     ...parseReaderKeys(options),

@@ -1,5 +1,6 @@
 import { ArchiveError, checkCallback, describeType, invalidArgument } from '../errors.js'
 import { checkLimit } from '../limits.js'
+import { checkOptions } from '../options.js'
 import { isBytes } from '../streams/bytes.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import type { Link } from './cluster.js'
@@ -48,7 +49,9 @@ export function credentialsOf(options: DecryptOptions): Credentials {
 
 async function gatherKeys(prologue: StoredPrologue, { keys, resolveKeys }: Credentials): Promise<ReaderKeys> {
   const resolved = (await resolveKeys?.(describePrologue(prologue))) ?? {}
-  if (typeof resolved === 'object' && !isBytes(resolved)) return parseReaderKeys(resolved, keys)
+  if (typeof resolved === 'object' && !isBytes(resolved)) {
+    return parseReaderKeys(checkOptions('the result of resolveKeys', resolved), keys)
+  }
   throw invalidArgument(`resolveKeys must return an object such as { key }, not ${describeType(resolved)}`)
 }
 

@@ -1,31 +1,48 @@
 import { clusterKeys } from '../archive/clusters.js'
+import { decoded } from '../archive/decode.js'
 import { createEncodeStream } from '../archive/encode.js'
 import type { FieldInit } from '../archive/fields.js'
 import { numberOf } from '../archive/header.js'
 import type { ArchiveRecord } from '../archive/records.js'
-import { createBlockCompressStream, type BlockCompressOptions } from '../compression/compress.js'
+import { createBlockCompressStream } from '../compression/compress.js'
 import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
 import { BLOCK_HEADER_SIZE, parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
 import type { DirectoryOptions } from '../disk/directory.js'
 import { codeOf, describeType, invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits } from '../limits.js'
+import { ByteQueue } from '../streams/byte-queue.js'
 import type { RangeReader } from '../streams/random-access.js'
+import { versionAt } from '../streams/same-file.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
+import { NoConflicts } from './guards.js'
 import { rangeOf, runJob, type Job, type Stream, type Summary } from './job.js'
+import { needsEncrypting, type WrapOptions } from './layers.js'
 import { archiveEntries } from './read-archive.js'
-import { createArchive, treeRecords } from './write-archive.js'
+import { createArchive, guardsFor, treeRecords, writeWithManifest, type CreateArchiveOptions } from './write-archive.js'
 
-/** Options of {@link appendArchive}. The algorithm and the block size are the archive's, unless it is new. */
-export interface AppendOptions extends DirectoryOptions, BlockCompressOptions {}
+/**
+ * Options of {@link appendArchive}. The algorithm and the block size are the archive's, unless it is new. Only a new
+ * archive can be encrypted. A `manifest` lists all entries, old and new.
+ */
+export interface AppendOptions extends DirectoryOptions, WrapOptions, Pick<CreateArchiveOptions, 'manifest'> {}
 
 /** Reads the whole archive, since entries after a damaged one would be lost. Returns the first free cluster number. */
-async function checkWhole(archive: RangeReader, { signal, threads, limits }: AppendOptions): Promise<number> {
+async function checkWhole(archive: RangeReader, conflicts: NoConflicts, options: AppendOptions): Promise<number> {
+  const { signal, threads, limits } = options
   let free = 0
   for await (const { header } of archiveEntries(archive, { signal, threads, limits, flatten: false })) {
     for (const key of clusterKeys) free = Math.max(free, (numberOf(header, key) ?? -1) + 1)
+    conflicts.note(header)
   }
   return free
+}
+
+async function* recordsIn(job: Job, archive: RangeReader, { threads, limits }: AppendOptions) {
+  const context = job.contextFor()
+  const isPlain = signatureOf(await archive.read(0, STREAM_HEADER_SIZE)) === 'archive'
+  const plain = isPlain ? archive : await openBlockReader(archive, { threads, limits })
+  yield* decoded(new ByteQueue(rangeOf(plain, 0, plain.size)), context)
 }
 
 /** Otherwise an extractor would take unrelated files, old and new, for links of each other. */
@@ -70,20 +87,27 @@ async function continuingBlocks(job: Job, archive: RangeReader, options: AppendO
 
 /**
  * Adds a tree to an archive, which is made if it is missing. The old bytes are copied and the file is replaced in one
- * step, so an interruption of any kind loses nothing. On extraction, the later of two entries with one path wins.
+ * step, so an interruption of any kind loses nothing, and of two appends at once, one fails. On extraction, the later of two entries with one path wins.
  */
 export async function appendArchive(directory: string, file: string, options: AppendOptions = {}): Promise<Summary> {
   if (typeof file !== 'string') throw invalidArgument(`The archive must be a path, not ${describeType(file)}`)
-  return runJob(options, [], async job => {
+  return runJob('appendArchive', options, [options?.manifest], async (job, options) => {
+    const replaces = versionAt(file)
     const archive = await job.openSource(file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error
     })
-    if (!archive?.size) return createArchive(directory, file, options)
+    if (!archive?.size) return createArchive(directory, file, { ...options, replaces })
     const signature = signatureOf(await archive.read(0, STREAM_HEADER_SIZE))
     if (signature === 'encrypted') {
       throw unsupported('Appending to an encrypted archive would use its keystream twice: write a new one')
     }
-    const firstCluster = await checkWhole(archive, options)
+    if (needsEncrypting(undefined, options)) {
+      throw invalidArgument(
+        'A key was given, but the archive is not encrypted: write a new archive, or convert this one',
+      )
+    }
+    const conflicts = new NoConflicts()
+    const firstCluster = await checkWhole(archive, conflicts, options)
     if (signature !== 'archive' && signature !== 'pbz') {
       throw unsupported('Only an archive in pbz blocks, or an uncompressed one, can be appended to: convert it first')
     }
@@ -91,14 +115,11 @@ export async function appendArchive(directory: string, file: string, options: Ap
       signature === 'pbz'
         ? await continuingBlocks(job, archive, options)
         : [job.own(startingWith(rangeOf(archive, 0, archive.size)))]
-    const records = treeRecords(job, directory, options, [file])
-    await job.run([
-      records,
-      job.own(renumbering(firstCluster)),
-      job.own(createEncodeStream()),
-      ...wrapping,
-      job.sink(file, { flush: true }),
-    ])
+    const records = treeRecords(job, directory, file, options)
+    const added = [records, job.own(renumbering(firstCluster)), ...guardsFor(job, options, conflicts)]
+    const sink = job.sink(file, { ...options, ...job.reporting(), flush: true, replaces })
+    const writing = [job.own(createEncodeStream()), ...wrapping, sink]
+    await writeWithManifest(job, [added, writing], options, recordsIn(job, archive, options))
     return job.summary(records.failures)
   })
 }

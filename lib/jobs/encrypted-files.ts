@@ -1,23 +1,26 @@
 import { createDecryptStream } from '../encryption/decrypt.js'
-import type { EncryptOptions } from '../encryption/encrypt-options.js'
+import type { EncryptFileOptions } from '../encryption/encrypt.js'
 import { openEncryptedReader } from '../encryption/range.js'
 import type { DecryptOptions } from '../encryption/unlock.js'
 import { invalidArgument } from '../errors.js'
+import { checkOptions, limitsOf } from '../options.js'
 import { rangeEnd } from '../streams/random-access.js'
+import { refuseSameFile } from '../streams/same-file.js'
 import { fromNothing } from '../streams/stage.js'
-import { sinkFor } from './files.js'
+import { sinkFor, type FileOptions } from './files.js'
 import { isStream, rangeOf, runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
 import { encrypting } from './layers.js'
 
 /** Options of {@link decryptFile}. */
-export interface DecryptFileOptions extends DecryptOptions {
+export interface DecryptFileOptions extends DecryptOptions, FileOptions {
   /** Only these bytes of the payload, cut at its end. Only their segments are read, so the input must not be a stream. */
   range?: { offset?: number; length?: number }
 }
 
 /** Writes any bytes as an Apple Encrypted Archive, as `aea encrypt` does. */
-export function encryptFile(input: Input, output: Output, options: EncryptOptions): Promise<Summary> {
-  return runJob(options, [input, output], async job => {
+export function encryptFile(input: Input, output: Output, options: EncryptFileOptions = {}): Promise<Summary> {
+  return runJob('encryptFile', options, [input, output], async (job, options) => {
+    refuseSameFile({ output }, { input })
     job.mayLend = typeof output === 'string'
     const streams = encrypting(job, output, { ...options, ...job.reporting('bytesOut') })
     await job.run([(await job.open(input)).stream, ...streams])
@@ -30,16 +33,18 @@ async function payloadOf(job: Job, input: Input, { range, ...options }: DecryptF
   if (!range) return [(await job.open(input)).stream, job.own(createDecryptStream({ ...options, ...reporting }))]
   if (isStream(input)) throw invalidArgument('A range can be read only from a file or a random-access source')
   const reader = await openEncryptedReader(await job.openSource(input), { ...options, onProgress: undefined })
-  const { offset = 0, length = reader.size } = range
+  const { offset = 0, length = reader.size } = checkOptions('range', range)
   const end = rangeEnd(offset, length, reader.size)
-  return [job.own(fromNothing('bytes', { limits: options.limits, ...reporting }, () => rangeOf(reader, offset, end)))]
+  return [
+    job.own(fromNothing('bytes', { limits: limitsOf(options), ...reporting }, () => rangeOf(reader, offset, end))),
+  ]
 }
 
 /** Writes the payload of an Apple Encrypted Archive. A file appears only once all of it has been authenticated. */
 export function decryptFile(input: Input, output: Output, options: DecryptFileOptions = {}): Promise<Summary> {
-  return runJob(options, [input, output], async job => {
+  return runJob('decryptFile', options, [input, output], async (job, options) => {
     job.mayLend = typeof output === 'string'
-    await job.run([...(await payloadOf(job, input, options)), await sinkFor(job, input, output)])
+    await job.run([...(await payloadOf(job, input, options)), await sinkFor(job, input, output, options.overwrite)])
     return job.summary()
   })
 }

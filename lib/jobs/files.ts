@@ -6,6 +6,7 @@ import { createBlockCompressStream, createCompressStream } from '../compression/
 import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
 import type { Signature } from '../compression/signatures.js'
 import { invalidArgument } from '../errors.js'
+import { refuseSameFile } from '../streams/same-file.js'
 import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
 
 /** Options of the jobs on single files. */
@@ -57,6 +58,7 @@ function algorithmToRead(input: Input, signature: Signature | undefined): Algori
 
 /** What comes of a private file is private too. */
 export async function sinkFor(job: Job, input: Input, output: Output, overwrite = true): Promise<Stream> {
+  refuseSameFile({ output }, { input })
   const stats = typeof input === 'string' ? await fs.stat(input) : undefined
   return job.sink(output, { overwrite, mode: stats?.isFile() ? stats.mode & 0o777 : undefined })
 }
@@ -75,7 +77,7 @@ export function compressFile(
   output?: Output,
   options: CompressBufferOptions & FileOptions = {},
 ): Promise<FileSummary> {
-  return runJob(options, [input, output], async job => {
+  return runJob('compressFile', options, [input, output], async (job, options) => {
     job.mayLend = typeof (output ?? input) === 'string'
     const { algorithm = algorithmByName(output) ?? 'lzfse', blockSize, overwrite = output !== undefined } = options
     const create = blockSize === undefined ? createCompressStream : createBlockCompressStream
@@ -96,7 +98,7 @@ export function decompressFile(
   output?: Output,
   options: DecompressOptions & FileOptions = {},
 ): Promise<FileSummary> {
-  return runJob(options, [input, output], async job => {
+  return runJob('decompressFile', options, [input, output], async (job, options) => {
     job.mayLend = typeof (output ?? input) === 'string'
     const target = output ?? decompressedName(input)
     const { stream, signature } = await job.open(input)

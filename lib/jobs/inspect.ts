@@ -11,7 +11,8 @@ import { readDmgInfo, type DmgInfo } from '../dmg/info.js'
 import { createDecryptStream } from '../encryption/decrypt.js'
 import type { Prologue } from '../encryption/describe.js'
 import { codeOf } from '../errors.js'
-import { checkLimit, KiB, resolveLimits } from '../limits.js'
+import { checkLimit, KiB } from '../limits.js'
+import { limitsOf } from '../options.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { fromNothing } from '../streams/stage.js'
 import { isStream, iterateJob, type Input, type Job } from './job.js'
@@ -81,7 +82,7 @@ async function* encryptedLayer(
 }
 
 async function* layersIn(job: Job, outermost: ByteQueue, options: UnwrapOptions): AsyncGenerator<Layer, void, void> {
-  const limits = resolveLimits(options.limits)
+  const limits = limitsOf(options)
   const quiet = { limits, threads: options.threads, allowTrailingBytes: options.allowTrailingBytes }
   for (let input: ByteQueue | undefined = outermost, depth = 0; input; depth++) {
     checkLimit(limits, 'nesting', depth, 'The number of layers')
@@ -110,7 +111,7 @@ async function* layersIn(job: Job, outermost: ByteQueue, options: UnwrapOptions)
  * for await (const layer of inspect('download.aea')) console.log(layer.kind)
  */
 export function inspect(input: Input, options: UnwrapOptions = {}): AsyncGenerator<Layer, void> {
-  return iterateJob(options, [input], async function* (job) {
+  return iterateJob('inspect', options, [input], async function* (job, options) {
     const image = isStream(input)
       ? undefined
       : await readDmgInfo(input, options).catch((error: unknown) => {

@@ -5,12 +5,14 @@ import { lend } from '../codecs/loans.js'
 import { peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
+import { checkOptions, type Callee } from '../options.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
 import { MAY_LEND, StageContext, type LendingOptions, type Progress, type StreamOptions } from '../streams/context.js'
 import { createOutputStream, type OutputOptions } from '../streams/output-stream.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { fromNothing } from '../streams/stage.js'
+import { standardStreamOf } from '../streams/standard-streams.js'
 
 /** What a job reads: a file's path, bytes, a random-access source, or a stream. */
 export type Input = Source | AsyncIterable<Uint8Array>
@@ -56,7 +58,7 @@ function takeCharge(ends: unknown[]): () => void {
     (end): end is Readable | Writable => typeof (end as Readable | undefined)?.on === 'function',
   )
   for (const stream of streams) stream.off('error', ignore).on('error', ignore)
-  return () => streams.forEach(stream => stream.destroy?.())
+  return () => streams.forEach(stream => standardStreamOf(stream) ?? stream.destroy?.())
 }
 
 /** One whole job: the streams that it has made, and their progress as one. */
@@ -130,8 +132,9 @@ export class Job {
   }
 
   sink(output: Output, options?: OutputOptions): Stream {
-    if (typeof output === 'string') return this.own(createOutputStream(output, options))
-    if (typeof (output as Partial<Writable> | undefined)?.write === 'function') return output
+    const target = typeof output === 'string' ? output : standardStreamOf(output)
+    if (target !== undefined) return this.own(createOutputStream(target, options))
+    if (typeof (output as Partial<Writable> | undefined)?.write === 'function') return output as Writable
     throw invalidArgument(`The output must be a path or a writable stream, not ${describeType(output)}`)
   }
 
@@ -180,15 +183,17 @@ async function* checkedChunks(stream: AsyncIterable<unknown>): AsyncIterable<Uin
 }
 
 /** Runs a job between `ends`, its inputs and outputs. When it settles, every stream and file of the job is closed. */
-export async function runJob<Result>(
-  options: StreamOptions,
+export async function runJob<Options extends StreamOptions, Result>(
+  callee: Callee,
+  options: Options,
   ends: unknown[],
-  work: (job: Job) => Promise<Result>,
+  work: (job: Job, options: Options) => Promise<Result>,
 ): Promise<Result> {
   const destroyEnds = takeCharge(ends)
   let job: Job | undefined
   try {
-    return await work((job = new Job(options)))
+    options = checkOptions(callee, options)
+    return await work((job = new Job(options)), options)
   } catch (error) {
     destroyEnds()
     throw error
@@ -198,15 +203,17 @@ export async function runJob<Result>(
 }
 
 /** The same for a job that yields as it goes, and may be left early. */
-export async function* iterateJob<Item>(
-  options: StreamOptions,
+export async function* iterateJob<Options extends StreamOptions, Item>(
+  callee: Callee,
+  options: Options,
   inputs: unknown[],
-  work: (job: Job) => AsyncIterable<Item>,
+  work: (job: Job, options: Options) => AsyncIterable<Item>,
 ): AsyncGenerator<Item, void> {
   const destroyInputs = takeCharge(inputs)
   let job: Job | undefined
   try {
-    yield* work((job = new Job(options)))
+    options = checkOptions(callee, options)
+    yield* work((job = new Job(options)), options)
   } finally {
     destroyInputs()
     await job?.end()

@@ -10,14 +10,15 @@ import { openBlockReader } from '../compression/pbz-range.js'
 import { writeStreamHeader } from '../compression/pbz.js'
 import { isCutMagic, peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
 import { createDecryptStream } from '../encryption/decrypt.js'
-import type { EncryptOptions } from '../encryption/encrypt-options.js'
-import { createEncryptedFileStream, createEncryptStream } from '../encryption/encrypt.js'
+import { createEncryptedFileStream, createEncryptStream, type EncryptFileOptions } from '../encryption/encrypt.js'
 import { openEncryptedReader } from '../encryption/range.js'
 import type { DecryptOptions } from '../encryption/unlock.js'
 import { ArchiveError, invalidArgument } from '../errors.js'
+import { resolveLimits } from '../limits.js'
 import type { StreamOptions } from '../streams/context.js'
 import type { RangeReader, Source } from '../streams/random-access.js'
 import { fromBytes } from '../streams/stage.js'
+import { standardStreamOf } from '../streams/standard-streams.js'
 import type { Input, Job, Output, Stream } from './job.js'
 
 /** How the layers around an archive are opened. With a key, input that is not encrypted is an error. */
@@ -27,7 +28,12 @@ export interface UnwrapOptions extends DecryptOptions, DecompressOptions {}
  * How an archive is wrapped. With a key it is encrypted, and otherwise compressed in `pbz` blocks. The algorithm
  * `'none'` and no key give no wrapper at all.
  */
-export interface WrapOptions extends EncryptOptions, BlockCompressOptions {}
+export interface WrapOptions extends EncryptFileOptions, BlockCompressOptions {
+  /** With false, the job fails if it has no entry to write, and replaces nothing. Default true. */
+  allowEmpty?: boolean
+  /** @internal */
+  replaces?: string
+}
 
 /** A caller who gives a key never gets success from input that ignored it. */
 function needsDecrypting(signature: Signature | undefined, options: DecryptOptions): boolean {
@@ -75,7 +81,9 @@ export function decoder(job: Job, { limits }: UnwrapOptions, filter?: Filter): D
 /** The plain bytes of a source, at any offset. */
 export async function unwrappedReader(job: Job, source: Source, options: UnwrapOptions): Promise<RangeReader> {
   const signatureIn = async (reader: RangeReader) => signatureOf(await reader.read(0, 8))
-  const quiet = { ...options, onProgress: undefined }
+  // What comes of these reads is counted further on.
+  const limits = { ...resolveLimits(options.limits), outputBytes: Infinity }
+  const quiet = { ...options, limits, maxOutputLength: undefined, onProgress: undefined }
   let reader = await job.openSource(source)
   if (needsDecrypting(await signatureIn(reader), options)) reader = await openEncryptedReader(reader, quiet)
   return (await signatureIn(reader)) === 'archive' ? reader : openBlockReader(reader, quiet)
@@ -94,7 +102,7 @@ const encryptionSettings = [
 ] as const
 
 /** Any sign that encryption was meant makes a missing key, such as an unset variable, an error. */
-function needsEncrypting(output: Output, options: WrapOptions): boolean {
+export function needsEncrypting(output: Output | undefined, options: WrapOptions): boolean {
   if (encryptingKeys.some(name => options[name] !== undefined)) return true
   const stray = encryptionSettings.find(name => options[name] !== undefined)
   if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
@@ -111,8 +119,9 @@ function neverEmpty(options: StreamOptions): Duplex {
 }
 
 /** The streams from bytes to an encrypted output. A file is patched in place, and needs no spool. */
-export function encrypting(job: Job, output: Output, options: EncryptOptions): Stream[] {
-  if (typeof output === 'string') return [job.own(createEncryptedFileStream(output, options))]
+export function encrypting(job: Job, output: Output, options: EncryptFileOptions): Stream[] {
+  if (typeof output === 'string' && !standardStreamOf(output))
+    return [job.own(createEncryptedFileStream(output, options))]
   return [job.own(createEncryptStream(options)), job.sink(output)]
 }
 
@@ -129,5 +138,9 @@ export function wrapped(
   if (needsEncrypting(output, options)) {
     return [encoder, ...encrypting(job, output, { ...last, segmentSize: options.segmentSize ?? blockSize })]
   }
-  return [encoder, job.own(algorithm === 'none' ? neverEmpty(last) : createBlockCompressStream(last)), job.sink(output)]
+  return [
+    encoder,
+    job.own(algorithm === 'none' ? neverEmpty(last) : createBlockCompressStream(last)),
+    job.sink(output, { ...options, ...job.reporting() }),
+  ]
 }

@@ -5,37 +5,55 @@ import { entryOver, refuseAbsentData, type Entry } from '../archive/entries.js'
 import { stringOf, type Header } from '../archive/header.js'
 import type { OutputLengthOptions } from '../compression/buffers.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
+import { checkOptions } from '../options.js'
 import { isStream, type Input } from './job.js'
 import type { UnwrapOptions } from './layers.js'
 import { archiveEntries, type ReadOptions } from './read-archive.js'
 
 /** Options of {@link readEntry}. */
-export interface ReadEntryOptions extends UnwrapOptions, OutputLengthOptions, Pick<ReadOptions, 'manifest'> {}
+export interface ReadEntryOptions
+  extends Omit<UnwrapOptions, 'maxOutputLength'>, OutputLengthOptions, Pick<ReadOptions, 'manifest'> {}
 
-async function firstEntry(
-  input: Input,
-  options: ReadEntryOptions,
-  isWanted: (header: Header) => boolean,
-  needsData = false,
-) {
-  const filter = { convertExclude: (header: Header) => (isWanted(header) ? 'ok' : 'skip') }
-  for await (const entry of archiveEntries(input, { ...options, filter })) {
-    if (needsData && !entry.header.has('DAT')) continue
-    const blobs = new Map<string, Buffer>()
-    for (const { key } of entry.header.blobs) blobs.set(key, await entry.blob(key, options))
-    const digests = new Digests(entry.header)
-    const data = blobs.get('DAT')
-    if (data) {
-      digests.update(data)
-      digests.verify(entry.header)
-    }
-    return { header: entry.header, blobs }
+interface Held {
+  header: Header
+  blobs: Map<string, Buffer>
+}
+
+async function hold(entry: Entry, options: ReadEntryOptions): Promise<Held> {
+  const blobs = new Map<string, Buffer>()
+  for (const { key } of entry.header.blobs) blobs.set(key, await entry.blob(key, options))
+  const digests = new Digests(entry.header)
+  const data = blobs.get('DAT')
+  if (data) {
+    digests.update(data)
+    digests.verify(entry.header)
   }
-  return undefined
+  return { header: entry.header, blobs }
+}
+
+/** `maxOutputLength` bounds the entry that is held, and not all that is decoded on the way to it. */
+function entriesWhere(input: Input, options: ReadEntryOptions, isWanted: (header: Header) => boolean) {
+  const filter = { convertExclude: (header: Header) => (isWanted(header) ? 'ok' : 'skip') }
+  return archiveEntries(input, { ...options, maxOutputLength: undefined, filter })
+}
+
+type Test = (header: Header) => boolean
+
+/** The data of the last holder before the entry itself or, if there is none, of the first one after it. */
+async function dataElsewhere(input: Input, options: ReadEntryOptions, isItself: Test, isHolder: Test) {
+  let data: Buffer | undefined
+  let hasPassed = false
+  const isWanted = (header: Header) => isItself(header) || (isHolder(header) && header.has('DAT'))
+  for await (const entry of entriesWhere(input, options, isWanted)) {
+    if (!hasPassed && isItself(entry.header)) hasPassed = true
+    else if (isHolder(entry.header)) data = (await hold(entry, options)).blobs.get('DAT')
+    if (hasPassed && data) break
+  }
+  return data
 }
 
 /** Tells the entries that may hold the data of one that has none of its own. */
-function holderTest(header: Header): ((other: Header) => boolean) | undefined {
+function holderTest(header: Header): Test | undefined {
   const clusters = clustersOf(header)
   if (header.type === 'hardlink') return other => stringOf(other, 'PAT') === stringOf(header, 'LNK')
   if (header.type !== 'file' || header.has('DAT') || clusters.length === 0) return undefined
@@ -59,15 +77,19 @@ export async function readEntry(
     throw invalidArgument(`path must be text or bytes, not ${describeType(path)}`)
   }
   const wanted = toByteString(path)
-  const found = await firstEntry(input, options, header =>
-    [wanted, `./${wanted}`].includes(stringOf(header, 'PAT') ?? '/'),
-  )
+  const isItself = (header: Header) => [wanted, `./${wanted}`].includes(stringOf(header, 'PAT') ?? '/')
+  options = checkOptions('readEntry', options)
+  let found: Held | undefined
+  for await (const entry of entriesWhere(input, options, isItself)) {
+    found = await hold(entry, options)
+    break
+  }
   if (!found) return undefined
   const { header, blobs } = found
   const isHolder = holderTest(header)
   if (isHolder) {
     const canReadAgain = !isStream(input) && !isStream(options.manifest)
-    const data = canReadAgain ? (await firstEntry(input, options, isHolder, true))?.blobs.get('DAT') : undefined
+    const data = canReadAgain ? await dataElsewhere(input, options, isItself, isHolder) : undefined
     if (!data)
       throw unsupported(`The data of ${header.path} is stored with another entry, which cannot be reached`, {
         path: header.path,
@@ -75,5 +97,5 @@ export async function readEntry(
     blobs.set('DAT', data)
   }
   if (!blobs.has('DAT')) refuseAbsentData(header)
-  return entryOver(header, key => [blobs.get(key) ?? Buffer.alloc(0)])
+  return entryOver(header, key => [blobs.get(key) ?? Buffer.alloc(0)], options)
 }

@@ -70,8 +70,8 @@ function shareDigests(headers: Map<ByteString, Header>): void {
  * the manifest has among the type, link target, owner, mode, time of modification, size and digests.
  */
 export function verifyTree(manifest: Input, directory: string, options: VerifyOptions = {}): Promise<Difference[]> {
-  const { threads, limits, select = () => true } = options
-  return runJob(options, [manifest], async job => {
+  return runJob('verifyTree', options, [manifest], async (job, options) => {
+    const { threads, limits, select = () => true } = options
     const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
     const expected = new Map<ByteString, Header>()
     const ancestors = new Set([''])

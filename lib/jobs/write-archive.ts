@@ -1,15 +1,17 @@
-import { resolve } from 'node:path'
+import { join } from 'node:path'
 import type { Readable } from 'node:stream'
 import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
 import { parseKeySet } from '../archive/key-set.js'
 import { createDirectoryStream, type DirectoryOptions } from '../disk/directory.js'
 import type { CountsFailures } from '../disk/outcomes.js'
-import { invalidArgument } from '../errors.js'
+import { checkOptions } from '../options.js'
+import { identityOf, refuseSameFile, versionAt } from '../streams/same-file.js'
+import { fromObjects } from '../streams/stage.js'
+import { guarding, NoConflicts, noOrphans, notEmpty, type Guard } from './guards.js'
 import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
 import { wrapped, type UnwrapOptions, type WrapOptions } from './layers.js'
 import { manifestConversion, manifestWrapping } from './manifest.js'
-import { refusingOrphans } from './orphans.js'
-import { recordsOf } from './read-archive.js'
+import { recordsOf, type ReadOptions } from './read-archive.js'
 
 /** Options of {@link createArchive}. */
 export interface CreateArchiveOptions extends DirectoryOptions, WrapOptions {
@@ -19,36 +21,61 @@ export interface CreateArchiveOptions extends DirectoryOptions, WrapOptions {
 
 /** Options of {@link convertArchive}. Its own keys and algorithm are those of the output. */
 export interface ConvertArchiveOptions extends ConvertOptions, WrapOptions, Pick<CreateArchiveOptions, 'manifest'> {
-  /** How the input is opened: its keys, above all. */
-  from?: UnwrapOptions
+  /** How the input is opened: its keys, and the manifest to choose its entries from. */
+  from?: UnwrapOptions & Pick<ReadOptions, 'manifest'>
 }
 
 /** The records of a tree, which leave out the job's own outputs. */
 export function treeRecords(
   job: Job,
   directory: string,
-  options: DirectoryOptions,
-  outputs: (Output | undefined)[],
+  output: Output,
+  options: CreateArchiveOptions,
 ): Readable & CountsFailures {
-  const ignoreFiles = [...(options.ignoreFiles ?? []), ...outputs.filter(output => typeof output === 'string')]
+  const { manifest, path } = options
+  const ignoreFiles = [...(options.ignoreFiles ?? []), ...[output, manifest].filter(file => typeof file === 'string')]
   const reporting = job.reporting('bytesIn', 'totalBytes', 'entries')
-  return job.own(createDirectoryStream(directory, { ...options, ignoreFiles, ...reporting }))
+  const records = job.own(createDirectoryStream(directory, { ...options, ignoreFiles, ...reporting }))
+  refuseSameFile({ output, manifest }, { input: path && typeof directory === 'string' && join(directory, path) })
+  return records
+}
+
+/** The stage for these guards and those that the options call for, if there are any. */
+export function guardsFor(job: Job, { allowEmpty = true }: WrapOptions, ...wanted: (Guard | false)[]): Stream[] {
+  const guards = [...wanted, !allowEmpty && notEmpty()].filter(guard => guard !== false)
+  return guards.length > 0 ? [job.own(guarding(guards))] : []
 }
 
 const manifestConverter = (job: Job, { limits, spoolDirectory }: WrapOptions) =>
   job.own(createConvertStream({ ...manifestConversion, limits, spoolDirectory }))
 
-async function write(job: Job, records: Stream[], output: Output, options: CreateArchiveOptions): Promise<void> {
+/**
+ * Runs the chain that writes an archive and, given a `manifest`, writes that from the same `records`, after those of
+ * `before`. The manifest is finished only once the archive is, so it never describes an archive that was not written.
+ */
+export async function writeWithManifest(
+  job: Job,
+  [records, wrapping]: [Stream[], Stream[]],
+  options: CreateArchiveOptions,
+  before: AsyncIterable<unknown> | unknown[] = [],
+): Promise<void> {
   const { manifest } = options
-  if (typeof output === 'string' && typeof manifest === 'string' && resolve(output) === resolve(manifest)) {
-    throw invalidArgument('The archive and its manifest cannot be the same file')
-  }
-  const chains = [[...records, ...wrapped(job, output, options, 'bytesOut')]]
-  if (manifest !== undefined) {
-    const wrapping = { ...options, ...manifestWrapping, segmentSize: undefined, onSignatureKey: undefined }
-    chains.push([...records.slice(-1), manifestConverter(job, options), ...wrapped(job, manifest, wrapping)])
-  }
-  await Promise.all(chains.map(chain => job.run(chain)))
+  if (manifest === undefined) return job.run([...records, ...wrapping])
+  const own = { ...manifestWrapping, segmentSize: undefined, onSignatureKey: undefined, replaces: undefined }
+  const waiting = fromObjects('objects', {}, async function* (records, context) {
+    yield* before
+    yield* records
+    await context.untilStopped(archive)
+  })
+  const listing = [job.own(waiting), manifestConverter(job, options), ...wrapped(job, manifest, { ...options, ...own })]
+  const archive = job.run([...records, ...wrapping])
+  await Promise.all([archive, job.run([...records.slice(-1), ...listing])])
+}
+
+async function write(job: Job, records: Stream[], output: Output, options: CreateArchiveOptions): Promise<void> {
+  await writeWithManifest(job, [records, wrapped(job, output, options, 'bytesOut')], options)
+  // On a disk that folds case, two new names show to be one only now.
+  refuseSameFile({ output, manifest: options.manifest })
 }
 
 /**
@@ -58,10 +85,11 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
  * await createArchive('site', 'site.aar')
  */
 export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
-  return runJob(options, [output, options.manifest], async job => {
+  return runJob('createArchive', options, [output, options?.manifest], async (job, options) => {
     job.mayLend = typeof output === 'string' && options.manifest === undefined
-    const records = treeRecords(job, directory, options, [output, options.manifest])
-    await write(job, [records], output, options)
+    const records = treeRecords(job, directory, output, options)
+    const guards = guardsFor(job, options, options.rename !== undefined && new NoConflicts())
+    await write(job, [records, ...guards], output, options)
     return job.summary(records.failures)
   })
 }
@@ -72,10 +100,11 @@ export function createManifest(
   output: Output,
   options: DirectoryOptions & WrapOptions = {},
 ): Promise<Summary> {
-  return runJob(options, [output], async job => {
-    const records = treeRecords(job, directory, options, [output])
+  return runJob('createManifest', options, [output], async (job, options) => {
+    const records = treeRecords(job, directory, output, options)
     const { algorithm = manifestWrapping.algorithm, blockSize = manifestWrapping.blockSize } = options
-    await write(job, [records, manifestConverter(job, options)], output, { ...options, algorithm, blockSize })
+    const chain = [records, ...guardsFor(job, options), manifestConverter(job, options)]
+    await write(job, chain, output, { ...options, algorithm, blockSize })
     return job.summary(records.failures)
   })
 }
@@ -87,14 +116,23 @@ export function createManifest(
  * await convertArchive('backup.aea', 'backup.aar', { from: { key }, algorithm: 'lzma' })
  */
 export function convertArchive(input: Input, output: Output, options: ConvertArchiveOptions = {}): Promise<Summary> {
-  return runJob(options, [input, output, options.manifest], async job => {
-    const { from, threads, limits, spoolDirectory, insertFields = [], removeFields = [], rename, filter } = options
+  const ends = [input, output, options?.manifest, options?.from?.manifest]
+  return runJob('convertArchive', options, ends, async (job, options) => {
+    const { threads, limits, spoolDirectory, insertFields = [], removeFields = [], rename, filter, manifest } = options
+    const from = checkOptions('from', options.from ?? {})
+    // Only a path is replaced in one step, after the input has been read.
+    const isInPlace = typeof output === 'string' && identityOf(output) === identityOf(input)
+    refuseSameFile({ output, manifest }, { input: isInPlace ? undefined : input, "input's manifest": from.manifest })
+    const replaces = isInPlace ? versionAt(output) : undefined
+
+    const selects = Boolean(rename) || filter?.convertExclude !== undefined
     // An entry inside a section can be chosen or renamed only once it is out of it.
-    const { flatten = Boolean(rename) || filter?.convertExclude !== undefined } = options
+    const { flatten = selects } = options
     const reading = { threads, limits, ...from, spoolDirectory, insertFields, removeFields, rename, flatten, filter }
     const removed = parseKeySet('removeFields', removeFields)
-    const guard = !removed.has('DAT') && !removed.has('ALL') ? [job.own(refusingOrphans())] : []
-    await write(job, [...(await recordsOf(job, input, reading)), ...guard], output, options)
+    const keepsData = !removed.has('DAT') && !removed.has('ALL')
+    const guards = guardsFor(job, options, keepsData && noOrphans(), keepsData && selects && new NoConflicts())
+    await write(job, [...(await recordsOf(job, input, reading)), ...guards], output, { ...options, replaces })
     return job.summary()
   })
 }

@@ -1,5 +1,6 @@
 import { checkInteger, invalidArgument } from '../errors.js'
-import { checkLimit, resolveLimits, type Limits } from '../limits.js'
+import { checkLimit, type Limits } from '../limits.js'
+import { limitsOf } from '../options.js'
 
 /** How far a stream or a job has come. On a side that carries records, the bytes are those of their data. */
 export interface Progress {
@@ -23,6 +24,8 @@ export interface StreamOptions {
   onProgress?: (progress: Progress) => void
   /** Bounds on what the input may ask for. */
   limits?: Partial<Limits>
+  /** Another name for `limits.outputBytes`. The lower of the two counts. */
+  maxOutputLength?: number
 }
 
 /** The option by which a job tells its streams that no caller sees their output. See lib/codecs/loans.ts. */
@@ -42,12 +45,13 @@ export class StageContext {
   readonly #interruptions = new Set<(reason: Error) => void>()
   #stopReason: Error | undefined
 
-  constructor({ threads = 0, limits, onProgress, [MAY_LEND]: mayLend = false }: StreamOptions & LendingOptions) {
+  constructor(options: StreamOptions & LendingOptions) {
+    const { threads = 0, onProgress, [MAY_LEND]: mayLend = false } = options
     if (onProgress !== undefined && typeof onProgress !== 'function') {
       throw invalidArgument('onProgress must be a function')
     }
     this.threads = checkInteger('threads', threads)
-    this.limits = resolveLimits(limits)
+    this.limits = limitsOf(options)
     this.mayLend = mayLend
     this.#onProgress = onProgress
   }

@@ -1,6 +1,10 @@
+import { closeSync, openSync, statSync } from 'node:fs'
 import fs, { type FileHandle } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
-import { codeOf } from '../errors.js'
+import { basename, dirname, join, resolve } from 'node:path'
+import { crc32 } from 'node:zlib'
+import { codeOf, corrupt, fileExists } from '../errors.js'
+import { versionAt } from './same-file.js'
+import { removeAtExit, removeQuietly, temporaryName } from './temporary-files.js'
 
 /** One `write` may take only a part. `position` is null for a pipe, or to go on where the last write ended. */
 export async function writeFully(file: FileHandle, bytes: Uint8Array, position: number | null): Promise<void> {
@@ -10,59 +14,124 @@ export async function writeFully(file: FileHandle, bytes: Uint8Array, position: 
   }
 }
 
-const TEMPORARY_PREFIX = `.aar-${Math.random().toString(36).slice(2)}-`
-let temporaryCount = 0
-
-/** A name for a file on its way to another name. It is always created exclusively, so it need not be secret. */
-export const temporaryName = (): string => `${TEMPORARY_PREFIX}${temporaryCount++}.tmp`
-
-/** Whether a name is one that this process made up. */
-export const isOwnTemporary = (name: string): boolean => name.startsWith(TEMPORARY_PREFIX)
-
 /** What is behind such a name belongs to whoever opened it, as a shell does for `>>`. */
 const OPEN_DESCRIPTOR = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/self\/fd\/\d+)$/
 
-function orMissing(error: unknown): undefined {
+/** A lock is held for one `stat` and one `rename`, so one of this age was left by a killed process. */
+const STALE_LOCK_MILLISECONDS = 60_000
+
+/** How a file is created, and what it may replace. */
+export interface OutputFileOptions {
+  /** With false, a file that exists is kept, and the call fails with `EEXIST`. Default true. */
+  overwrite?: boolean
+  /** The permissions of a new file, less the umask. A file that is replaced keeps its own. Default `0o666`. */
+  mode?: number
+  /** Wait for the disk before the file takes its name. That is always done before a file is replaced. Default false. */
+  flush?: boolean
+  /** @internal For work in place: the version of the file that was read. No other version is replaced. */
+  replaces?: string
+}
+
+export function orMissing(error: unknown): undefined {
   if (codeOf(error) !== 'ENOENT') throw error
 }
 
+const exists = async (path: string) => (await fs.lstat(path).catch(orMissing)) !== undefined
+
+async function sync(file: FileHandle): Promise<void> {
+  await file.sync().catch((error: unknown) => {
+    if (!['EINVAL', 'ENOTSUP', 'ENOSYS'].includes(codeOf(error) ?? '')) throw error
+  })
+}
+
+/** A hard link cannot replace a file, so it leaves no gap after the check. Where there are none, a check has to do. */
+async function renameUnlessTaken(from: string, to: string): Promise<void> {
+  try {
+    await fs.link(from, to)
+  } catch {
+    if (await exists(to)) throw fileExists(to)
+    return fs.rename(from, to)
+  }
+  await fs.unlink(from)
+}
+
+/** Of two processes that both mean to replace one version of a file, only one does. */
+async function renameUnlessChanged(from: string, to: string, version: string): Promise<void> {
+  const changed = () => corrupt(`${to} was changed by something else meanwhile, and is left as it is: try again`)
+  const lock = join(dirname(to), `.aar-${crc32(basename(to)).toString(36)}.lock`)
+  const lockedAt = statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Infinity
+  if (lockedAt < Date.now() - STALE_LOCK_MILLISECONDS) removeQuietly(lock)
+  let descriptor
+  try {
+    descriptor = openSync(lock, 'wx')
+  } catch (error) {
+    throw codeOf(error) === 'EEXIST' ? changed() : error
+  }
+  const forget = removeAtExit(lock)
+  try {
+    closeSync(descriptor)
+    if (versionAt(to) !== version) throw changed()
+    await fs.rename(from, to)
+  } finally {
+    removeQuietly(lock)
+    forget()
+  }
+}
+
 /**
- * A file that appears under its name only once it is whole, so a failure leaves what was there before. A device or a
- * pipe cannot be replaced, and is written directly.
+ * A file that appears under its name only once it is complete, so a failure leaves what was there before. A device or
+ * a pipe cannot be replaced, and is written directly.
  *
  * Call `commit` on success, and `discard` in a `finally`.
  */
 export class OutputFile {
   readonly handle: FileHandle
-  #move: { from: string; to: string } | undefined
   /** False for a device or a pipe, which takes no positions. */
   readonly isRegular: boolean
+  readonly #options: OutputFileOptions
+  #move: { from: string; to: string; forget: () => void } | undefined
 
-  private constructor(handle: FileHandle, move?: { from: string; to: string }) {
+  private constructor(
+    handle: FileHandle,
+    options: OutputFileOptions,
+    move?: { from: string; to: string; forget: () => void },
+  ) {
     this.handle = handle
-    this.#move = move
     this.isRegular = move !== undefined
+    this.#options = options
+    this.#move = move
   }
 
-  /** `mode` is for a file that does not exist yet. */
-  static async open(path: string, mode = 0o666): Promise<OutputFile> {
-    if (OPEN_DESCRIPTOR.test(path)) return new OutputFile(await fs.open(path, 'a'))
+  static async open(path: string, options: OutputFileOptions = {}): Promise<OutputFile> {
+    const { overwrite = true, mode = 0o666 } = options
+    if (!overwrite && (await exists(path))) throw fileExists(path)
+    if (OPEN_DESCRIPTOR.test(path)) return new OutputFile(await fs.open(path, 'a'), options)
     const existing = await fs.stat(path).catch(orMissing)
-    if (existing && !existing.isFile()) return new OutputFile(await fs.open(path, 'w'))
+    if (existing && !existing.isFile()) return new OutputFile(await fs.open(path, 'w'), options)
     // Like any write, this one goes through a link and keeps the owner and mode of the file, where it may.
-    const to = existing ? await fs.realpath(path) : path
+    const to = existing ? await fs.realpath(path) : resolve(path)
     const from = join(dirname(to), temporaryName())
+    const forget = removeAtExit(from)
     const handle = await fs.open(from, 'wx+', existing ? existing.mode & 0o777 : mode).catch((error: Error) => {
+      forget()
       throw Object.assign(error, { message: error.message.replace(from, path), path })
     })
     if (existing)
       await Promise.allSettled([handle.chown(existing.uid, existing.gid), handle.chmod(existing.mode & 0o777)])
-    return new OutputFile(handle, { from, to })
+    return new OutputFile(handle, options, { from, to, forget })
   }
 
   async commit(): Promise<void> {
+    if (!this.#move) return this.handle.close()
+    const { from, to, forget } = this.#move
+    const { overwrite = true, flush = false, replaces } = this.#options
+    // After a power cut, a rename can be on the disk without the data, and then both files are lost.
+    if (flush || (await exists(to))) await sync(this.handle)
     await this.handle.close()
-    if (this.#move) await fs.rename(this.#move.from, this.#move.to)
+    if (!overwrite) await renameUnlessTaken(from, to)
+    else if (replaces !== undefined) await renameUnlessChanged(from, to, replaces)
+    else await fs.rename(from, to)
+    forget()
     this.#move = undefined
   }
 
@@ -70,6 +139,7 @@ export class OutputFile {
   async discard(): Promise<void> {
     await this.handle.close().catch(() => {})
     if (this.#move) await fs.unlink(this.#move.from).catch(() => {})
+    this.#move?.forget()
     this.#move = undefined
   }
 }

@@ -1,37 +1,24 @@
-import fs, { type FileHandle } from 'node:fs/promises'
+import type { FileHandle } from 'node:fs/promises'
 import type { Writable } from 'node:stream'
 import { giveBack } from '../codecs/loans.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
+import { checkOptions } from '../options.js'
 import type { ByteQueue } from './byte-queue.js'
 import { lengthOf } from './bytes.js'
-import type { StreamOptions } from './context.js'
+import type { StageContext, StreamOptions } from './context.js'
 import { filledRanges } from './holes.js'
-import { OutputFile, writeFully } from './output-file.js'
+import { OutputFile, writeFully, type OutputFileOptions } from './output-file.js'
 import { fromBytes } from './stage.js'
+import { standardStreamOf, writerTo, type StandardStream } from './standard-streams.js'
 
 /** Options of {@link createOutputStream}. */
-export interface OutputOptions extends StreamOptions {
+export interface OutputOptions extends StreamOptions, OutputFileOptions {
   /** Leave holes for blocks of zeros. Default false. */
   sparse?: boolean
-  /** With false, a file that exists fails the stream with `EEXIST`. Default true. */
-  overwrite?: boolean
-  /** The permissions of a new file, less the umask. A file that is replaced keeps its own. Default `0o666`. */
-  mode?: number
-  /** Wait for the disk before the file takes its name, so that not even a power cut loses both. Default false. */
-  flush?: boolean
 }
 
 const BATCH_SIZE = 1 * MiB
-
-async function refuseExisting(path: string): Promise<void> {
-  if (!(await fs.lstat(path).catch(() => undefined))) return
-  throw Object.assign(new Error(`EEXIST: file already exists, open '${path}'`), {
-    code: 'EEXIST',
-    syscall: 'open',
-    path,
-  })
-}
 
 async function writeParts(file: FileHandle, parts: Buffer[], position?: number): Promise<void> {
   const { bytesWritten } = await file.writev(parts, position)
@@ -58,38 +45,52 @@ async function writeSparsely(file: FileHandle, parts: Buffer[], position: number
   for (const run of runs) await writeParts(file, run.parts, run.start)
 }
 
-async function writeAll(file: FileHandle, input: ByteQueue, sparse: boolean): Promise<void> {
-  for (let parts; (parts = await input.readParts(BATCH_SIZE)).length > 0;) {
-    await (sparse ? writeSparsely(file, parts, input.position - lengthOf(parts)) : writeParts(file, parts))
-    parts.forEach(giveBack)
+async function writeFile(path: string, input: ByteQueue, context: StageContext, options: OutputOptions) {
+  const file = await OutputFile.open(path, options)
+  const sparse = options.sparse && file.isRegular
+  try {
+    for (let parts; (parts = await input.readParts(BATCH_SIZE)).length > 0;) {
+      const length = lengthOf(parts)
+      context.countOutput(length)
+      await (sparse ? writeSparsely(file.handle, parts, input.position - length) : writeParts(file.handle, parts))
+      parts.forEach(giveBack)
+    }
+    if (sparse) await file.handle.truncate(input.position)
+    context.throwIfStopped()
+    await file.commit()
+  } finally {
+    await file.discard()
   }
-  if (sparse) await file.truncate(input.position)
+}
+
+async function writeStandardStream(stream: StandardStream, input: ByteQueue, context: StageContext) {
+  const write = writerTo(stream, context)
+  for await (const bytes of input.rest()) {
+    context.countOutput(bytes.length)
+    await write(bytes)
+  }
 }
 
 /**
- * Like `fs.createWriteStream`, but the file appears under its name only once it is whole. After a failure, what was
- * there before is still there.
+ * Like `fs.createWriteStream`, but the file appears under its name only once it is complete. After a failure, what was
+ * there before is still there. Given `process.stdout` or `process.stderr`, it writes every byte or fails, which Node's
+ * own stream does not on a full disk, and it never ends that stream.
  *
  * @example
  * await pipeline(createDmgStream('App.dmg'), createOutputStream('App.img', { sparse: true }))
  */
-export function createOutputStream(path: string, options: OutputOptions = {}): Writable {
-  if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
-  const { sparse = false, overwrite = true, mode, flush = false } = options
+export function createOutputStream(path: string | NodeJS.WriteStream, options: OutputOptions = {}): Writable {
+  const standard = standardStreamOf(path)
+  if (typeof path !== 'string' && !standard) {
+    throw invalidArgument(`path must be a string or process.stdout, not ${describeType(path)}`)
+  }
+  options = checkOptions('createOutputStream', options)
   // eslint-disable-next-line require-yield -- nothing comes out of a Writable
   const stream = fromBytes('closed', options, async function* (input, context) {
-    if (!overwrite) await refuseExisting(path)
-    const file = await OutputFile.open(path, mode)
-    try {
-      await writeAll(file.handle, input, sparse && file.isRegular)
-      if (flush && file.isRegular) await file.handle.datasync()
-      if (!overwrite) await refuseExisting(path)
-      context.throwIfStopped()
-      await file.commit()
-    } finally {
-      await file.discard()
-    }
+    await (standard
+      ? writeStandardStream(standard, input, context)
+      : writeFile(path as string, input, context, options))
   })
   // As on Node's file streams. A directory stream that is piped to this one leaves that file out.
-  return Object.assign(stream, { path })
+  return Object.assign(stream, standard ? { fd: standard.fd } : { fd: null, path })
 }

@@ -1,0 +1,102 @@
+// Stages that pass records on, and fail before a job replaces anything with an archive that is not what was meant.
+import type { Duplex } from 'node:stream'
+import { textOf, type ByteString } from '../archive/byte-string.js'
+import { clustersOf } from '../archive/clusters.js'
+import { stringOf, type Header } from '../archive/header.js'
+import type { ArchiveRecord } from '../archive/records.js'
+import { parentOf } from '../disk/safe-path.js'
+import { invalidArgument, unsupported } from '../errors.js'
+import { fromObjects } from '../streams/stage.js'
+
+/** Sees each header, and then the end. Either may throw. */
+export interface Guard {
+  add(header: Header): void
+  end?(): void
+}
+
+export function guarding(guards: Guard[]): Duplex {
+  return fromObjects('objects', {}, async function* (records) {
+    for await (const record of records as AsyncIterable<ArchiveRecord>) {
+      if (record.kind === 'header') for (const guard of guards) guard.add(record.header)
+      yield record
+    }
+    for (const guard of guards) guard.end?.()
+  })
+}
+
+export function notEmpty(): Guard {
+  let isEmpty = true
+  return {
+    add: () => void (isEmpty = false),
+    end() {
+      if (isEmpty) throw invalidArgument('No entries were selected')
+    },
+  }
+}
+
+const dataDropped = (path: string) =>
+  unsupported(`The data of ${path} is stored with an entry that would be dropped: keep both`, { path })
+
+/** Fails if a deduplicated file has lost the entry that held its data. */
+export function noOrphans(): Guard {
+  const stored = new Set<string>()
+  const members: { path: string; clusters: string[] }[] = []
+  const hasData = ({ clusters }: { clusters: string[] }) => clusters.some(cluster => stored.has(cluster))
+  return {
+    add(header) {
+      // The entries of a manifest have no data to lose.
+      const clusters = header.has('IDX') ? [] : clustersOf(header)
+      if (header.has('DAT')) for (const cluster of clusters) stored.add(cluster)
+      else if (clusters.length > 0) members.push({ path: header.path, clusters })
+    },
+    end() {
+      // A member that has data by way of one cluster can pass it on by way of another.
+      for (const { clusters } of members.filter(hasData)) for (const cluster of clusters) stored.add(cluster)
+      const orphan = members.find(member => !hasData(member))
+      if (orphan) throw dataDropped(orphan.path)
+    },
+  }
+}
+
+const pathIn = (header: Header, key: string): ByteString =>
+  (stringOf(header, key) ?? '')
+    .split('/')
+    .filter(name => name !== '' && name !== '.')
+    .join('/')
+
+/**
+ * Fails for an entry that extraction would refuse because of the others: nothing replaces a directory, nothing is
+ * written below a file or a link, and a hard link needs its source. It keeps a note of every path.
+ */
+export class NoConflicts implements Guard {
+  /** Whether each path is a directory. */
+  readonly #paths = new Map<ByteString, boolean>([['', true]])
+  readonly #hardLinks: Header[] = []
+
+  /** For an entry that is not this job's to refuse. Returns what is wrong with it, if anything. */
+  note(header: Header): string | undefined {
+    if (header.type === 'metadata') return undefined
+    const path = pathIn(header, 'PAT')
+    for (let parent = parentOf(path); this.#paths.get(parent) !== true; parent = parentOf(parent)) {
+      if (this.#paths.has(parent)) return `${textOf(parent)} is not a directory there`
+      this.#paths.set(parent, true)
+    }
+    if (header.type !== 'directory' && this.#paths.get(path)) return 'that path is a directory there'
+    this.#paths.set(path, header.type === 'directory')
+    return undefined
+  }
+
+  add(header: Header): void {
+    const { path, type } = header
+    const conflict = this.note(header)
+    if (conflict) {
+      throw unsupported(`The archive could not be extracted with the ${type} ${path} in it: ${conflict}`, { path })
+    }
+    if (type === 'hardlink') this.#hardLinks.push(header)
+  }
+
+  end(): void {
+    const orphan = this.#hardLinks.find(header => !this.#paths.has(pathIn(header, 'LNK')))
+    if (orphan) throw dataDropped(orphan.path)
+  }
+}

@@ -1,0 +1,187 @@
+// The option names of every public function, and the one check of the names that a caller passed.
+import { distance } from 'fastest-levenshtein'
+import { checkInteger, describeType, invalidArgument } from './errors.js'
+import { defaultLimits, resolveLimits, type Limits } from './limits.js'
+
+const common = 'signal threads onProgress limits maxOutputLength'
+const compressing = 'algorithm level'
+const decompressing = 'algorithm allowTrailingBytes'
+const decryptKeys = 'key password recipientPrivateKey signerPublicKey'
+const decrypting = `${decryptKeys} resolveKeys onSigner`
+const encrypting = `${compressing} key password recipientPublicKey signingKey signerPublicKey onSignatureKey profile
+  scryptStrength checksum segmentSize segmentsPerCluster padding authData spoolDirectory`
+const converting = 'insertFields removeFields rename flatten filter spoolDirectory'
+const walking = 'path fields filter rename deduplicate scanFirst oneFileSystem ignoreFiles'
+const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs onWarning overwrite
+  protectedFiles`
+const unwrapping = `${decrypting} ${decompressing}`
+const reading = `${unwrapping} ${converting} manifest`
+const writing = `${encrypting} blockSize allowEmpty`
+
+/** A stage has neighbours, with which it may share one options object. */
+const stages = {
+  createCompressStream: compressing,
+  createBlockCompressStream: `${compressing} blockSize`,
+  createDecompressStream: decompressing,
+  createEncryptStream: encrypting,
+  createEncryptedFileStream: `${encrypting} overwrite`,
+  createDecryptStream: decrypting,
+  createEncodeStream: 'path size spoolDirectory',
+  createDecodeStream: 'filter',
+  createConvertStream: converting,
+  createDirectoryStream: walking,
+  createExtractStream: `${extracting} results`,
+  createDmgStream: 'partition',
+  createOutputStream: 'sparse overwrite mode flush',
+  openBlockReader: '',
+  openEncryptedReader: decrypting,
+  readPrologue: '',
+  readDmgInfo: '',
+  decompressedSize: decompressing,
+}
+
+/** A job has none. Those that write no file replace none, so `overwrite` is valid for all. */
+const jobs = {
+  compress: `${compressing} blockSize`,
+  compressSync: `${compressing} blockSize`,
+  decompress: decompressing,
+  decompressSync: decompressing,
+  compressFile: `${compressing} blockSize`,
+  decompressFile: decompressing,
+  encryptFile: encrypting,
+  decryptFile: `${decrypting} range`,
+  signArchive: 'signingKey signatureKey key recipientPrivateKey',
+  createArchive: `${walking} ${writing} manifest`,
+  createManifest: `${walking} ${writing}`,
+  appendArchive: `${walking} ${writing} manifest`,
+  convertArchive: `${converting} ${writing} manifest from`,
+  extractArchive: `${reading} ${extracting}`,
+  archiveEntries: reading,
+  listArchive: reading,
+  readEntry: `${unwrapping} manifest`,
+  verifyTree: `${unwrapping} ignoreFields select`,
+  inspect: unwrapping,
+}
+
+/** Objects of options inside options, or elsewhere than a factory's last argument. */
+const others = {
+  from: `${common} ${unwrapping} manifest`,
+  range: 'offset length',
+  'the result of resolveKeys': decryptKeys,
+  'an entry': 'maxOutputLength limits',
+}
+
+export type Callee = keyof typeof stages | keyof typeof jobs | keyof typeof others
+
+const namesIn = (list: string) => new Set(list.match(/\S+/g))
+
+const keyNames = namesIn(`${decryptKeys} recipientPublicKey signingKey signatureKey`)
+const stageNames = namesIn(`${common} ${Object.values(stages).join(' ')}`)
+const allNames = namesIn([...stageNames, ...Object.values(jobs), ...Object.values(others)].join(' '))
+
+/** Both halves of a key pair may be in one object, for the job that writes and the one that reads. */
+const otherHalves: Record<string, string> = {
+  recipientPublicKey: 'recipientPrivateKey',
+  recipientPrivateKey: 'recipientPublicKey',
+  signingKey: 'signerPublicKey',
+}
+
+/** The options that protect the caller, each with what other libraries and Apple's tools call it. */
+const synonyms: Record<string, string> = {
+  key: 'secret secretKey symmetricKey encryptionKey decryptionKey aesKey keyFile keyPath keyValue encrypt encrypted encryption',
+  password: 'passphrase pass passwd pwd pw passcode passwordFile passwordValue encryptionPassword',
+  recipientPublicKey: 'recipient recipients recipientKey recipientPub publicKey',
+  recipientPrivateKey: 'recipientPriv privateKey',
+  signingKey: 'sign signKey signPriv signerPrivateKey signingPrivateKey',
+  signerPublicKey: 'signer signerKey signPub signingPublicKey verifyKey',
+  signatureKey: '',
+  limits: '',
+  maxOutputLength: 'maxOutput maxOutputSize maxOutputBytes maxLength maxSize maxBytes maxBuffer',
+  overwrite: 'clobber noClobber replace keep keepExisting keepOldFiles overwriteExisting',
+  ...Object.fromEntries(Object.keys(defaultLimits).map(name => [`limits.${name}`, `${name} max${name}`])),
+}
+
+const fold = (name: string) => name.toLowerCase().replace(/[-_ ]/g, '')
+const sorted = (name: string) => [...name].sort().join('')
+
+function isNearMiss(typed: string, name: string): boolean {
+  const [one, other] = [fold(typed), fold(name)]
+  return distance(one, other) <= (other.length > 6 ? 2 : 1) || sorted(one) === sorted(other)
+}
+
+/** The protecting option that an unknown name was probably meant to be. */
+function protectionMeantBy(typed: string): string | undefined {
+  const names = Object.keys(synonyms)
+  const isSynonym = (synonym: string) =>
+    fold(synonym) === fold(typed) || (synonym.length > 8 && distance(fold(synonym), fold(typed)) === 1)
+  return (
+    names.find(name => fold(name) === fold(typed)) ??
+    names.find(name => [...namesIn(synonyms[name] ?? '')].some(isSynonym)) ??
+    names.find(name => !name.includes('.') && isNearMiss(typed, name))
+  )
+}
+
+const warned = new Set<string>()
+
+function warnOnce(callee: Callee, name: string, known: Set<string>): void {
+  if (warned.has(name)) return
+  warned.add(name)
+  const meant = [...known].find(other => isNearMiss(name, other))
+  const message = `Unknown option ${name} for ${callee} is ignored${meant ? ` (did you mean ${meant}?)` : ''}`
+  process.emitWarning(message, { code: 'AAR_UNKNOWN_OPTION' })
+}
+
+function checkUnknown(callee: Callee, name: string, options: Record<string, unknown>, known: Set<string>): void {
+  if (callee in stages && stageNames.has(name)) return
+  if (keyNames.has(name)) {
+    const otherHalf = otherHalves[name]
+    if (otherHalf && known.has(otherHalf) && options[otherHalf] !== undefined) return
+    const meant = callee === 'convertArchive' ? `from.${name}` : otherHalf && known.has(otherHalf) && otherHalf
+    throw invalidArgument(`${callee} cannot use ${name}${meant ? ` (did you mean ${meant}?)` : ''}`)
+  }
+  const meant = allNames.has(name) ? undefined : protectionMeantBy(name)
+  if (meant) throw invalidArgument(`Unknown option ${name} for ${callee} (did you mean ${meant}?)`)
+  warnOnce(callee, name, known)
+}
+
+const knownNames = new Map<Callee, Set<string>>()
+
+export function optionNamesOf(callee: Callee): Set<string> {
+  let names = knownNames.get(callee)
+  if (!names) {
+    const base = callee in jobs ? `${common} overwrite` : callee in stages ? common : ''
+    knownNames.set(callee, (names = namesIn(`${base} ${{ ...stages, ...jobs, ...others }[callee]}`)))
+  }
+  return names
+}
+
+/** A spread keeps this mark, so the options that a job hands to its own stages are not checked twice. */
+const CHECKED = Symbol('checked')
+
+/**
+ * Returns the options that `callee` takes, as a plain object. An option that protects the caller is never dropped: it
+ * is refused if `callee` cannot honour it, and so is a near miss of its name. Other unknown names get one warning.
+ */
+export function checkOptions<Options extends object>(callee: Callee, options: Options): Options {
+  if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options) || options instanceof Map) {
+    throw invalidArgument(`The options for ${callee} must be a plain object, not ${describeType(options)}`)
+  }
+  if (CHECKED in options) return options
+  const given = options as Record<string, unknown>
+  const known = optionNamesOf(callee)
+  const checked: Record<string | symbol, unknown> = { [CHECKED]: true }
+  for (const name in given) if (given[name] !== undefined && !known.has(name)) checkUnknown(callee, name, given, known)
+  // This also finds inherited properties and getters, which a spread would lose.
+  for (const name of known) if (given[name] !== undefined) checked[name] = given[name]
+  // The string 'false' is truthy.
+  if (typeof checked.overwrite === 'string') throw invalidArgument('overwrite must be true or false, not a string')
+  return checked as Options
+}
+
+/** The limits that options set. `maxOutputLength` is zlib's name for `limits.outputBytes`, and the lower one counts. */
+export function limitsOf(options: { limits?: Partial<Limits>; maxOutputLength?: number }): Readonly<Limits> {
+  const limits = resolveLimits(options.limits)
+  const { maxOutputLength = Infinity } = options
+  if (maxOutputLength === Infinity) return limits
+  return { ...limits, outputBytes: Math.min(limits.outputBytes, checkInteger('maxOutputLength', maxOutputLength)) }
+}
