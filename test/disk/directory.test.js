@@ -202,3 +202,19 @@ t.test('with scanFirst, progress has a total', async t => {
   await packed(scratch(t, { a: 'abc', 'd/b': 'de' }), { scanFirst: true, onProgress: progress => (last = progress) })
   t.same(last, { bytesIn: 5, bytesOut: 5, entries: 4, totalBytes: 5 })
 })
+
+t.test('a file that grows keeps its first bytes, whatever its size, also with a digest', async t => {
+  for (const data of [noise(5), noise(3_000_000)]) {
+    for (const fields of ['DAT', 'DAT,SH2']) {
+      const root = scratch(t, { a: data })
+      const reported = []
+      const filter = {
+        encodeScanning: path => void (path && fs.appendFileSync(join(root, 'a'), 'more')),
+        searchFail: (path, error) => reported.push([path, error.code]),
+      }
+      const out = scratch(t)
+      await extractArchive(await packed(root, { fields, filter }), out)
+      t.same([reported, fs.readFileSync(join(out, 'a')).equals(data)], [[['a', 'AAR_CORRUPT']], true])
+    }
+  }
+})
