@@ -79,11 +79,12 @@ const keyNames = namesIn(`${decryptKeys} recipientPublicKey signingKey signature
 const stageNames = namesIn(`${common} ${Object.values(stages).join(' ')}`)
 const allNames = namesIn([...stageNames, ...Object.values(jobs), ...Object.values(others)].join(' '))
 
-/** Both halves of a key pair may be in one object, for the job that writes and the one that reads. */
-const otherHalves: Record<string, string> = {
+/** A job passes over one of these if it has the counterpart, so that a writer and a reader can share a key pair. */
+const counterparts: Record<string, string> = {
   recipientPublicKey: 'recipientPrivateKey',
   recipientPrivateKey: 'recipientPublicKey',
   signingKey: 'signerPublicKey',
+  blockSize: 'segmentSize',
 }
 
 /** The options that protect the caller, each with what other libraries and Apple's tools call it. */
@@ -133,10 +134,10 @@ function warnOnce(callee: Callee, name: string, known: Set<string>): void {
 
 function checkUnknown(callee: Callee, name: string, options: Record<string, unknown>, known: Set<string>): void {
   if (callee in stages && stageNames.has(name)) return
+  const counterpart = known.has(counterparts[name] ?? '') ? counterparts[name] : undefined
+  if (counterpart && options[counterpart] !== undefined) return
   if (keyNames.has(name)) {
-    const otherHalf = otherHalves[name]
-    if (otherHalf && known.has(otherHalf) && options[otherHalf] !== undefined) return
-    const meant = callee === 'convertArchive' ? `from.${name}` : otherHalf && known.has(otherHalf) && otherHalf
+    const meant = callee === 'convertArchive' ? `from.${name}` : counterpart
     throw invalidArgument(`${callee} cannot use ${name}${meant ? ` (did you mean ${meant}?)` : ''}`)
   }
   const meant = allNames.has(name) ? undefined : protectionMeantBy(name)
