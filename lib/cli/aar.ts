@@ -1,15 +1,19 @@
 import { closeSync } from 'node:fs'
-import { constants } from 'node:os'
 import { isatty } from 'node:tty'
 import { Command, CommanderError } from 'commander'
+import { messageOf } from './advice.js'
 import { normalised } from './arguments.js'
-import { messageOf } from './printing.js'
-import { addVerb } from './run.js'
+import { Run } from './run.js'
+import { removeUnusedSecrets } from './secret-files.js'
+import { catchSignals } from './signals.js'
+import { flushStderr, isClosedPipe, stderrFailure, writeStderr, writeText } from './standard-streams.js'
 import { UsageError } from './usage.js'
+import { addVerb, nameOf, runVerb } from './verb.js'
 import { auto, compress, decompress } from './verbs/compression.js'
+import { convert } from './verbs/convert.js'
 import { decrypt, encrypt, id, sign } from './verbs/encryption.js'
 import { dmg, info } from './verbs/inspection.js'
-import { convert, extract, list, verify } from './verbs/read.js'
+import { extract, list, verify } from './verbs/read.js'
 import { append, archive, manifest } from './verbs/write.js'
 
 /** The build puts it in. */
@@ -17,9 +21,8 @@ declare const PACKAGE_VERSION: string
 
 const FAILURE = 1
 const USAGE = 2
-const KILLED = 128
-/** How long a signal waits for what cannot be interrupted, such as a pipe with nobody at its other end. */
-const GRACE_MILLISECONDS = 2000
+/** What a shell reports for a command that SIGPIPE has killed. */
+const CLOSED_PIPE = 141
 
 const verbs = [
   archive,
@@ -40,38 +43,77 @@ const verbs = [
   dmg,
 ]
 
-function programFor([firstWord]: string[], signal: AbortSignal): Command {
-  const program = new Command('aar')
+function newProgram(): Command {
+  return new Command('aar')
     .description(
       "Apple Archive, Apple Encrypted Archive and Apple's compression formats.\nLong flags take one dash or two.",
     )
     .usage('VERB [flags]')
     .version(PACKAGE_VERSION, '--version')
     .exitOverride()
-    .configureOutput({ outputError: () => {} })
     .configureHelp({ optionTerm: ({ flags }) => flags.replace('--', '-'), subcommandTerm: command => command.name() })
-  // Declaring the flags of all verbs would slow every start.
-  const named = verbs.find(({ usage }) => usage.split(' ')[0] === firstWord)
-  for (const verb of named ? [named] : verbs) addVerb(program, verb, signal)
-  return program
+}
+
+/** Returns the help or the version, if that is all that was asked for. */
+function parse(program: Command, words: string[]): string | undefined {
+  let text = ''
+  for (const command of [program, ...program.commands])
+    command.configureOutput({ writeOut: part => (text += part), writeErr: writeStderr, outputError: () => {} })
+  try {
+    program.parse(normalised(program, words), { from: 'user' })
+    return undefined
+  } catch (error) {
+    if (error instanceof CommanderError && error.exitCode === 0) return text
+    throw error
+  }
 }
 
 /** Returns the exit status. */
-function report(error: unknown): number {
-  // Whoever reads the output has seen enough.
-  if ((error as NodeJS.ErrnoException | undefined)?.code === 'EPIPE') return 0
-  if (error instanceof CommanderError && (error.exitCode === 0 || error.code === 'commander.help'))
-    return error.exitCode && USAGE
-  const text =
-    error instanceof CommanderError
-      ? error.message
-          .replace(/^error: /, '')
-          .replaceAll("'--", "'-")
-          .replaceAll('\n', ' ')
-      : error
-  process.stderr.write(`aar: ${messageOf(text)}\n`)
-  const isUsage = error instanceof UsageError || error instanceof CommanderError || /^-[ab] must/.test(messageOf(error))
-  return isUsage ? USAGE : FAILURE
+function report(error: unknown, command?: Command): number {
+  if (error instanceof CommanderError) {
+    if (error.code === 'commander.help') return USAGE
+    const message = error.message
+      .replace(/^error: /, '')
+      .replaceAll("'--", "'-")
+      .replaceAll('\n', ' ')
+      // A flag that lacks its value takes the next word, which may hold a secret.
+      .replace(/(?<=-value=).*(?=' is invalid)/, '...')
+    error = new UsageError(message)
+  }
+  const message = messageOf(error, command)
+  writeStderr(`aar: ${message}\n`)
+  return error instanceof UsageError || /^-[ab] must/.test(message) ? USAGE : FAILURE
+}
+
+/** Returns the exit status. */
+async function execute(words: string[], stopping: AbortController): Promise<number> {
+  const program = newProgram()
+  // Declaring the flags of all verbs would slow every start.
+  const named = verbs.filter(verb => nameOf(verb) === words[0])
+  const commands = new Map((named.length > 0 ? named : verbs).map(verb => [verb, addVerb(program, verb)]))
+  let run: Run | undefined
+  let closedPipeStatus = 0
+  try {
+    const text = parse(program, words)
+    if (text !== undefined) await writeText(process.stdout, [text])
+    const [verb, command] = [...commands].find(([verb]) => nameOf(verb) === program.args[0]) ?? []
+    if (text !== undefined || !verb || !command) return 0
+    if (verb.makesArchive) {
+      closedPipeStatus = CLOSED_PIPE
+      void stderrFailure.then(error => isClosedPipe(error) && stopping.abort(error))
+    }
+    // Only work that finishes may report success.
+    process.exitCode = FAILURE
+    await runVerb(verb, (run = new Run(command, stopping.signal)))
+  } catch (error) {
+    const { aborted } = stopping.signal
+    if (!aborted && !isClosedPipe(error)) return report(error, run?.command)
+    if (closedPipeStatus) return closedPipeStatus
+    if (aborted) return FAILURE
+  }
+  if (run?.hasFailed) return FAILURE
+  const error = await flushStderr()
+  return !error ? 0 : isClosedPipe(error) ? closedPipeStatus : FAILURE
 }
 
 /**
@@ -84,26 +126,14 @@ function leaveTerminalAlone(): void {
 
 async function main(words: string[]): Promise<void> {
   const stopping = new AbortController()
-  let received: NodeJS.Signals | undefined
-  // The first signal lets the streams remove their partial files. A second one finds no handler, and kills.
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    process.once(name, () => {
-      received = name
-      stopping.abort()
-      setTimeout(() => process.kill(process.pid, name), GRACE_MILLISECONDS).unref()
-    })
-  }
-  try {
-    const program = programFor(words, stopping.signal)
-    await program.parseAsync(normalised(program, words), { from: 'user' })
-  } catch (error) {
-    if (!received) process.exitCode = report(error)
-  }
-  if (!received) return
-  // A shell ends its loop only for a command that has died of the signal. A preloaded module may catch it, though.
-  process.exitCode = KILLED + constants.signals[received]
-  process.kill(process.pid, received)
+  const exitIfSignalled = catchSignals(() => stopping.abort(), removeUnusedSecrets)
+  const status = await execute(words, stopping)
+  exitIfSignalled()
+  removeUnusedSecrets()
+  await flushStderr()
+  exitIfSignalled()
+  process.exitCode = status
+  process.once('exit', leaveTerminalAlone)
 }
 
-process.once('exit', leaveTerminalAlone)
 void main(process.argv.slice(2))

@@ -1,24 +1,9 @@
 // Apple's tools write long flags with one dash, and commander knows them only with two.
-import type { Command } from 'commander'
+import type { Command, Option } from 'commander'
+import { optionOf } from './advice.js'
+import { ignoredFlag, whyUnsupported } from './apple-flags.js'
+import { writeStderr } from './standard-streams.js'
 import { UsageError } from './usage.js'
-
-const NO_KEYCHAIN = 'there is no keychain here, so use -key or -password'
-const NO_COMPRESSED_FILES = 'Node cannot make files that the file system compresses'
-const NO_APPEND = 'it serves aea append, which would use a keystream twice'
-
-/** The flags and verbs of Apple's tools that we do not have, and why. */
-const unsupported = new Map([
-  ['keychain', NO_KEYCHAIN],
-  ['afsc', NO_COMPRESSED_FILES],
-  ['afsc-all', NO_COMPRESSED_FILES],
-  ['master-key', NO_APPEND],
-  ['main-key', NO_APPEND],
-  ['enable-dedup', 'files with the same data are extracted as copies, and not as clones'],
-  ['no-ignore-eperm', 'an owner that may not be set is always passed over'],
-  ['ignore-cpio-hlc', 'cpio input is not read'],
-  ['check-and-fix', 'the layout of error-correcting manifests is not published'],
-  ['patch', 'the layout of patches is not published'],
-])
 
 /** `compression_tool` has flags where the others have verbs. */
 const directions = new Map([
@@ -28,36 +13,58 @@ const directions = new Map([
 
 const withoutDashes = (word: string) => word.replace(/^--?/, '')
 
-function refuseUnsupported(word: string): void {
-  const reason = unsupported.get(withoutDashes(word))
+function refuseUnsupported(word: string, verb?: string): void {
+  const reason = whyUnsupported(withoutDashes(word), verb)
   if (reason) throw new UsageError(`${word} is not supported: ${reason}`)
 }
 
+/** Shows only the flag's name, since the rest of the word may be a secret. */
+function unknownFlag(word: string, usage: string): UsageError {
+  const name = word.replace(/[^\w-].*/s, '').replace(/(?<=-value).+/, '...')
+  return new UsageError(`${name} is no flag of ${usage}: see ${usage} -h`)
+}
+
+/** A letter may have a number attached, as in -t2, and any flag may have `=value`. */
+function split(word: string): { flag: string; attached?: string } {
+  const [, flag = word, attached] = /^(-[bt])(\d.*)$/s.exec(word) ?? /^([^=]+)=(.*)$/s.exec(word) ?? []
+  return { flag, attached }
+}
+
+/**
+ * Whether a flag names data or a key, and has room for one value. Flags with a parser are either settings, of which the
+ * last wins, or lists.
+ */
+const isSingle = (option: Option) => !option.parseArg || /^(partition|range-)/.test(option.name())
+
 function flagsFor(command: Command, words: string[]): string[] {
+  const verb = command.name()
   const result: string[] = []
+  const firstValues = new Map<Option, string | undefined>()
   for (let word; (word = words.shift()) !== undefined;) {
     if (word === '--') return [...result, word, ...words]
-    const [, flag, attached] = /^(--?[a-z][\w-]*)(?:=(.*))?$/is.exec(word) ?? []
-    if (!flag) {
+    if (!/^-(?![\d.]*$)/.test(word)) {
       result.push(word)
       continue
     }
-    refuseUnsupported(flag)
+    const { flag, attached } = split(word)
     const name = withoutDashes(flag)
-    const option = command.options.find(({ short, long }) => short === flag || long === `--${name}`)
-    if (!option) {
-      if (name === 'h' || name === 'help') return ['--help']
-      // A letter may have its value attached, as in -t2.
-      if (!/^-[btA]\d/.test(flag))
-        throw new UsageError(`${flag} is no flag of aar ${command.name()}: see aar ${command.name()} -h`)
-      result.push(word)
-      continue
+    if (name === 'h' || name === 'help') return ['--help']
+    const option = optionOf(command, flag)
+    const ignored = option ? undefined : ignoredFlag(name, verb)
+    const valueCount = option ? option.flags.split('<').length - 1 : ignored?.valueCount
+    if (valueCount === undefined) {
+      if (/^[\w-]+$/.test(flag) && !/-value./.test(flag)) refuseUnsupported(flag, verb)
+      throw unknownFlag(flag, `aar ${verb}`)
     }
-    const known = option.long ?? flag
-    const valueCount = option.flags.split('<').length - 1
     if (valueCount === 0 && attached !== undefined) throw new UsageError(`${flag} takes no value`)
     const values = attached === undefined ? words.splice(0, valueCount) : [attached, ...words.splice(0, valueCount - 1)]
     if (values.length < valueCount) throw new UsageError(`${flag} needs ${valueCount === 1 ? 'a value' : 'two values'}`)
+    if (ignored?.warns) writeStderr(`aar: warning: ${flag} has no effect on aar ${verb}\n`)
+    if (!option) continue
+    if (!firstValues.has(option)) firstValues.set(option, values[0])
+    if (isSingle(option) && firstValues.get(option) !== values[0])
+      throw new UsageError(`${flag} can be given only once`)
+    const known = option.long ?? flag
     result.push(...(valueCount === 0 ? [known] : values.flatMap(value => [known, value])))
   }
   return result
@@ -73,5 +80,6 @@ export function normalised(program: Command, words: string[]): string[] {
   const index = words.findIndex(word => word.startsWith('-') && directions.has(withoutDashes(word)))
   const verb = directions.get(withoutDashes(words[index] ?? ''))
   if (verb) return normalised(program, [verb, ...words.toSpliced(index, 1)])
+  if (/^-(?!h$|-?help$|-?version$)/.test(first)) throw unknownFlag(first, 'aar')
   return words.map(word => word.replace(/^-(?=help$|version$)/, '--'))
 }

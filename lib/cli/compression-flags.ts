@@ -20,6 +20,11 @@ export function addCompressionFlags(command: Command, defaultSize: string): void
     .addOption(levelFlag())
 }
 
-export function compressionOptions({ a, b, level }: CompressionFlags): BlockCompressOptions {
-  return { algorithm: a, blockSize: b, level }
+const MIN_SEGMENT_SIZE = 16 * 2 ** 10
+const MAX_SEGMENT_SIZE = 256 * 2 ** 20
+
+/** The size of an encrypted archive's segments is clamped, as in Apple's tools. */
+export function compressionOptions({ a, b, level }: CompressionFlags, isEncrypted: boolean): BlockCompressOptions {
+  const clamps = isEncrypted && b !== undefined
+  return { algorithm: a, blockSize: clamps ? Math.min(Math.max(b, MIN_SEGMENT_SIZE), MAX_SEGMENT_SIZE) : b, level }
 }

@@ -1,18 +1,18 @@
-import { readFile, writeFile } from 'node:fs/promises'
+import { readFile } from 'node:fs/promises'
 import { Option, type Command } from 'commander'
 import {
   generateKey,
   generatePassword,
-  readKeyFile,
-  readPasswordFile,
   type AuthData,
   type DecryptOptions,
   type EncryptOptions,
   type Padding,
   type SegmentChecksum,
 } from '../index.js'
-import { escaped } from './printing.js'
 import type { Run } from './run.js'
+import { named, type Files } from './same-file.js'
+import { readSecret, saveSecret } from './secret-files.js'
+import { STDOUT, writeText } from './standard-streams.js'
 import { refuseTogether, UsageError } from './usage.js'
 import * as values from './values.js'
 
@@ -59,10 +59,10 @@ export function addEncryptFlags(command: Command): void {
   command
     .setOptionValue('authPieces', pieces)
     .option('--key-gen', 'make a key, and save it in the file that -key names')
-    .option('--password-gen', 'make a password, and save it in the file that -password names')
+    .option('--password-gen', 'make a password, and save it in the file that -password names, or print it for -')
     .option('--signature-key <file>', 'save the key with which the archive can be signed later')
     .optionsGroup('Encryption:')
-    .option('--profile <number>', '0 to 5, or its name; it follows from the keys')
+    .option('--profile <number>', '0 to 5, or its name; it follows from the keys', String)
     .addOption(new Option('--checksum <kind>', 'of each segment').choices(['none', 'murmur64', 'sha256']))
     .option('--padding <mode>', 'none, adaptive, or a size to round up to', values.padding)
     .option('--scrypt-strength <number>', 'the cost of the password, from 0 to 3', values.count)
@@ -73,23 +73,37 @@ export function addEncryptFlags(command: Command): void {
     .option('--auth-data-key <name>', 'name the next piece of auth data', key => pieces.push({ key }))
 }
 
-export async function secretOf(flags: KeyFlags, name: Secret): Promise<Buffer | string | undefined> {
-  const [flag] = secrets[name]
-  const [file, value] = [flags[name], flags[`${name}Value`]]
-  refuseTogether({ [`-${flag}`]: file, [`-${flag}-value`]: value })
-  return file === undefined ? value : (name === 'password' ? readPasswordFile : readKeyFile)(file)
+const isGenerated = (flags: KeyFlags, name: Secret) =>
+  (name === 'key' && flags.keyGen) || (name === 'password' && flags.passwordGen)
+
+const isGiven = (flags: KeyFlags, name: Secret) => (flags[name] ?? flags[`${name}Value`]) !== undefined
+
+const printsPassword = (flags: KeyFlags) => flags.passwordGen && flags.password === '-'
+
+/** The files that the key flags name. `-signature-key` is written when encrypting, and read when signing. */
+export function keyFiles(flags: KeyFlags, isEncrypting: boolean): Files {
+  const files: Files = { inputs: [], outputs: [] }
+  for (const [name, [flag]] of Object.entries(secrets) as [Secret, readonly [string, string]][]) {
+    refuseTogether({ [`-${flag}`]: flags[name], [`-${flag}-value`]: flags[`${name}Value`] })
+    if (!isGenerated(flags, name)) files.inputs.push(...named(`-${flag}`, flags[name]))
+    else if (flags[name] === undefined) throw new UsageError(`-${flag}-gen needs -${flag} FILE to save it in`)
+    else files.outputs.push(...named(`-${flag}`, name === 'password' && printsPassword(flags) ? STDOUT : flags[name]))
+  }
+  files[isEncrypting ? 'outputs' : 'inputs'].push(...named('-signature-key', flags.signatureKey))
+  for (const piece of flags.authPieces ?? []) if ('file' in piece) files.inputs.push(...named('-auth-data', piece.file))
+  return { ...files, outputs: files.outputs.map(output => ({ ...output, isSecret: true })) }
 }
 
-/** A file that exists may be the only key to other archives, so it is never replaced. */
-const saveSecret = (file: string, text: string) => writeFile(file, text, { flag: 'wx', mode: 0o600, flush: true })
+export async function secretOf(flags: KeyFlags, name: Secret): Promise<Buffer | string | undefined> {
+  const file = flags[name]
+  return file === undefined ? flags[`${name}Value`] : readSecret(secrets[name][0], file)
+}
 
-async function generate(flag: string, file: string | undefined, make: () => string): Promise<void> {
-  if (file === undefined) throw new UsageError(`-${flag}-gen needs -${flag} FILE to save it in`)
-  await saveSecret(file, make()).catch((error: NodeJS.ErrnoException) => {
-    throw error.code === 'EEXIST'
-      ? new Error(`${file} exists, and is never replaced: leave out -${flag}-gen to use it`)
-      : error
-  })
+async function generate(run: Run, flags: KeyFlags, name: 'key' | 'password'): Promise<string> {
+  const secret = name === 'key' ? generateKey() : generatePassword()
+  if (name === 'password' && printsPassword(flags)) await writeText(process.stdout, [`${secret}\n`], run.options.signal)
+  else saveSecret(run, name, flags[name] ?? '', secret)
+  return secret
 }
 
 async function authDataOf(pieces: AuthPiece[]): Promise<AuthData | undefined> {
@@ -111,7 +125,7 @@ async function authDataOf(pieces: AuthPiece[]): Promise<AuthData | undefined> {
 
 async function ask(run: Run, ...questions: string[]): Promise<string | undefined> {
   const { askHidden } = await import('./prompt.js')
-  const [password, again = password] = (await askHidden(questions, run.options.signal)) ?? []
+  const [password, again = password] = (await run.withoutBar(() => askHidden(questions, run.options.signal))) ?? []
   if (again !== password) throw new Error('The two passwords differ')
   return password
 }
@@ -119,26 +133,42 @@ async function ask(run: Run, ...questions: string[]): Promise<string | undefined
 export const hasSecret = ({ key, password, recipientPublicKey }: EncryptOptions): boolean =>
   (key ?? password ?? recipientPublicKey) !== undefined
 
-/** With `isRequired`, a password is asked for if the flags give no key. */
+const isPasswordProfile = (profile = '') => profile === '5' || profile.includes('scrypt')
+
+const encryptingSecrets = ['key', 'password', 'recipientPub', 'signPriv', 'signPub'] as const
+
+/** Whether the flags make the output an Apple Encrypted Archive. */
+export const makesAea = (flags: KeyFlags): boolean =>
+  encryptingSecrets.some(name => isGiven(flags, name)) || isPasswordProfile(flags.profile)
+
+/**
+ * With `isRequired`, a password is asked for if the flags give no key. This may generate a key, so call it after all
+ * other checks of the command line.
+ */
 export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = false): Promise<EncryptOptions> {
   const { profile, checksum, padding, scryptStrength, signatureKey } = flags
   const authData = await authDataOf(flags.authPieces ?? [])
-  if (flags.keyGen) await generate('key', flags.key, generateKey)
-  if (flags.passwordGen) await generate('password', flags.password, generatePassword)
+  if (flags.keyGen || flags.passwordGen) {
+    const given = (name: Secret) => isGiven(flags, name)
+    refuseTogether({ '-key': given('key'), '-password': given('password'), '-recipient-pub': given('recipientPub') })
+  }
   const keys = {
-    key: await secretOf(flags, 'key'),
-    password: await secretOf(flags, 'password'),
     recipientPublicKey: await secretOf(flags, 'recipientPub'),
     signingKey: await secretOf(flags, 'signPriv'),
     signerPublicKey: await secretOf(flags, 'signPub'),
+    key: await (flags.keyGen ? generate(run, flags, 'key') : secretOf(flags, 'key')),
+    password: await (flags.passwordGen ? generate(run, flags, 'password') : secretOf(flags, 'password')),
   }
-  if ((isRequired || profile === '5') && Object.values(keys).every(key => key === undefined)) {
-    keys.password = await ask(run, 'Password: ', 'The same again: ')
+  if ((isRequired || isPasswordProfile(profile)) && Object.values(keys).every(key => key === undefined)) {
+    if (profile === undefined || isPasswordProfile(profile))
+      keys.password = await ask(run, 'Password: ', 'The same again: ')
     if (keys.password === undefined)
       throw new UsageError('There is no key: give -key, -password, -recipient-pub or -sign-priv')
   }
   const onSignatureKey =
-    signatureKey === undefined ? undefined : (key: Buffer) => saveSecret(signatureKey, `hex:${key.toString('hex')}`)
+    signatureKey === undefined
+      ? undefined
+      : (key: Buffer) => saveSecret(run, 'signature-key', signatureKey, `hex:${key.toString('hex')}`)
   return { ...keys, profile, checksum, padding, scryptStrength, authData, onSignatureKey }
 }
 
@@ -152,15 +182,19 @@ export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): 
   }
   return {
     ...keys,
-    async resolveKeys({ needs }) {
+    async resolveKeys({ needs, profile, profileName }) {
+      if (flags.profile !== undefined && ![String(profile), profileName].includes(flags.profile))
+        throw new Error(`The archive has profile ${profile} (${profileName}), and -profile asks for another`)
       // The archive may be opened twice, and the password is asked for once.
       if (mayAsk && needs.includes('password') && !keys.key) keys.password ??= await ask(run, 'Password: ')
       const signerPublicKey = needs.includes('signerPublicKey') ? (keys.signerPublicKey ?? 'embedded') : undefined
       return { password: needs.includes('password') ? keys.password : undefined, signerPublicKey }
     },
     onSigner({ certificates: [first] }) {
-      const named = first ? ` (${escaped(first.subject.replaceAll('\n', ', '))})` : ''
-      run.say(`aar: checked with the key embedded in the archive${named}: it is intact, which does not make it trusted`)
+      const subject = first ? ` (${first.subject.replaceAll('\n', ', ')})` : ''
+      run.say(
+        `aar: checked with the key embedded in the archive${subject}: it is intact, which does not make it trusted`,
+      )
     },
   }
 }

@@ -1,5 +1,5 @@
 import type { Field, Header } from '../index.js'
-import { escapedBytes } from './printing.js'
+import { escaped, escapedBytes, jsonText } from './printing.js'
 import { typeLetters } from './selection.js'
 
 /** Exact, so 64-bit numbers are not rounded on the way. */
@@ -20,10 +20,6 @@ function jsonOf(field: Field): string {
         : String(field.value)
   }
 }
-
-/** JSON leaves some control characters as they are. */
-const jsonText = (text: string) =>
-  JSON.stringify(text).replace(/\p{Cc}/gu, character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 
 /** An object with Apple's keys. Times are seconds since 1970, hashes are hex, and a blob is its size. */
 export function jsonLine(header: Header): string {
@@ -64,6 +60,6 @@ export function textLine(header: Header, isLong: boolean, keys: string[]): strin
   const target = link?.type === 'string' ? ` -> ${escapedBytes(link.value)}` : ''
   const extras = keys
     .flatMap(key => header.get(key) ?? [])
-    .map(field => ` ${field.key}=${jsonOf(field).replace(/^"|"$/g, '')}`)
+    .map(field => ` ${escaped(field.key)}=${jsonOf(field).replace(/^"|"$/g, '')}`)
   return `${isLong ? details(header) : ''}${displayPath(header)}${target}${extras.join('')}`
 }

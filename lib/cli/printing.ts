@@ -1,26 +1,16 @@
 import { isUtf8 } from 'node:buffer'
 
-/** How the command line spells the options that the library's messages name. */
-const spellings: [RegExp, string][] = [
-  [/\bset allowTrailingBytes\b/, 'give -allow-trailing-bytes'],
-  [/\braise limits\.(\w+)/, 'raise it with -limit $1=SIZE'],
-  [/\bname the algorithm\b/, 'name the algorithm with -a'],
-  [/\bset allowExternalLinks\b/, 'leave out -no-external-links'],
-  [/\bsignerPublicKey\b/g, '-sign-pub'],
-  [/\bsigningKey\b/g, '-sign-priv'],
-  [/\bsignatureKey\b/g, '-signature-key'],
-  [/\brecipientPublicKey\b/g, '-recipient-pub'],
-  [/\brecipientPrivateKey\b/g, '-recipient-priv'],
-  [/\((key|password)\)/g, '(-$1)'],
-  [/^(blockSize|segmentSize) must/, '-b must'],
-  [/^algorithm must/, '-a must'],
-]
-
 const hex = (code: number, digits: number) => code.toString(16).padStart(digits, '0')
 
-/** Text from an archive could move the cursor, forge a line or turn itself around. */
+/** Characters with which untrusted text could move the cursor, forge a line or reverse its direction. */
+const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029\u206a-\u206f]/gu
+
+/** A JSON string. `JSON.stringify` alone escapes only the ASCII controls. */
+export const jsonText = (text: string): string =>
+  JSON.stringify(text).replace(UNSAFE, character => `\\u${hex(character.charCodeAt(0), 4)}`)
+
 export function escaped(text: string): string {
-  return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, character => {
+  return text.replace(UNSAFE, character => {
     const code = character.charCodeAt(0)
     return (
       { '\n': '\\n', '\t': '\\t', '\r': '\\r' }[character] ??
@@ -33,11 +23,6 @@ export function escaped(text: string): string {
 export function escapedBytes(bytes: Buffer): string {
   if (isUtf8(bytes)) return escaped(bytes.toString())
   return escaped(bytes.toString('latin1').replace(/[\x80-\xff]/g, byte => `\\x${hex(byte.charCodeAt(0), 2)}`))
-}
-
-export function messageOf(error: unknown): string {
-  const message = error instanceof Error ? error.message : String(error)
-  return escaped(spellings.reduce((text, [option, flag]) => text.replace(option, flag), message))
 }
 
 export function formatSize(bytes: number): string {

@@ -1,8 +1,10 @@
 // Includes apply first, then excludes, then renames.
 import type { Command } from 'commander'
-import type { EntryType, Filter, Verdict } from '../index.js'
+import type { EntryType, Filter, Rename, Verdict } from '../index.js'
 import { readPathList } from './path-list.js'
+import { canonical, exactRules, prefixesOf, regexRules, renameRules, tidy, type Rules } from './path-rules.js'
 import type { Run } from './run.js'
+import { STDOUT } from './standard-streams.js'
 import { UsageError } from './usage.js'
 import { repeated } from './values.js'
 
@@ -15,7 +17,13 @@ export interface Selection {
   /** Empty if everything is selected. */
   searchFilter: Filter
   convertFilter: Filter
-  rename: ((path: string) => string | undefined) | undefined
+  rename: Rename | undefined
+  /** For a job that writes an archive. False if an empty one would replace a file. */
+  allowEmpty: boolean
+  /** Call it after the last entry. Warns of the values that matched nothing, and fails if includes selected nothing. */
+  finish: () => void
+  /** Waits for a job, and then calls `finish`. */
+  finishAfter: <Result>(job: Promise<Result>) => Promise<Result>
 }
 
 export const typeLetters: Partial<Record<EntryType, string>> = {
@@ -30,21 +38,6 @@ export const typeLetters: Partial<Record<EntryType, string>> = {
   socket: 's',
 }
 
-const posixClasses: Record<string, string> = {
-  alnum: 'a-zA-Z0-9',
-  alpha: 'a-zA-Z',
-  blank: ' \\t',
-  cntrl: '\\x00-\\x1f\\x7f',
-  digit: '0-9',
-  graph: '!-~',
-  lower: 'a-z',
-  print: ' -~',
-  punct: '!-/:-@\\[-`{-~',
-  space: '\\s',
-  upper: 'A-Z',
-  xdigit: '0-9a-fA-F',
-}
-
 export function addSelectionFlags(command: Command): void {
   command.optionsGroup('Entries and fields (each may be repeated):')
   for (const [way, verb] of [
@@ -54,7 +47,7 @@ export function addSelectionFlags(command: Command): void {
     command
       .option(`--${way}-path <path>`, `${verb} this path and what is below it`, repeated)
       .option(`--${way}-path-list <file>`, 'the same for each line of a file', repeated)
-      .option(`--${way}-regex <expression>`, `${verb} the paths that match`, repeated)
+      .option(`--${way}-regex <expression>`, `${verb} the paths that match, and what is below them`, repeated)
       .option(`--${way}-type <letters>`, `${verb} these types, among bcdfhlmps`, repeated)
   }
   command
@@ -64,108 +57,122 @@ export function addSelectionFlags(command: Command): void {
     .option('--exclude-field <keys>', 'drop fields: keys, attr or all', repeated)
 }
 
-const tidy = (path: string) =>
-  path
-    .split('/')
-    .filter(name => name !== '' && name !== '.')
-    .join('/')
+const NOTHING_SELECTED = 'No entries were selected'
 
-/** The path itself first, and the root last. */
-function prefixesOf(path: string): string[] {
-  const prefixes = [path]
-  for (let end = path.length; end > 0;)
-    prefixes.push(path.slice(0, (end = Math.max(path.lastIndexOf('/', end - 1), 0))))
-  return prefixes
-}
-
-function expressionOf(text: string): RegExp {
-  try {
-    return new RegExp(
-      text.replace(/\[:(\w+):\]/g, (whole, name: string) => posixClasses[name] ?? whole),
-      's',
-    )
-  } catch (error) {
-    throw new UsageError((error as Error).message)
-  }
-}
-
-function lettersOf(given: string[] = []): string {
-  const letters = given.join('').replaceAll(',', '').toLowerCase()
-  const unknown = [...letters].find(letter => !Object.values(typeLetters).includes(letter))
+function lettersOf(given: string[] = []): string[] {
+  const letters = [...given.join('').replaceAll(',', '').toLowerCase()]
+  const unknown = letters.find(letter => !Object.values(typeLetters).includes(letter))
   if (unknown) throw new UsageError(`${unknown} is no type of entry: choose among bcdfhlmps`)
   return letters
 }
 
-async function pathsOf(run: Run, paths: string[] = [], lists: string[] = []): Promise<Set<string>> {
-  return new Set([...paths, ...(await Promise.all(lists.map(list => readPathList(list, run.warn)))).flat()].map(tidy))
+async function rulesOf(run: Run, flags: SelectionFlags, way: 'include' | 'exclude') {
+  const lists = await Promise.all((flags[`${way}PathList`] ?? []).map(list => readPathList(list, run.warn)))
+  const [paths = [], listed] = [flags[`${way}Path`], lists.flat()]
+  const byPath = [
+    exactRules(`-${way}-path`, paths),
+    exactRules(`-${way}-path-list entry`, listed),
+    regexRules(`-${way}-regex`, flags[`${way}Regex`]),
+  ]
+  const letters = lettersOf(flags[`${way}Type`])
+  return {
+    paths: [...paths, ...listed].map(canonical),
+    byPath: byPath.filter(({ unmatched }) => unmatched.size > 0),
+    byType: letters.length > 0 ? [exactRules(`-${way}-type`, letters)] : [],
+  }
 }
 
-function renamer(pairs: string[]): Selection['rename'] {
-  const targets = new Map(
-    pairs.flatMap((from, index) => (index % 2 === 0 ? [[tidy(from), pairs[index + 1] ?? '']] : [])),
-  )
-  return stored => {
-    const path = stored.replace(/^\.(\/|$)/, '')
-    const prefix = prefixesOf(path).find(prefix => targets.has(prefix))
-    if (prefix === undefined) return undefined
-    // An absolute path stays one, so that the extractor refuses it.
-    const target = targets.get(prefix) ?? ''
-    return (target.startsWith('/') ? '/' : '') + tidy(`${target}/${path.slice(prefix.length)}`)
+/** All rules see the keys, so that each can note its matches. */
+const matchesAny = (rules: Rules[], keys: string[]) => rules.filter(rule => rule.matches(keys)).length > 0
+
+/** An exclude that matches nothing is normal, unless it shows that a pattern was meant. */
+function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
+  for (const value of unmatched) {
+    let hint = ''
+    if (!flag.endsWith('-regex') && /[*?]|\[.+\]/.test(value)) {
+      const instead = flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-regex for a pattern`
+      hint = `: wildcards are taken literally${instead}`
+    } else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
+    if (hint || !flag.startsWith('-exclude')) run.warn(`${flag} ${value || '.'} matched nothing${hint}`)
   }
 }
 
 export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Selection> {
-  const included = await pathsOf(run, flags.includePath, flags.includePathList)
-  const excluded = await pathsOf(run, flags.excludePath, flags.excludePathList)
-  const [includes = [], excludes = []] = [flags.includeRegex, flags.excludeRegex].map(texts => texts?.map(expressionOf))
-  const [includedTypes, excludedTypes] = [lettersOf(flags.includeType), lettersOf(flags.excludeType)]
-  const names = new Set(flags.excludeName)
+  // This is what an unset shell variable gives.
+  if (flags.excludePath?.includes('') || flags.excludeRegex?.includes(''))
+    throw new UsageError('An empty -exclude-path or -exclude-regex would leave out everything')
+  const include = await rulesOf(run, flags, 'include')
+  const exclude = await rulesOf(run, flags, 'exclude')
+  const byName = flags.excludeName ? [exactRules('-exclude-name', flags.excludeName.filter(tidy))] : []
+  const renames = flags.rename && renameRules(flags.rename)
   // An empty list selects nothing, which is not the same as no list.
-  const hasIncludes = Boolean(flags.includePath ?? flags.includePathList ?? flags.includeRegex)
-  const leadsToIncluded = new Set([...included].flatMap(prefixesOf))
+  const includesPaths = Boolean(flags.includePath ?? flags.includePathList ?? flags.includeRegex)
+  const hasIncludes = includesPaths || include.byType.length > 0 || renames !== undefined
+  const rules = [...include.byPath, ...include.byType, ...exclude.byPath, ...exclude.byType, ...byName]
+  const leadsToIncluded = new Set(include.paths.flatMap(prefixesOf))
+  let isEmpty = true
 
-  const isBelow = (path: string, paths: Set<string>) => prefixesOf(tidy(path)).some(prefix => paths.has(prefix))
-  const isCutOff = (path: string) => isBelow(path, excluded) || path.split('/').some(name => names.has(name))
-  const matches = (path: string, expressions: RegExp[]) => expressions.some(expression => expression.test(path))
+  const isExcluded = (prefixes: string[]) =>
+    [matchesAny(exclude.byPath, prefixes), matchesAny(byName, prefixes[0]?.split('/') ?? [])].includes(true)
 
   function isSelected(path: string, type: EntryType): boolean {
-    const letter = typeLetters[type] ?? '?'
-    if ((includedTypes && !includedTypes.includes(letter)) || excludedTypes.includes(letter)) return false
-    if (hasIncludes && !isBelow(path, included) && !matches(path, includes)) return false
-    return !isCutOff(path) && !matches(path, excludes)
+    const [prefixes, letter] = [prefixesOf(canonical(path)), [typeLetters[type] ?? '?']]
+    // An expression may be written for the path as it is stored.
+    if (path !== prefixes[0]) prefixes.push(path)
+    const tests = [
+      !includesPaths || matchesAny(include.byPath, prefixes),
+      include.byType.length === 0 || matchesAny(include.byType, letter),
+      !isExcluded(prefixes),
+      !matchesAny(exclude.byType, letter),
+    ]
+    if (tests.includes(false)) return false
+    if (!renames) isEmpty = false
+    return true
   }
-  const mayHoldSelected = (path: string) =>
-    !isCutOff(path) && (!hasIncludes || includes.length > 0 || leadsToIncluded.has(path) || isBelow(path, included))
 
-  const rename = flags.rename && renamer(flags.rename)
-  const selectsAll =
-    !hasIncludes && excluded.size + excludes.length + names.size === 0 && !includedTypes && !excludedTypes
-  if (selectsAll) return { isSelected: () => true, searchFilter: {}, convertFilter: {}, rename }
+  function mayHoldSelected(directory: string): boolean {
+    const path = canonical(directory)
+    const prefixes = prefixesOf(path)
+    if (path === '') return !exclude.paths.includes('')
+    if (isExcluded(prefixes)) return false
+    const mayLead = !includesPaths || flags.includeRegex !== undefined || leadsToIncluded.has(path)
+    return mayLead || matchesAny(include.byPath, prefixes)
+  }
+
+  function rename(path: string): string | undefined {
+    const renamed = renames?.rename(path)
+    if (renamed !== undefined) isEmpty = false
+    return renamed
+  }
+
+  function finish(): void {
+    for (const rule of renames ? [...rules, renames] : rules) warnOfUnmatched(run, rule)
+    if (hasIncludes && isEmpty) throw new Error(NOTHING_SELECTED)
+  }
+
+  async function finishAfter<Result>(job: Promise<Result>): Promise<Result> {
+    const result = await job.catch((error: Error) => {
+      if (error.message === NOTHING_SELECTED) finish()
+      throw error
+    })
+    finish()
+    return result
+  }
+
   const verdict = (isKept: boolean): Verdict => (isKept ? 'ok' : 'skip')
-  return {
-    isSelected,
-    searchFilter: {
-      searchPruneDirectory: path => verdict(mayHoldSelected(path)),
-      searchExclude: (path, type) => verdict(isSelected(path, type)),
-    },
-    convertFilter: { convertExclude: ({ path, type }) => verdict(isSelected(path, type)) },
-    rename,
+  const searchFilter: Filter = {
+    searchPruneDirectory: path => verdict(mayHoldSelected(path)),
+    searchExclude: (path, type) => verdict(isSelected(path, type)),
   }
-}
-
-/** The keys of `-include-field` or `-exclude-field`, in upper case and with `attr` spelt out. */
-export function keysOf(flag: string[] = []): string[] {
-  const keys = flag
-    .flatMap(text => text.toUpperCase().split(','))
-    .map(key => key.trim())
-    .filter(Boolean)
-  const unknown = keys.find(key => key !== 'ATTR' && key.length !== 3)
-  if (unknown) throw new UsageError(`${unknown} is no field key: a key has three characters, such as DAT`)
-  return keys.flatMap(key => (key === 'ATTR' ? ['UID', 'GID', 'MOD', 'FLG', 'MTM', 'BTM', 'CTM'] : [key]))
-}
-
-/** What the field flags do to an archive that is being read. */
-export function fieldChanges({ includeField, excludeField }: SelectionFlags) {
-  if (keysOf(includeField).includes('ALL')) throw new UsageError('all is for -exclude-field only')
-  return { insertFields: includeField && keysOf(includeField), removeFields: excludeField && keysOf(excludeField) }
+  const convertFilter: Filter = { convertExclude: ({ path, type }) => verdict(isSelected(path, type)) }
+  const selectsAll = !includesPaths && rules.length === 0
+  return {
+    ...(selectsAll
+      ? { isSelected: () => true, searchFilter: {}, convertFilter: {} }
+      : { isSelected, searchFilter, convertFilter }),
+    rename: renames && rename,
+    allowEmpty: !hasIncludes || run.files.outputs.every(({ file }) => file === STDOUT),
+    finish,
+    finishAfter,
+  }
 }

@@ -32,7 +32,7 @@ export function algorithm(text: string): Algorithm {
   throw new InvalidArgumentError(`It is not supported: choose among ${[...algorithms.keys()].join(', ')}.`)
 }
 
-export const padding = (text: string): Padding => (text === 'none' || text === 'adaptive' ? text : size(text))
+export const padding = (text: string): Padding => (text === 'none' || text === 'adaptive' ? text : size(text) || 'none')
 
 export function limit(text: string, earlier: Partial<Limits> = {}): Partial<Limits> {
   const [name = '', value = ''] = text.split('=')

@@ -1,22 +1,26 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import fs from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { readEntry } from 'aar-stream'
+import { compressSync, createArchive, encryptFile, generateKey, readEntry } from 'aar-stream'
 import { command } from '../support/command.js'
+import { noise } from '../support/data.js'
 import { needs, needsTool } from '../support/fixtures.js'
 import { contents, scratch } from '../support/tree.js'
 
 const needsTerminal = { ...needsTool('script'), ...needs("Linux's script", process.platform === 'linux') }
 
-/** Runs a shell line on a terminal. Each reply is a text to wait for, and what to type then. */
+/** Runs a shell line on a terminal. Each reply is a text to wait for, what to type then, and after how many ms. */
 async function onTerminal(cwd, line, ...replies) {
   const env = { PATH: process.env.PATH, SHELL: '/bin/sh', AAR: command, NODE: process.execPath }
   const child = spawn('script', ['-qec', line.replaceAll('aar ', '"$NODE" "$AAR" '), '/dev/null'], { cwd, env })
   let screen = ''
   child.stdout.setEncoding('utf8').on('data', text => {
     screen += text
-    if (replies.length > 0 && screen.includes(replies[0][0])) child.stdin.write(replies.shift()[1])
+    if (replies.length === 0 || !screen.includes(replies[0][0])) return
+    const [, keys, delay = 0] = replies.shift()
+    setTimeout(() => child.stdin.write(keys), delay)
   })
   const [status] = await once(child, 'close')
   return { status, screen }
@@ -47,4 +51,40 @@ t.test('long work shows a bar, and binary output is kept off the screen', needsT
   ])
   t.match([status, screen], [0, /B\/s/])
   t.match(await onTerminal(root, 'aar compress x'), { status: 2, screen: /name a file with -o/ })
+})
+
+t.test('no bar is drawn over a prompt', needsTerminal, async t => {
+  const root = scratch(t, { 'site/a': noise(3 << 20) })
+  const password = 'typed at the keyboard'
+  await createArchive(join(root, 'site'), join(root, 'x.aea'), { password })
+  // The typist is slower than the bar, which appears after 250 ms.
+  const typed = ['Password: ', `${password}\r`, 900]
+  const cases = {
+    'aar extract x.aea -d out': [typed],
+    'aar decrypt x.aea -o plain': [typed],
+    'aar archive -d site | aar encrypt -o y.aea': [typed, ['again: ', `${password}\r`]],
+  }
+  const check = async ([line, replies]) =>
+    t.match(await onTerminal(root, line, ...replies), { status: 0, screen: /Password: \r+\n/ }, line)
+  await Promise.all(Object.entries(cases).map(check))
+  t.ok(fs.readFileSync(join(root, 'out/a')).equals(fs.readFileSync(join(root, 'site/a'))))
+})
+
+t.test('decoded output is shown only if it is text', needsTerminal, async t => {
+  const key = generateKey()
+  const binary = Buffer.from('BEGIN\0\x01')
+  const root = scratch(t, { key, text: compressSync(Buffer.from('café\tau lait\n')), binary: compressSync(binary) })
+  await encryptFile(binary, join(root, 'binary.aea'), { key })
+  const refused = { status: 2, screen: /^aar: The output is not text: [^\n]*-o \/dev\/stdout[^\n]*\n$/ }
+  const cases = {
+    'aar decompress text': { status: 0, screen: 'café\tau lait' },
+    'aar decompress binary': refused,
+    'aar decrypt binary.aea -key key': refused,
+    'aar decompress binary -o /dev/stdout': { status: 0, screen: 'BEGIN\0\x01' },
+    'aar archive -key new -key-gen': refused,
+  }
+  await Promise.all(
+    Object.entries(cases).map(async ([line, wanted]) => t.match(await onTerminal(root, line), wanted, line)),
+  )
+  t.notOk(fs.existsSync(join(root, 'new')))
 })

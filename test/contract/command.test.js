@@ -60,6 +60,8 @@ const writers = [
   [['decrypt', '-key', keyFile, '-o', 'out'], sealed, 'SIGHUP'],
   [['convert', '-o', 'out'], packed, 'SIGINT'],
   [['extract'], packed, 'SIGINT'],
+  [['encrypt', '-key', 'key', '-key-gen', '-o', 'out'], data, 'SIGALRM'],
+  [['convert', '-o', 'out', '-omanifest', 'manifest'], packed, 'SIGUSR2'],
 ]
 
 for (const [words, bytes, signal] of writers) {
@@ -101,19 +103,34 @@ t.test('SIGINT while it waits', needsLinux, async t => {
   await Promise.all(Object.entries(waits).map(check))
 })
 
+t.test('a second signal does not wait, and leaves nothing behind', needsLinux, async t => {
+  const words = ['archive', '-d', inputs, '-key', 'key', '-key-gen', '-o', fifo(), '-omanifest', 'manifest']
+  const outcome = await outcomeOf(words, async (child, until) => {
+    await until(cwd => fs.readdirSync(cwd).length === 2)
+    child.kill('SIGINT')
+    child.kill('SIGTERM')
+  })
+  t.match(outcome.ended, /^SIG(INT|TERM)$/)
+  t.same(outcome, quietly(outcome.ended))
+})
+
 const printers = {
-  archive: [['archive', '-d', inputs, '-a', 'lz4', '-b', '256k', '-omanifest', 'manifest']],
-  list: [['list', '-i', longList]],
-  'decompress, while its input stalls': [['decompress'], packed.subarray(0, -100_000)],
+  archive: [['archive', '-d', inputs, '-a', 'lz4', '-b', '256k', '-omanifest', 'manifest'], 141],
+  compress: [['compress', '-A', 'lz4', packedFile], 141],
+  convert: [['convert', '-a', 'raw', packedFile], 141],
+  encrypt: [['encrypt', '-key', 'key', '-key-gen', packedFile], 141],
+  decrypt: [['decrypt', '-key', keyFile, input('sealed', sealed)], 0],
+  list: [['list', '-i', longList], 0],
+  'decompress, while its input stalls': [['decompress'], 0, packed.subarray(0, -100_000)],
 }
 
-for (const [name, [words, bytes = '']] of Object.entries(printers)) {
+for (const [name, [words, status, bytes = '']] of Object.entries(printers)) {
   t.test(`${name}, stopped by a closed pipe`, async t => {
     const outcome = await outcomeOf(words, async child => {
       child.stdin.write(bytes)
       await once(child.stdout, 'readable')
       child.stdout.destroy()
     })
-    t.same(outcome, quietly(0))
+    t.same(outcome, quietly(status))
   })
 }

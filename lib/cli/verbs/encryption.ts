@@ -1,7 +1,7 @@
 // The verbs of `aea`.
 import { createReadStream } from 'node:fs'
-import { decryptFile, encryptFile, readKeyFile, readPrologue, signArchive } from '../../index.js'
-import { addCompressionFlags, type CompressionFlags } from '../compression-flags.js'
+import { decryptFile, encryptFile, readPrologue, signArchive } from '../../index.js'
+import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
 import {
   addDecryptFlags,
   addEncryptFlags,
@@ -11,9 +11,12 @@ import {
   secretOf,
   type KeyFlags,
 } from '../keys.js'
-import type { CommonFlags, Verb } from '../run.js'
+import type { CommonFlags } from '../run.js'
+import { named } from '../same-file.js'
+import { readSecret } from '../secret-files.js'
 import { refuseTogether, UsageError } from '../usage.js'
 import * as values from '../values.js'
+import type { Verb } from '../verb.js'
 
 interface Flags extends CommonFlags, CompressionFlags, KeyFlags {
   rangeOffset?: number
@@ -23,6 +26,7 @@ interface Flags extends CommonFlags, CompressionFlags, KeyFlags {
 export const encrypt: Verb = {
   usage: 'encrypt [file]',
   summary: 'write any bytes as an Apple Encrypted Archive',
+  makesArchive: true,
   addFlags(command) {
     command
       .option('-i <file>', 'the input; default standard input')
@@ -30,9 +34,10 @@ export const encrypt: Verb = {
     addCompressionFlags(command, '1m')
     addEncryptFlags(command)
   },
-  async work(run, flags: Flags, [argument]) {
-    const [input, output] = [run.input(argument), run.output(true)]
-    const layout = { algorithm: flags.a, segmentSize: flags.b, level: flags.level }
+  async work(run, flags: Flags) {
+    const [input, output] = [run.input(), run.output('binary')]
+    const { blockSize: segmentSize, algorithm, level } = compressionOptions(flags, true)
+    const layout = { algorithm, segmentSize, level }
     run.summarise(
       await encryptFile(input, output, { ...run.options, ...layout, ...(await encryptOptions(run, flags, true)) }),
     )
@@ -48,11 +53,11 @@ export const decrypt: Verb = {
       .option('-o <file>', 'the output; default standard output')
       .option('--range-offset <size>', 'begin here, and read only the segments needed', values.size)
       .option('--range-size <size>', 'write at most this much', values.size)
-      .option('--profile <number>', 'not needed: the archive names its profile')
+      .option('--profile <number>', 'refuse an archive of any other profile', String)
     addDecryptFlags(command)
   },
-  async work(run, flags: Flags, [argument]) {
-    const [input, output] = [run.input(argument), run.output(false)]
+  async work(run, flags: Flags) {
+    const [input, output] = [run.input(), run.output('maybe text')]
     const { rangeOffset: offset, rangeSize: length } = flags
     const range = (offset ?? length) === undefined ? undefined : { offset, length }
     if (range && typeof input !== 'string')
@@ -69,9 +74,10 @@ export const sign: Verb = {
     addSecretFlags(command, 'signPriv', 'key', 'recipientPriv')
     command.option('--signature-key <file>', 'the key that encrypt saved; -key or -recipient-priv serves too')
   },
-  async work(run, flags: Flags, [argument]) {
-    refuseTogether({ '-o': flags.o, 'another file': run.inputPath(argument) })
-    const file = flags.o ?? run.inputPath(argument)
+  files: (run, { o }: Flags) => ({ inputs: [], outputs: named('the archive', o ?? run.inputPath()) }),
+  async work(run, flags: Flags) {
+    refuseTogether({ '-o': flags.o, 'another file': run.inputPath() })
+    const file = flags.o ?? run.inputPath()
     const signingKey = await secretOf(flags, 'signPriv')
     if (file === undefined || signingKey === undefined)
       throw new UsageError('Name the archive with -o, and give -sign-priv')
@@ -80,7 +86,8 @@ export const sign: Verb = {
       signingKey,
       key: await secretOf(flags, 'key'),
       recipientPrivateKey: await secretOf(flags, 'recipientPriv'),
-      signatureKey: flags.signatureKey === undefined ? undefined : await readKeyFile(flags.signatureKey),
+      signatureKey:
+        flags.signatureKey === undefined ? undefined : await readSecret('signature-key', flags.signatureKey),
     })
   },
 }
@@ -92,10 +99,10 @@ export const id: Verb = {
     void command
       .option('-i <file>', 'the archive; default standard input')
       .option('-o <file>', 'where to; default standard output'),
-  async work(run, _flags, [argument]) {
-    const input = run.input(argument)
+  async work(run) {
+    const input = run.input()
     // As a stream, a path may be a pipe too.
     const { identifier } = await readPrologue(typeof input === 'string' ? createReadStream(input) : input, run.options)
-    await run.print(() => [`${identifier}\n`])
+    await run.print([`${identifier}\n`])
   },
 }

@@ -1,10 +1,12 @@
 import { pipeline } from 'node:stream/promises'
 import { createDmgStream, createOutputStream, inspect, type Layer, type Prologue } from '../../index.js'
+import { messageOf } from '../advice.js'
 import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
-import { escaped, escapedBytes, formatSize, messageOf } from '../printing.js'
-import type { CommonFlags, Verb } from '../run.js'
+import { escaped, escapedBytes, formatSize } from '../printing.js'
+import type { CommonFlags } from '../run.js'
 import { UsageError } from '../usage.js'
 import * as values from '../values.js'
+import type { Verb } from '../verb.js'
 
 const MOST_SHOWN = 96
 
@@ -27,14 +29,14 @@ function encryptedLines(prologue: Prologue, isWhole: boolean): string[] {
     embeddedSigner,
     scryptStrength,
   } = prologue
-  const subjects = embeddedSigner?.certificates.map(({ subject }) => escaped(subject.replaceAll('\n', ', '))) ?? []
+  const subjects = embeddedSigner?.certificates.map(({ subject }) => subject.replaceAll('\n', ', ')) ?? []
   return [
     `Apple Encrypted Archive, profile ${profile} (${profileName})`,
     `  opens with: ${needs.map(name => messageOf(name).replace(/^-?/, '-')).join(' and ')}`,
     ...(needs.includes('password') ? [`  scrypt strength: ${scryptStrength}`] : []),
     `  identifier: ${identifier}`,
     `  auth data: ${exactSize(authData.length)}`,
-    ...authEntries.map(({ key, value }) => `    ${escaped(key)}: ${excerpt(value, isWhole)}`),
+    ...authEntries.map(({ key, value }) => `    ${key}: ${excerpt(value, isWhole)}`),
     ...subjects.map(subject => `  embedded certificate, not checked for trust: ${subject}`),
   ]
 }
@@ -58,7 +60,7 @@ function linesOf(layer: Layer, isWhole: boolean): string[] {
         `Disk image (UDIF, .dmg): ${exactSize(layer.image.size)}`,
         ...layer.image.partitions.map(
           ({ index, name, offset, size, chunkKinds }) =>
-            `  partition ${index}: ${escaped(name)}, ${exactSize(size)} at ${offset}, ${chunkKinds.join(', ')}`,
+            `  partition ${index}: ${name}, ${exactSize(size)} at ${offset}, ${chunkKinds.join(', ')}`,
         ),
       ]
   }
@@ -68,13 +70,21 @@ export const info: Verb = {
   usage: 'info [file]',
   summary: 'tell what a file is, layer by layer; a key is needed only to see inside encryption',
   addFlags(command) {
-    command.option('-i <file>', 'the file; default standard input')
+    command
+      .option('-i <file>', 'the file; default standard input')
+      .option('--allow-trailing-bytes', 'ignore other bytes after compressed data')
     addDecryptFlags(command)
   },
-  async work(run, flags: CommonFlags & KeyFlags, [argument]) {
-    const options = { ...run.options, ...(await decryptOptions(run, flags, false)), onSigner: undefined }
-    for await (const layer of inspect(run.input(argument), options)) {
-      await run.print(() => linesOf(layer, flags.v ?? false).map(line => `${line}\n`))
+  async work(run, flags: CommonFlags & KeyFlags & { allowTrailingBytes?: boolean }) {
+    const { allowTrailingBytes } = flags
+    const options = {
+      ...run.options,
+      ...(await decryptOptions(run, flags, false)),
+      allowTrailingBytes,
+      onSigner: undefined,
+    }
+    for await (const layer of inspect(run.input(), options)) {
+      await run.print(linesOf(layer, flags.v ?? false).map(line => `${escaped(line)}\n`))
     }
   },
 }
@@ -88,12 +98,13 @@ export const dmg: Verb = {
       .option('-o <file>', 'the output, which is sparse; default standard output')
       .option('--partition <index>', 'only this one, as aar info numbers them', values.count)
   },
-  async work(run, { partition }: CommonFlags & { partition?: number }, [argument]) {
-    const file = run.inputPath(argument)
+  async work(run, { partition }: CommonFlags & { partition?: number }) {
+    const file = run.inputPath()
     if (file === undefined)
       throw new UsageError("A disk image's tables are at its end, so it must be a file: name it with -i")
-    const output = run.output(true)
-    const sink = typeof output === 'string' ? createOutputStream(output, { sparse: true }) : output
-    await pipeline(createDmgStream(file, { ...run.options, partition }), sink)
+    const output = run.output('binary')
+    const sink =
+      typeof output === 'string' ? createOutputStream(output, { sparse: true }) : createOutputStream(process.stdout)
+    await pipeline(createDmgStream(file, { ...run.options, partition }), sink, { signal: run.options.signal })
   },
 }

@@ -1,37 +1,22 @@
 // The verbs that read an archive.
 import { extname } from 'node:path'
 import { Option, type Command } from 'commander'
-import {
-  archiveEntries,
-  convertArchive,
-  extractArchive,
-  verifyTree,
-  type Header,
-  type ReadOptions,
-} from '../../index.js'
-import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
-import {
-  addDecryptFlags,
-  addEncryptFlags,
-  addSecretFlags,
-  decryptOptions,
-  encryptOptions,
-  hasSecret,
-  type KeyFlags,
-} from '../keys.js'
+import { archiveEntries, extractArchive, verifyTree, type Header, type ReadOptions } from '../../index.js'
+import { fieldChanges, keysOf } from '../field-flags.js'
+import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
 import { displayPath, jsonLine, textLine } from '../listing.js'
 import { escaped } from '../printing.js'
-import type { CommonFlags, Run, Verb } from '../run.js'
-import { addSelectionFlags, fieldChanges, keysOf, selectionOf, type SelectionFlags } from '../selection.js'
+import type { CommonFlags, Run } from '../run.js'
+import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
+import { isClosedPipe } from '../standard-streams.js'
 import { refuseTogether, UsageError } from '../usage.js'
 import * as values from '../values.js'
+import { mainInput, type Verb } from '../verb.js'
 
-interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags {
+interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
   d?: string
   p?: boolean
   imanifest?: string
-  omanifest?: string
-  manifest?: boolean
   listFormat?: 'text' | 'json'
   strip?: number
   enableHoles?: boolean
@@ -51,14 +36,13 @@ const SPECIAL_TYPES: Header['type'][] = [
   'unknown',
 ]
 
-function addInputFlags(command: Command, what = 'the archive'): Command {
+export function addInputFlags(command: Command, what = 'the archive'): Command {
   return command
     .option('-i <file>', `${what}; default standard input`)
     .option('--allow-trailing-bytes', 'ignore other bytes after compressed data')
 }
 
-async function readOptions(run: Run, flags: Flags): Promise<ReadOptions> {
-  const { convertFilter: filter, rename } = await selectionOf(run, flags)
+async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rename }: Selection): Promise<ReadOptions> {
   const { imanifest: manifest, allowTrailingBytes } = flags
   return {
     ...run.options,
@@ -72,10 +56,10 @@ async function readOptions(run: Run, flags: Flags): Promise<ReadOptions> {
 }
 
 /** With `-p`, `foo.aar` stands for the directory `foo`. */
-function directoryOf(run: Run, flags: Flags, argument: string | undefined): string {
+function directoryOf(run: Run, flags: Flags): string {
   refuseTogether({ '-d': flags.d, '-p': flags.p })
   if (!flags.p) return flags.d ?? '.'
-  const path = run.inputPath(argument) ?? ''
+  const path = run.inputPath() ?? ''
   if (!extname(path)) throw new UsageError('-p needs an input whose name has an extension to take off')
   return path.slice(0, -extname(path).length)
 }
@@ -92,23 +76,17 @@ export const extract: Verb = {
       .option('--enable-holes', 'make sparse files')
       .option('--no-external-links', 'refuse symbolic links that lead out of the directory')
       .option('--preserve-setuid', 'keep setuid and setgid bits')
-    // These ask for what happens anyway, or for writer threads, which would gain nothing here.
-    const forScripts = [
-      'no-enable-holes',
-      'no-enable-dedup',
-      'ignore-eperm',
-      'no-ignore-cpio-hlc',
-      'afsc-none',
-      'wt <count>',
-    ]
-    for (const flag of forScripts) command.addOption(new Option(`--${flag}`).hideHelp())
+      .addOption(new Option('--no-enable-holes').hideHelp())
     addSelectionFlags(command)
     addDecryptFlags(command)
   },
-  async work(run, flags: Flags, [argument]) {
-    const options = await readOptions(run, flags)
-    const summary = await extractArchive(run.input(argument), directoryOf(run, flags, argument), {
+  files: run => ({ inputs: [mainInput(run)], outputs: [] }),
+  async work(run, flags: Flags) {
+    const selection = await selectionOf(run, flags)
+    const options = await readOptions(run, flags, selection)
+    const job = extractArchive(run.input(), directoryOf(run, flags), {
       ...options,
+      protectedFiles: run.files.inputs.map(({ file }) => file),
       strip: flags.strip,
       sparse: flags.enableHoles ?? false,
       allowExternalLinks: flags.externalLinks,
@@ -128,7 +106,7 @@ export const extract: Verb = {
         },
       },
     })
-    run.summarise(summary)
+    run.summarise(await selection.finishAfter(job))
   },
 }
 
@@ -143,64 +121,20 @@ export const list: Verb = {
     addSelectionFlags(command)
     addDecryptFlags(command)
   },
-  async work(run, flags: Flags, [argument]) {
-    const entries = archiveEntries(run.input(argument), await readOptions(run, flags))
+  async work(run, flags: Flags) {
+    const selection = await selectionOf(run, flags)
+    const entries = archiveEntries(run.input(), await readOptions(run, flags, selection))
     const keys = keysOf(flags.includeField)
-    await run.print(async function* () {
-      if (flags.listFormat !== 'json') {
-        for await (const { header } of entries) yield `${textLine(header, flags.v ?? false, keys)}\n`
-        return
-      }
+    async function* lines() {
       let count = 0
-      for await (const { header } of entries) yield `${count++ === 0 ? '[' : ','}\n${jsonLine(header)}`
-      yield count === 0 ? '[]\n' : '\n]\n'
-    })
-  },
-}
-
-export const convert: Verb = {
-  usage: 'convert [file]',
-  summary: 'write an archive again, with other entries, fields, compression or keys',
-  addFlags(command) {
-    addInputFlags(command)
-      .option('-o <file>', 'the output, which may be the input; default standard output')
-      .option('--manifest', "write the archive's manifest instead")
-      .option('--omanifest <file>', 'write the manifest of the output too')
-    addCompressionFlags(command, '1m')
-    addSelectionFlags(command)
-    addEncryptFlags(command)
-    addSecretFlags(command, 'recipientPriv')
-  },
-  async work(run, flags: Flags, [argument]) {
-    const [input, output] = [run.input(argument), run.output(true)]
-    const { convertFilter: filter, rename } = await selectionOf(run, flags)
-    const { insertFields = [], removeFields = [] } = fieldChanges(flags)
-    // The output is encrypted with whatever keys can encrypt, and the input is opened with those that it needs.
-    const encryption = await encryptOptions(run, { ...flags, signPub: undefined, signPubValue: undefined })
-    const { key, recipientPrivateKey, signerPublicKey, resolveKeys, onSigner } = await decryptOptions(run, flags)
-    const summary = await convertArchive(input, output, {
-      ...run.options,
-      ...compressionOptions({ b: 2 ** 20, ...flags }),
-      ...encryption,
-      filter,
-      rename,
-      insertFields: flags.manifest ? [...insertFields, 'SH2', 'SIZ', 'IDX', 'IDZ'] : insertFields,
-      removeFields: flags.manifest ? [...removeFields, 'DAT'] : removeFields,
-      manifest: flags.omanifest,
-      from: {
-        recipientPrivateKey,
-        signerPublicKey,
-        onSigner,
-        allowTrailingBytes: flags.allowTrailingBytes,
-        async resolveKeys(prologue) {
-          if (prologue.profile !== 0 && !hasSecret(encryption)) {
-            throw new UsageError('The output would not be encrypted: give a key for it, or use decrypt')
-          }
-          return { ...(await resolveKeys?.(prologue)), key: prologue.needs.includes('key') ? key : undefined }
-        },
-      },
-    })
-    run.summarise(summary)
+      for await (const { header } of entries) {
+        if (flags.listFormat === 'json') yield `${count++ === 0 ? '[' : ','}\n${jsonLine(header)}`
+        else yield `${textLine(header, flags.v ?? false, keys)}\n`
+      }
+      if (flags.listFormat === 'json') yield count === 0 ? '[]\n' : '\n]\n'
+      selection.finish()
+    }
+    await run.print(lines())
   },
 }
 
@@ -214,18 +148,24 @@ export const verify: Verb = {
     addSelectionFlags(command)
     addDecryptFlags(command)
   },
-  async work(run, flags: Flags, [argument]) {
+  async work(run, flags: Flags) {
     if (flags.rename || flags.includeField) throw new UsageError('verify takes neither -rename nor -include-field')
-    const differences = await verifyTree(run.input(argument), directoryOf(run, flags, argument), {
+    const selection = await selectionOf(run, flags)
+    const job = verifyTree(run.input(), directoryOf(run, flags), {
       ...run.options,
       ...(await decryptOptions(run, flags)),
       allowTrailingBytes: flags.allowTrailingBytes,
-      select: (await selectionOf(run, flags)).isSelected,
+      select: selection.isSelected,
       ignoreFields: keysOf(flags.excludeField),
     })
-    await run.print(() =>
-      differences.map(({ path, kind, fields }) => `${escaped(path) || '.'}: ${[kind, ...fields].join(' ')}\n`),
+    const differences = await selection.finishAfter(job)
+    const lines = differences.map(
+      ({ path, kind, fields }) => `${escaped(path) || '.'}: ${[kind, ...fields].join(' ')}\n`,
     )
+    await run.print(lines).catch((error: unknown) => {
+      // The verdict counts even if nobody reads the differences.
+      if (!isClosedPipe(error)) throw error
+    })
     if (differences.length > 0)
       throw new Error(`The tree differs from the manifest in ${differences.length} of its entries`)
     run.sayIfVerbose('The tree is as the manifest says')

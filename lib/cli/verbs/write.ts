@@ -2,13 +2,16 @@
 import { statSync } from 'node:fs'
 import { basename, dirname, isAbsolute, resolve } from 'node:path'
 import type { Command } from 'commander'
-import { appendArchive, createArchive, createManifest, defaultFields, type DirectoryOptions } from '../../index.js'
+import { appendArchive, createArchive, createManifest, defaultFields, type CreateArchiveOptions } from '../../index.js'
 import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
-import { addEncryptFlags, encryptOptions, hasSecret, type KeyFlags } from '../keys.js'
-import { escaped } from '../printing.js'
-import type { CommonFlags, Run, Verb } from '../run.js'
-import { addSelectionFlags, fieldChanges, selectionOf, type SelectionFlags } from '../selection.js'
+import { fieldChanges } from '../field-flags.js'
+import { addEncryptFlags, encryptOptions, makesAea, type KeyFlags } from '../keys.js'
+import type { CommonFlags, Run } from '../run.js'
+import { named, type Files } from '../same-file.js'
+import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
+import { STDOUT } from '../standard-streams.js'
 import { refuseTogether, UsageError } from '../usage.js'
+import { mainOutput, type Verb } from '../verb.js'
 
 interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags {
   d?: string
@@ -20,8 +23,6 @@ interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags 
   manifest?: boolean
   omanifest?: string
 }
-
-const STANDARD_OUTPUT = 1
 
 function addTreeFlags(command: Command, defaultBlockSize: string): void {
   command
@@ -42,7 +43,7 @@ function addTreeFlags(command: Command, defaultBlockSize: string): void {
 function locate(flags: Flags, argument: string | undefined): { directory: string; path?: string } {
   const isTree = argument !== undefined && flags.d === undefined && statSync(argument).isDirectory()
   const { d: directory = isTree ? argument : '.', subdir, D, i } = flags
-  refuseTogether({ '-subdir': subdir, '-D': D, '-i': i, [`the argument ${argument}`]: !isTree && argument })
+  refuseTogether({ '-subdir': subdir, '-D': D, '-i': i, 'a plain argument': !isTree && argument })
   refuseTogether({ '-D': D, '-d': flags.d ?? isTree })
   const path = subdir ?? D ?? i ?? (isTree ? undefined : argument)
   if (path === undefined) return { directory }
@@ -62,70 +63,100 @@ function fieldsOf(flags: Flags): string[] {
   return [...defaultFields.split(','), ...insertFields].filter(key => !removeFields.includes(key))
 }
 
-async function treeOptions(run: Run, flags: Flags, path: string | undefined): Promise<DirectoryOptions> {
-  const { searchFilter, rename } = await selectionOf(run, flags)
+/** The path of the output, unless it is standard output. */
+function outputPathOf(flags: Flags, argument: string | undefined): string | undefined {
+  refuseTogether({ '-o': flags.o, '-p': flags.p })
+  if (!flags.p) return flags.o
+  const { directory, path = '' } = locate(flags, argument)
+  return resolve(directory, path) + (flags.manifest ? '.manifest' : makesAea(flags) ? '.aea' : '.aar')
+}
+
+function files(_run: Run, flags: Flags, [argument]: string[]): Files {
+  const { directory, path } = locate(flags, argument)
+  return {
+    inputs: named('the input', path && resolve(directory, path)),
+    outputs: [mainOutput(outputPathOf(flags, argument))],
+  }
+}
+
+function treeOptions(run: Run, flags: Flags, path: string | undefined, selection: Selection): CreateArchiveOptions {
+  const { searchFilter, rename, allowEmpty } = selection
   const onlyEntry = flags.i !== undefined ? { searchPruneDirectory: () => 'skip' as const } : {}
   return {
     ...run.options,
-    ...compressionOptions(flags),
+    ...compressionOptions(flags, makesAea(flags)),
     path,
     rename,
+    allowEmpty,
+    manifest: flags.omanifest,
     fields: fieldsOf(flags),
     deduplicate: flags.deduplicate,
     oneFileSystem: flags.x,
     scanFirst: run.showsProgress,
-    ignoreFiles: flags.o === undefined ? [STANDARD_OUTPUT] : [],
+    ignoreFiles: flags.o === undefined ? [STDOUT] : [],
     filter: {
       ...searchFilter,
       ...onlyEntry,
       searchFail: (_path, error) => run.fail(error),
-      encodeScanning: flags.v ? path => run.say(escaped(path) || '.') : undefined,
+      encodeScanning: flags.v ? path => run.say(path || '.') : undefined,
     },
   }
 }
 
 async function write(run: Run, flags: Flags, [argument]: string[]): Promise<void> {
-  refuseTogether({ '-o': flags.o, '-p': flags.p })
   refuseTogether({ '-manifest': flags.manifest, '-omanifest': flags.omanifest })
   const { directory, path } = locate(flags, argument)
-  const tree = await treeOptions(run, flags, path)
-  const encryption = await encryptOptions(run, flags)
-  const isEncrypted = hasSecret(encryption) || encryption.signingKey !== undefined
-  const extension = flags.manifest ? '.manifest' : isEncrypted ? '.aea' : '.aar'
-  const output = run.output(true, flags.p ? resolve(directory, path ?? '') + extension : undefined)
-  const options = { ...tree, ...encryption, manifest: flags.omanifest }
-  run.summarise(await (flags.manifest ? createManifest : createArchive)(directory, output, options))
+  const output = run.output('binary', outputPathOf(flags, argument))
+  const selection = await selectionOf(run, flags)
+  const options = { ...treeOptions(run, flags, path, selection), ...(await encryptOptions(run, flags)) }
+  const job = (flags.manifest ? createManifest : createArchive)(directory, output, options)
+  run.summarise(await selection.finishAfter(job))
 }
 
 export const archive: Verb = {
   usage: 'archive [path]',
   summary: 'write a tree as an archive',
+  makesArchive: true,
   addFlags(command) {
     command.option('--manifest', 'write the manifest instead').option('--omanifest <file>', 'write the manifest too')
     addTreeFlags(command, '4m, or 1m if encrypted')
     addEncryptFlags(command)
   },
+  files,
   work: write,
 }
 
 export const manifest: Verb = {
   usage: 'manifest [path]',
   summary: "write a tree's manifest: its headers, with digests and no data",
+  makesArchive: true,
   addFlags(command) {
     addTreeFlags(command, '1m')
     addEncryptFlags(command)
   },
-  work: (run, flags: Flags, files) => write(run, { ...flags, manifest: true }, files),
+  files: (run, flags: Flags, words) => files(run, { ...flags, manifest: true }, words),
+  work: (run, flags: Flags, words) => write(run, { ...flags, manifest: true }, words),
 }
 
 export const append: Verb = {
   usage: 'append [path]',
   summary: 'add a tree to the archive that -o names',
-  addFlags: command => addTreeFlags(command, "the archive's"),
+  makesArchive: true,
+  addFlags(command) {
+    command.option('--omanifest <file>', 'write the manifest of the whole archive too')
+    addTreeFlags(command, "the archive's")
+  },
+  files,
   async work(run, flags: Flags, [argument]) {
     const { directory, path } = locate(flags, argument)
-    const file = flags.o ?? (flags.p ? `${resolve(directory, path ?? '')}.aar` : undefined)
+    const file = outputPathOf(flags, argument)
     if (file === undefined) throw new UsageError('Name the archive with -o')
-    run.summarise(await appendArchive(directory, file, await treeOptions(run, flags, path)))
+    const selection = await selectionOf(run, flags)
+    const options = treeOptions(run, flags, path, selection)
+    const unused = (['a', 'b'] as const).filter(flag => flags[flag] !== undefined)
+    if (statSync(file, { throwIfNoEntry: false })?.size) {
+      for (const flag of unused) run.warn(`-${flag} is ignored: an existing archive keeps its compression`)
+    }
+    run.summarise(await selection.finishAfter(appendArchive(directory, file, options)))
   },
 }

@@ -1,0 +1,42 @@
+// The library's messages name its options. The command's name its flags, and only those that the verb has.
+import type { Command } from 'commander'
+import { escaped } from './printing.js'
+
+const spellings: [RegExp, string][] = [
+  [/\bset allowTrailingBytes\b/, 'give -allow-trailing-bytes'],
+  [/\braise limits\.(\w+)/, 'raise it with -limit $1=SIZE'],
+  [/\bname the algorithm$/, 'name the algorithm with -a'],
+  [/\bset allowExternalLinks\b/, 'leave out -no-external-links'],
+  [/\bgive its directory, and its name as path$/, 'name one entry with -i'],
+  [/\bsignerPublicKey\b/g, '-sign-pub'],
+  [/\bsigningKey\b/g, '-sign-priv'],
+  [/\b(onS|s)ignatureKey\b/g, '-signature-key'],
+  [/\brecipientPublicKey\b/g, '-recipient-pub'],
+  [/\brecipientPrivateKey\b/g, '-recipient-priv'],
+  [/\((key|password)\)/g, '(-$1)'],
+  [/\bone of key, password and\b/, 'one of -key, -password and'],
+  [/\bwith createPrivateKey or openssl\b/, 'with openssl'],
+  [/^(blockSize|segmentSize) must/, '-b must'],
+  [/^algorithm must/, '-a must'],
+  [/^(profile|padding|checksum)(?= must| is for)/, '-$1'],
+  [/^scryptStrength(?= must| is for)/, '-scrypt-strength'],
+  [/^authData(?= is for)/, '-auth-data'],
+  [/^(fields|insertFields)(?= holds)/, '-include-field'],
+]
+
+export const optionOf = (command: Command, flag: string) =>
+  command.options.find(({ short, long }) => short === flag || long === flag.replace(/^--?/, '--'))
+
+/** The message of an error, escaped. Advice follows a colon, and is left out if `command` lacks its flag. */
+export function messageOf(error: unknown, command?: Command): string {
+  let message = error instanceof Error ? error.message : String(error)
+  for (const [pattern, spelling] of spellings) {
+    const index = message.search(pattern)
+    if (index < 0) continue
+    const [flag] = /(?<=^| )-[a-z-]+/.exec(spelling) ?? []
+    const colon = message.lastIndexOf(': ', index)
+    const isMissing = command && flag && !optionOf(command, flag)
+    message = isMissing && colon > 0 ? message.slice(0, colon) : message.replace(pattern, spelling)
+  }
+  return escaped(message)
+}

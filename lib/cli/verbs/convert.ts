@@ -1,0 +1,92 @@
+import { convertArchive, type Prologue } from '../../index.js'
+import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
+import { fieldChanges } from '../field-flags.js'
+import {
+  addEncryptFlags,
+  addSecretFlags,
+  decryptOptions,
+  encryptOptions,
+  hasSecret,
+  makesAea,
+  type KeyFlags,
+} from '../keys.js'
+import type { CommonFlags } from '../run.js'
+import { addSelectionFlags, selectionOf, type SelectionFlags } from '../selection.js'
+import { UsageError } from '../usage.js'
+import { mainInput, mainOutput, type Verb } from '../verb.js'
+import { addInputFlags } from './read.js'
+
+interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags {
+  imanifest?: string
+  omanifest?: string
+  manifest?: boolean
+  allowTrailingBytes?: boolean
+}
+
+const DEFAULT_BLOCK_SIZE = 2 ** 20
+
+export const convert: Verb = {
+  usage: 'convert [file]',
+  summary: 'write an archive again, with other entries, fields, compression or keys',
+  makesArchive: true,
+  addFlags(command) {
+    addInputFlags(command)
+      .option('-o <file>', 'the output, which may be the input; default standard output')
+      .option('--manifest', "write the archive's manifest instead")
+      .option('--imanifest <file>', 'choose entries from this manifest, and read only their blocks')
+      .option('--omanifest <file>', 'write the manifest of the output too')
+    addCompressionFlags(command, '1m')
+    addSelectionFlags(command)
+    addEncryptFlags(command)
+    addSecretFlags(command, 'recipientPriv')
+  },
+  files(run, { o, manifest }: Flags) {
+    const input = mainInput(run)
+    // A descriptor is written directly and not replaced, and a manifest in place of its archive would lose the data.
+    const isReplaced = o !== undefined && !/^\/(dev|proc\/self)\/(std|fd\/)/.test(o) && !manifest
+    return { inputs: [input], outputs: [{ ...mainOutput(o), mayReplace: isReplaced ? input : undefined }] }
+  },
+  async work(run, flags: Flags) {
+    const [input, output] = [run.input(), run.output('binary')]
+    const selection = await selectionOf(run, flags)
+    const { insertFields = [], removeFields = [] } = fieldChanges(flags)
+    // These two are for the input. The others are for the output, and -key and -password open the input too.
+    const { recipientPriv, recipientPrivValue, signPub, signPubValue, ...outputFlags } = flags
+    const inputFlags = { recipientPriv, recipientPrivValue, signPub, signPubValue }
+    const { resolveKeys, ...decryption } = await decryptOptions(run, inputFlags)
+    const encryption = await encryptOptions(run, outputFlags)
+    let hasWarned = false
+
+    async function keysFor(prologue: Prologue) {
+      const { key, password, signingKey } = encryption
+      const { profile, needs } = prologue
+      if (profile !== 0 && !hasSecret(encryption))
+        throw new UsageError('The output would not be encrypted: give a key for it, or use decrypt')
+      if (needs.includes('signerPublicKey') && signingKey === undefined && !hasWarned) {
+        run.warn('The input is signed and the output is not: give -sign-priv to sign it')
+        hasWarned = true
+      }
+      if (needs.includes('password') && password !== undefined) return { password }
+      return { ...(await resolveKeys?.(prologue)), key: needs.includes('key') ? key : undefined }
+    }
+
+    const job = convertArchive(input, output, {
+      ...run.options,
+      ...compressionOptions({ b: DEFAULT_BLOCK_SIZE, ...flags }, makesAea(outputFlags)),
+      ...encryption,
+      filter: selection.convertFilter,
+      rename: selection.rename,
+      allowEmpty: selection.allowEmpty,
+      insertFields: flags.manifest ? [...insertFields, 'SH2', 'SIZ', 'IDX', 'IDZ'] : insertFields,
+      removeFields: flags.manifest ? [...removeFields, 'DAT'] : removeFields,
+      manifest: flags.omanifest,
+      from: {
+        ...decryption,
+        manifest: flags.imanifest,
+        allowTrailingBytes: flags.allowTrailingBytes,
+        resolveKeys: keysFor,
+      },
+    })
+    run.summarise(await selection.finishAfter(job))
+  },
+}
