@@ -59,20 +59,20 @@ export {
   parseXAT,
   type AccessEntry,
   type ExtendedAttributes,
-} from './archive/attribute-blobs.js'
+} from './records/attribute-blobs.js'
 export { createConvertStream, type ConvertOptions } from './archive/convert.js'
 export { createDecodeStream, type DecodeOptions } from './archive/decode.js'
 export { createEncodeStream, type EncodeOptions } from './archive/encode.js'
-export { entries, type Entry } from './archive/entries.js'
-export type { EntryData, EntryInput } from './archive/entry-input.js'
-export type { Field, FieldInit, Timespec } from './archive/fields.js'
-export type { Attributes, EntryProgress, Filter, Selection, Verdict } from './archive/filter.js'
-export type { BlobSize } from './archive/header-bytes.js'
-export { Header } from './archive/header.js'
-export type { KeySet } from './archive/key-set.js'
-export type { Rename } from './archive/renaming.js'
-export type { EntryType, HeaderInit } from './archive/properties.js'
-export type { ArchiveRecord, DataRecord, HeaderRecord } from './archive/records.js'
+export { entries, type Entry } from './records/entries.js'
+export type { EntryData, EntryInput } from './records/entry-input.js'
+export type { Field, FieldInit, Timespec } from './records/fields.js'
+export type { Attributes, EntryProgress, Filter, Selection, Verdict } from './records/filter.js'
+export type { BlobSize } from './records/header-bytes.js'
+export { Header } from './records/header.js'
+export type { KeySet } from './records/key-set.js'
+export type { Rename } from './records/byte-string.js'
+export type { EntryType, HeaderInit } from './records/properties.js'
+export type { ArchiveRecord, DataRecord, HeaderRecord } from './records/records.js'
 
 export { createDirectoryStream, defaultFields, type DirectoryOptions } from './disk/directory.js'
 export { createExtractStream, type ExtractOptions } from './disk/extract.js'
@@ -81,9 +81,10 @@ export type { CountsFailures, ExtractResult } from './disk/outcomes.js'
 export { appendArchive, type AppendOptions } from './jobs/append.js'
 export { decryptFile, encryptFile, type DecryptFileOptions } from './jobs/encrypted-files.js'
 export { compressFile, decompressFile, type FileOptions, type FileSummary } from './jobs/files.js'
-export { inspect, type Layer } from './jobs/inspect.js'
-export type { Input, Output, Summary } from './jobs/job.js'
-export type { UnwrapOptions, WrapOptions } from './jobs/layers.js'
+export type { Input } from './jobs/input.js'
+export { inspect } from './jobs/inspect.js'
+export type { Output, Summary } from './jobs/job.js'
+export type { Layer, UnwrapOptions } from './jobs/layers.js'
 export {
   archiveEntries,
   extractArchive,
@@ -93,6 +94,7 @@ export {
 } from './jobs/read-archive.js'
 export { readEntry, type ReadEntryOptions } from './jobs/read-entry.js'
 export { verifyTree, type Difference, type VerifyOptions } from './jobs/verify.js'
+export type { WrapOptions } from './jobs/wrapping.js'
 export {
   convertArchive,
   createArchive,

@@ -13,7 +13,7 @@ const encrypting = `${compressing} key password recipientPublicKey signingKey si
 const converting = 'insertFields removeFields rename flatten filter spoolDirectory'
 const walking = 'path fields filter rename deduplicate scanFirst oneFileSystem ignoreFiles'
 const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs onWarning overwrite
-  protectedFiles`
+  protectedFiles writeThreads`
 const unwrapping = `${decrypting} ${decompressing}`
 const reading = `${unwrapping} ${converting} manifest`
 const writing = `${encrypting} blockSize allowEmpty`

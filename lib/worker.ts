@@ -1,17 +1,20 @@
 // The entry of every worker thread.
-import { move, transferableSymbol, valueSymbol } from 'piscina'
-import { compressBlock, decompressBlock } from './compression/block-tasks.js'
-import { compressPiece } from './compression/piece-task.js'
+import { parentPort } from 'node:worker_threads'
+import { compressBlock, compressPiece, decompressBlock } from './compression/tasks.js'
+import { examineFiles, hashFile, readFiles } from './disk/read-tasks.js'
+import { writeFiles } from './disk/write-task.js'
 import { decodeChunk } from './dmg/chunk-task.js'
 import { openSegment, sealSegment } from './encryption/segment-tasks.js'
-import { answer, movablesOf, type Request } from './parallel/messages.js'
+import { answer, type Request } from './parallel/task.js'
 
 /** Every task that the pool may be asked for. */
-const tasks = [compressBlock, decompressBlock, compressPiece, sealSegment, openSegment, decodeChunk]
+const tasks = [
+  ...[compressBlock, decompressBlock, compressPiece, sealSegment, openSegment, decodeChunk],
+  ...[examineFiles, readFiles, hashFile, writeFiles],
+]
 
-/** A call with no request only asks whether the worker is up. */
-export default function serve(request?: Request): unknown {
-  if (!request) return undefined
+parentPort?.on('message', (request: Request) => {
   const reply = answer(tasks, request)
-  return move({ [valueSymbol]: reply, [transferableSymbol]: movablesOf(reply) })
-}
+  parentPort?.postMessage(reply, reply.buffers as ArrayBuffer[])
+})
+parentPort?.postMessage('up')

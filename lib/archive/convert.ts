@@ -1,20 +1,18 @@
 import type { Duplex } from 'node:stream'
-import { checkCallback, unsupported } from '../errors.js'
+import { checkCallback, truncated, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
-import { ByteQueue } from '../streams/byte-queue.js'
+import { bytesOf, renamePath, type Rename } from '../records/byte-string.js'
+import { clustersOf } from '../records/clusters.js'
+import { Digests, fieldsOfDigests } from '../records/digests.js'
+import type { FieldInit } from '../records/fields.js'
+import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { keysOf, storedSizeOf, stringOf, type Header } from '../records/header.js'
+import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from '../records/key-set.js'
+import { dataRecords, RecordReader, type Records } from '../records/records.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
-import { pace } from '../streams/pace.js'
-import { spooled, type SpoolOptions } from '../streams/spool.js'
+import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
 import { fromObjects } from '../streams/stage.js'
-import { bytesOf } from './byte-string.js'
-import { clustersOf } from './clusters.js'
-import { Digests } from './digests.js'
-import type { FieldInit } from './fields.js'
-import { checkFilter, Messenger, type Filter } from './filter.js'
-import { keysOf, storedSizeOf, stringOf, type Header } from './header.js'
-import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from './key-set.js'
-import { dataRecords, RecordReader, type ArchiveRecord } from './records.js'
-import { renamePath, type Rename } from './renaming.js'
+import { close, take, type Steps } from '../streams/steps.js'
 import { Sections } from './sections.js'
 
 /** Options of {@link createConvertStream}. */
@@ -36,6 +34,7 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions {
 
 interface Conversion extends SpoolOptions {
   inserted: ReadonlySet<string>
+  removesAny: boolean
   keeps: (key: string) => boolean
   rename: Rename | undefined
   flatten: boolean
@@ -51,14 +50,14 @@ function renamed(header: Header, rename: Rename | undefined): Header | undefined
   return header.with({ path: bytesOf(newPath) })
 }
 
-async function* convertEntry(
+function* convertEntry(
   original: Header,
   numbers: Record<string, number | undefined>,
   reader: RecordReader,
   conversion: Conversion,
-): AsyncIterable<ArchiveRecord> {
+): Records {
   const { inserted, keeps } = conversion
-  const removed = keysOf(original).filter(key => !keeps(key))
+  const removed = conversion.removesAny ? keysOf(original).filter(key => !keeps(key)) : []
   const fields = Object.entries(numbers).flatMap(([key, value]): FieldInit[] =>
     value !== undefined && inserted.has(key) ? [{ key, type: 'uint', value }] : [],
   )
@@ -76,42 +75,55 @@ async function* convertEntry(
   const header = fields.length > 0 ? trimmed.with({ fields }) : trimmed
   const digests = new Digests({ has: key => numbers.SIZ !== undefined && inserted.has(key) && !header.has(key) })
 
-  async function* keptPieces(): AsyncIterable<{ key: string; bytes: Uint8Array }> {
-    for (let key; (key = reader.nextKey) !== undefined;) {
-      const bytes = await reader.nextPiece()
-      if (key === 'DAT') digests.update(bytes)
-      if (keeps(key)) yield { key, bytes }
-    }
-  }
-
   if (digests.isEmpty) {
     yield { kind: 'header', header }
-    for await (const { key, bytes } of keptPieces()) yield { kind: 'data', header, key, bytes }
+    for (let key; (key = reader.nextKey) !== undefined;) {
+      if (keeps(key)) yield { kind: 'data', header, key, bytes: yield* reader.nextPiece() }
+      else yield* reader.skipPiece()
+    }
     return
   }
 
   // A digest stands in the header, before the data that it comes from.
-  async function* keptBytes() {
-    for await (const { bytes } of keptPieces()) yield bytes
-  }
-  yield* spooled(keptBytes(), conversion, async function* (held): AsyncIterable<ArchiveRecord> {
-    const complete = header.with({ fields: digests.fields() })
-    const queue = new ByteQueue(held)
-    yield { kind: 'header', header: complete }
-    for (const { key, size } of complete.blobs) {
-      for await (const bytes of queue.stream(size, 'a temporary file')) yield* dataRecords(complete, key, bytes)
+  function* keptBytes(): Steps<void, Uint8Array> {
+    for (let key; (key = reader.nextKey) !== undefined;) {
+      const look = key === 'DAT' ? (bytes: Uint8Array) => digests.update(bytes) : undefined
+      if (keeps(key)) yield yield* reader.nextPiece(look)
+      else yield* reader.skipPiece(look)
     }
-  })
+  }
+  yield* spooledSteps(keptBytes(), conversion, held =>
+    recordsFrom(header.with({ fields: fieldsOfDigests(digests.values()) }), held),
+  )
 }
 
-async function* converted(records: AsyncIterable<unknown>, context: StageContext, conversion: Conversion) {
+/** The records of an entry, from the bytes of all its blobs. */
+function* recordsFrom(header: Header, blobs: Steps<void, Uint8Array>): Records {
+  let rest: Uint8Array | undefined
+  try {
+    yield { kind: 'header', header }
+    for (const { key, size } of header.blobs) {
+      for (let left = size; left > 0;) {
+        const bytes = rest ?? (yield* take(blobs))
+        if (!bytes) throw truncated('a temporary file')
+        const piece = bytes.subarray(0, left)
+        rest = bytes.length > left ? bytes.subarray(left) : undefined
+        left -= piece.length
+        yield* dataRecords(header, key, piece)
+      }
+    }
+  } finally {
+    yield* close(blobs)
+  }
+}
+
+function* converted(records: Steps<void, unknown>, context: StageContext, conversion: Conversion): Records {
   const messenger = new Messenger(conversion.filter, context)
   const reader = new RecordReader(records)
   const sections = conversion.flatten ? new Sections(reader, context) : undefined
   try {
-    for (let offset = 0, header; (header = await (sections ?? reader).nextHeader());) {
-      await pace()
-      context.throwIfStopped()
+    for (let offset = 0, header; (header = yield* (sections ?? reader).nextHeader());) {
+      yield* context.pause()
       if (!sections) context.countEntry()
       const numbers = {
         SIZ: header.type === 'file' && header.has('DAT') ? header.size : undefined,
@@ -119,11 +131,12 @@ async function* converted(records: AsyncIterable<unknown>, context: StageContext
         IDZ: storedSizeOf(header),
       }
       offset += numbers.IDZ
-      const kept = (await messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
+      const kept = (yield* messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
       if (kept) yield* convertEntry(kept, numbers, sections?.reader ?? reader, conversion)
     }
   } finally {
-    await sections?.close()
+    if (sections) yield* sections.close()
+    yield* reader.close()
   }
 }
 
@@ -134,8 +147,16 @@ export function converter(options: ConvertOptions) {
   const inserted = parseKnownKeys('insertFields', insertFields)
   const removed = parseKeySet('removeFields', removeFields)
   const keeps = (key: string) => mandatoryKeys.has(key) || (removed.has('ALL') ? inserted.has(key) : !removed.has(key))
-  const conversion = { inserted, keeps, rename, flatten, spoolDirectory, filter: checkFilter(options.filter) }
-  return (records: AsyncIterable<unknown>, context: StageContext) => converted(records, context, conversion)
+  const conversion = {
+    inserted,
+    removesAny: removed.size > 0,
+    keeps,
+    rename,
+    flatten,
+    spoolDirectory,
+    filter: checkFilter(options.filter),
+  }
+  return (records: Steps<void, unknown>, context: StageContext) => converted(records, context, conversion)
 }
 
 /**

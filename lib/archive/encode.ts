@@ -1,13 +1,14 @@
 import type { Duplex } from 'node:stream'
 import { invalidArgument } from '../errors.js'
 import { checkOptions } from '../options.js'
+import { bytesOf } from '../records/byte-string.js'
+import { isEntryInput, recordsOfEntry, recordsOfInput } from '../records/entry-input.js'
+import { encodedOf, Header } from '../records/header.js'
+import { RecordReader } from '../records/records.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import type { SpoolOptions } from '../streams/spool.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
-import { bytesOf } from './byte-string.js'
-import { isEntryInput, recordsOfEntry, recordsOfInput } from './entry-input.js'
-import { encodedOf, Header } from './header.js'
-import { RecordReader } from './records.js'
+import { toSteps, Wait, type Steps } from '../streams/steps.js'
 
 /** Options of {@link createEncodeStream}. */
 export interface EncodeOptions extends StreamOptions, SpoolOptions {
@@ -17,23 +18,23 @@ export interface EncodeOptions extends StreamOptions, SpoolOptions {
   size?: number
 }
 
-async function* encoded(records: AsyncIterable<unknown>, context: StageContext): AsyncIterable<Uint8Array> {
+function* encoded(records: Steps<void, unknown>, context: StageContext): Steps<void, Uint8Array> {
   const reader = new RecordReader(records)
   try {
-    for (let header; (header = await reader.nextHeader());) {
+    for (let header; (header = yield* reader.nextHeader());) {
       context.countEntry()
       yield bytesOf(encodedOf(header))
-      while (reader.nextKey !== undefined) yield await reader.nextPiece()
+      while (reader.nextKey !== undefined) yield yield* reader.nextPiece()
     }
   } finally {
-    await reader.close()
+    yield* reader.close()
   }
 }
 
-async function* asRecords(items: AsyncIterable<unknown>, context: StageContext, options: SpoolOptions) {
-  for await (const item of items) {
-    if (isEntryInput(item)) yield* recordsOfInput(item, context, options)
-    else yield item
+function* asRecords(items: Steps<void, unknown>, context: StageContext, options: SpoolOptions): Steps<void, unknown> {
+  for (const item of items) {
+    if (item instanceof Wait || !isEntryInput(item)) yield item
+    else yield* recordsOfInput(item, context, options)
   }
 }
 
@@ -54,6 +55,6 @@ export function createEncodeStream(options: EncodeOptions = {}): Duplex {
   // Mistakes in the options show now, and not at the first write.
   new Header({ path, size })
   return fromBytes('bytes', options, (input, context) =>
-    encoded(recordsOfEntry({ path, size }, input.rest(), options), context),
+    encoded(recordsOfEntry({ path, size }, toSteps(input.rest()), options), context),
   )
 }

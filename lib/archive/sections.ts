@@ -1,12 +1,12 @@
 // System updates nest whole archives in metadata entries. The field YOP says what to do with each.
 import { decompressed } from '../compression/decompress.js'
 import { checkLimit } from '../limits.js'
+import { numberOf, type Header } from '../records/header.js'
+import { RecordReader, type Records } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { pace } from '../streams/pace.js'
+import { run, toAsync, wait, type Steps } from '../streams/steps.js'
 import { decoded } from './decode.js'
-import { numberOf, type Header } from './header.js'
-import { RecordReader } from './records.js'
 
 /** What a metadata entry asks for. A note, such as a manifest of the sections, asks for nothing. */
 export type Operation = 'extract' | 'fix up' | 'patch' | 'copy' | 'remove' | 'note'
@@ -34,18 +34,17 @@ function asFixUp(header: Header): Header {
 /** A few bytes of a section can expand without end, and no stream sees those that are skipped or extracted. */
 async function* interruptible(chunks: AsyncIterable<Uint8Array>, context: StageContext): AsyncIterable<Uint8Array> {
   for await (const chunk of chunks) {
-    await pace()
-    context.throwIfStopped()
+    await run(context.pause())
     yield chunk
   }
 }
 
-async function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext) {
+function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext): Records {
   const plain = new ByteQueue(interruptible(decompressed(new ByteQueue(data), context, {}), context))
   try {
     yield* decoded(plain, context)
   } finally {
-    await plain.close()
+    yield* wait(plain.close())
   }
 }
 
@@ -62,31 +61,31 @@ export class Sections {
     this.#context = context
   }
 
-  async nextHeader(): Promise<Header | undefined> {
+  *nextHeader(): Steps<Header | undefined> {
     for (;;) {
-      const header = await this.reader.nextHeader()
+      const header = yield* this.reader.nextHeader()
       const section = this.#open.at(-1)
       // Inside a section, its decoder counts.
       if (header && !section) this.#context.countEntry()
       if (header && isSection(header)) this.#enter(header)
       else if (header) return section && isFixUp(section.header) ? asFixUp(header) : header
-      else if (section) await this.#leave()
+      else if (section) yield* this.#leave()
       else return undefined
     }
   }
 
-  async close(): Promise<void> {
-    while (this.#open.length > 0) await this.#leave()
+  *close(): Steps {
+    while (this.#open.length > 0) yield* this.#leave()
   }
 
   #enter(header: Header): void {
     checkLimit(this.#context.limits, 'nesting', this.#open.length + 1, 'The number of archives nested in each other')
     this.#open.push({ header, outer: this.reader })
-    this.reader = new RecordReader(recordsIn(this.reader.pieces('DAT'), this.#context))
+    this.reader = new RecordReader(recordsIn(toAsync(this.reader.pieces('DAT')), this.#context))
   }
 
-  async #leave(): Promise<void> {
-    await this.reader.close()
+  *#leave(): Steps {
+    yield* this.reader.close()
     this.reader = this.#open.pop()?.outer ?? this.reader
   }
 }

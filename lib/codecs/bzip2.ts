@@ -163,9 +163,9 @@ class Decoding {
 
 /** One bzip2 stream. The stream form gives the event loop a turn between blocks. */
 export const bzip2: Decoder = {
-  decode(input, { maxLength, sizeHint }) {
+  decode(input, { maxLength, sizeHint, output: given }) {
     const decoding = new Decoding(input.subarray(0, HEADER_SIZE), input.length, maxLength)
-    const output = new OutputBuffer(maxLength, sizeHint)
+    const output = new OutputBuffer(maxLength, sizeHint, given)
     let consumed = HEADER_SIZE
     while (!decoding.isDone) {
       consumed += decoding.step(input.subarray(consumed, consumed + decoding.windowSize), input.length)

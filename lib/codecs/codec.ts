@@ -23,6 +23,8 @@ export interface DecodeOptions {
   maxLength: number
   /** The likely size of the output, to allocate once. It comes from the input, so it may be wrong. */
   sizeHint?: number
+  /** A buffer that the decoder may fill, and return the start of, in place of a new one. */
+  output?: Buffer
   limits: Limits
 }
 
@@ -40,7 +42,8 @@ export interface Decoder {
 
 /** Writes one compressed stream. Both forms give the same bytes, however the input arrives. */
 export interface Encoder {
-  encode(input: Buffer, level: Level): Buffer
+  /** If the result fits in `output`, it may be the start of that. */
+  encode(input: Buffer, level: Level, output?: Buffer): Buffer
   encodeStream(source: ByteSource, level: Level): AsyncIterable<Buffer>
   /** For a format whose stream can be written by several threads. */
   pieces?: PieceEncoder
@@ -54,7 +57,7 @@ export interface PieceEncoder {
   history: number
   start: Buffer
   end: Buffer
-  encode(piece: Piece, level: Level): Buffer
+  encode(piece: Piece, level: Level, output?: Buffer): Buffer
 }
 
 /** `window` holds `historyLength` bytes that are already encoded, and then the bytes to encode. */

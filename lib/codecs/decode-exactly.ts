@@ -10,14 +10,17 @@ export interface Payload {
   offset: number
   decodedSize: number
   limits: Limits
+  /** A buffer to decode into. */
+  output?: Buffer
 }
 
 /** The container has delivered all of `input`, so an early end or a surplus is damage, and not a cut or a limit. */
-export function decodeExactly(decoder: Decoder, input: Buffer, { what, offset, decodedSize, limits }: Payload): Buffer {
+export function decodeExactly(decoder: Decoder, input: Buffer, payload: Payload): Buffer {
+  const { what, offset, decodedSize, limits } = payload
   const damaged = (why: string, cause?: unknown) => corrupt(`${what} is damaged: ${why}`, { offset, cause })
   let decoded
   try {
-    decoded = decoder.decode(input, { maxLength: decodedSize, sizeHint: decodedSize, limits })
+    decoded = decoder.decode(input, { maxLength: decodedSize, sizeHint: decodedSize, limits, output: payload.output })
   } catch (error) {
     if (!(error instanceof ArchiveError)) throw error
     if (error instanceof OutputTooLong) throw damaged(`it holds more than the ${decodedSize} bytes that it declares`)

@@ -2,7 +2,6 @@ import { corrupt, truncated } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { Decoder } from './codec.js'
 import { Kernel, type KernelInstance } from './kernel.js'
-import { copyOf } from './memory.js'
 import { OutputBuffer } from './output-buffer.js'
 
 /** See lib/kernels/decoding.ts. */
@@ -105,10 +104,10 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
   return {
     measure: definition.measure,
 
-    decode: (input, { maxLength, sizeHint = likelySize(input, definition) }) =>
+    decode: (input, { maxLength, sizeHint = likelySize(input, definition), output: given }) =>
       kernel.use(instance => {
         const decoding = new Decoding(instance, definition, 0)
-        const output = new OutputBuffer(maxLength, sizeHint)
+        const output = new OutputBuffer(maxLength, sizeHint, given)
         let rest = input
         while (!decoding.isDone) {
           if (decoding.needsInput) rest = decoding.feed(rest)
@@ -130,7 +129,7 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
           }
           const output = decoding.step(isLast)
           for (let start = 0; start < output.length; start += CHUNK_SIZE) {
-            yield copyOf(output.subarray(start, start + CHUNK_SIZE))
+            yield Buffer.from(output.subarray(start, start + CHUNK_SIZE))
           }
         }
         source.unread(decoding.leftover())

@@ -1,6 +1,6 @@
-import { levels, type ByteSource, type Encoder, type Piece, type PieceEncoder } from './codec.js'
+import { levels, type ByteSource, type Encoder, type Level, type Piece, type PieceEncoder } from './codec.js'
 import { Kernel } from './kernel.js'
-import { copyOf, release } from './memory.js'
+import { OutputBuffer } from './output-buffer.js'
 
 /**
  * An encoder kernel is a pure function of one piece: nothing that an earlier call left in its memory may change the
@@ -35,30 +35,36 @@ export function kernelEncoder({ base64, ...layout }: KernelEncoderDefinition): R
   const kernel = new Kernel<EncoderExports>(base64)
   const { size, history, start, end } = layout
 
+  function encodeInto(output: OutputBuffer, { window, historyLength }: Piece, level: Level): void {
+    kernel.use(({ exports, memory }) => {
+      memory.set(window, exports.windowStart())
+      const length = exports.encode(historyLength, window.length - historyLength, levels.indexOf(level))
+      const outputStart = exports.outputStart()
+      output.append(memory.subarray(outputStart, outputStart + length))
+    })
+  }
+
   const pieces: PieceEncoder = {
     ...layout,
-    encode: ({ window, historyLength }, level) =>
-      kernel.use(({ exports, memory }) => {
-        memory.set(window, exports.windowStart())
-        const length = exports.encode(historyLength, window.length - historyLength, levels.indexOf(level))
-        const outputStart = exports.outputStart()
-        return copyOf(memory.subarray(outputStart, outputStart + length))
-      }),
+    encode(piece, level, given) {
+      const output = new OutputBuffer(Infinity, 0, given)
+      encodeInto(output, piece, level)
+      return output.finish()
+    },
   }
 
   return {
     pieces,
 
-    encode(input, level) {
-      const parts: Buffer[] = []
+    encode(input, level, given) {
+      const output = new OutputBuffer(Infinity, 0, given)
+      output.append(start)
       for (let offset = 0; offset === 0 || offset < input.length; offset += size) {
         const historyLength = Math.min(offset, history)
-        const window = input.subarray(offset - historyLength, offset + size)
-        parts.push(pieces.encode({ window, historyLength }, level))
+        encodeInto(output, { window: input.subarray(offset - historyLength, offset + size), historyLength }, level)
       }
-      const output = Buffer.concat([start, ...parts, end])
-      parts.forEach(release)
-      return output
+      output.append(end)
+      return output.finish()
     },
 
     async *encodeStream(source, level) {

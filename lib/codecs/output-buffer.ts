@@ -1,7 +1,6 @@
 import { constants } from 'node:buffer'
 import { GiB } from '../limits.js'
 import { outputTooLong } from './codec.js'
-import { allocate, copyOf } from './memory.js'
 
 /** Pages that are never written cost nothing, so a false hint does no harm as long as it can be allocated. */
 const MOST_BELIEVED = GiB
@@ -16,9 +15,14 @@ export class OutputBuffer {
   readonly #excess: Buffer[] = []
   #length = 0
 
-  constructor(maxLength: number, sizeHint = 0) {
+  readonly #isGiven: boolean
+
+  /** A `given` buffer is filled in place of a new one. */
+  constructor(maxLength: number, sizeHint = 0, given?: Buffer) {
     this.#maxLength = Math.min(maxLength, constants.MAX_LENGTH)
-    this.#expectedLength = Math.min(sizeHint, maxLength, MOST_BELIEVED)
+    this.#isGiven = Boolean(given?.length)
+    this.#expected = this.#isGiven ? given : undefined
+    this.#expectedLength = this.#expected?.length ?? Math.min(sizeHint, maxLength, MOST_BELIEVED)
   }
 
   append(bytes: Uint8Array): void {
@@ -26,16 +30,17 @@ export class OutputBuffer {
     this.#length += bytes.length
     if (this.#length > this.#maxLength) throw outputTooLong(this.#maxLength)
     if (this.#length > this.#expectedLength) {
-      this.#excess.push(copyOf(bytes))
+      this.#excess.push(Buffer.from(bytes))
     } else {
-      this.#expected ??= allocate(this.#expectedLength)
+      this.#expected ??= Buffer.allocUnsafe(this.#expectedLength)
       this.#expected.set(bytes, this.#filled)
       this.#filled = this.#length
     }
   }
 
-  /** The bytes so far, with no uninitialised memory behind them. */
+  /** The bytes so far, with no uninitialised memory behind them unless the buffer was given. */
   finish(): Buffer {
+    if (this.#isGiven && this.#excess.length === 0) return (this.#expected as Buffer).subarray(0, this.#length)
     // Output that is as long as `#expected` has all gone into it.
     const first = this.#expected ?? this.#excess[0]
     if (first?.length === this.#length) return first

@@ -1,6 +1,5 @@
 import { constants } from 'node:buffer'
 import { outputTooLong, type ByteSource, type Codec } from './codec.js'
-import { copyOf } from './memory.js'
 import { OutputBuffer } from './output-buffer.js'
 import { parseAndForward, parseBuffer } from './parser.js'
 import { WHAT, xzStream } from './xz/framing.js'
@@ -24,7 +23,7 @@ function codeBuffer(coder: Coder, input: Buffer, output: OutputBuffer): Buffer {
 /** Copies out each step's output, and gives the event loop a turn after it. */
 async function* paced(steps: Iterable<Buffer>): AsyncIterable<Buffer> {
   for (const bytes of steps) {
-    if (bytes.length > 0) yield copyOf(bytes)
+    if (bytes.length > 0) yield Buffer.from(bytes)
     await new Promise(resolve => setImmediate(resolve))
   }
 }
@@ -50,16 +49,18 @@ export const xz: Codec = {
     return { size, consumed }
   },
 
-  decode(input, { maxLength, limits }) {
+  decode(input, { maxLength, limits, output: given }) {
     const { result: size, end: consumed } = parseBuffer(xzStream(limits), input, 0, WHAT)
     const most = Math.min(maxLength, constants.MAX_LENGTH)
     if (size > most) throw outputTooLong(most)
-    return { output: codeBuffer(Coder.decoder(), input.subarray(0, consumed), new OutputBuffer(most, size)), consumed }
+    const output = codeBuffer(Coder.decoder(), input.subarray(0, consumed), new OutputBuffer(most, size, given))
+    return { output, consumed }
   },
 
   decodeStream: (source, limits) => codeStream(() => Coder.decoder(), parseAndForward(xzStream(limits), source, WHAT)),
 
-  encode: (input, level) => codeBuffer(Coder.encoder(presets[level]), input, new OutputBuffer(Infinity)),
+  encode: (input, level, output) =>
+    codeBuffer(Coder.encoder(presets[level]), input, new OutputBuffer(Infinity, 0, output)),
 
   encodeStream: (source, level) => codeStream(() => Coder.encoder(presets[level]), everything(source)),
 }

@@ -1,19 +1,16 @@
 import type { Duplex } from 'node:stream'
-import type { Level } from '../codecs/codec.js'
+import type { Level, PieceEncoder } from '../codecs/codec.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
 import { checkInteger } from '../errors.js'
 import { MiB } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { handOut } from '../parallel/hand-out.js'
-import { mapInOrder } from '../parallel/map-in-order.js'
-import { gather } from '../parallel/staging.js'
-import type { Job } from '../parallel/task.js'
+import { mapInOrder, mapToBytes } from '../parallel/map-in-order.js'
+import type { Call } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
-import { compressBlock, type Compression } from './block-tasks.js'
 import { writeBlockHeader, writeStreamHeader } from './pbz.js'
-import { compressPiece, pieceJobs } from './piece-task.js'
+import { compressBlock, compressPiece, type Compression, type PieceToEncode } from './tasks.js'
 
 /** Options of {@link createCompressStream}. */
 export interface CompressOptions extends StreamOptions {
@@ -47,6 +44,22 @@ export function blockCompression(options: BlockCompressOptions): BlockCompressio
   return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
 }
 
+/** Cuts the input as the encoder would cut it itself. */
+async function* pieceCalls(
+  source: ByteQueue,
+  { size, history }: PieceEncoder,
+  compression: Compression,
+): AsyncIterable<Call<PieceToEncode>> {
+  let before: Buffer | undefined
+  do {
+    const historyLength = before?.length ?? 0
+    const input = await source.readBlock(size, before)
+    const isFull = input.length - historyLength === size
+    if (isFull) input.copy((before ??= Buffer.allocUnsafe(history)), 0, input.length - history)
+    yield { input, parameters: { ...compression, historyLength } }
+  } while (!(await source.atEnd()))
+}
+
 async function* bareStream(
   input: ByteQueue,
   compression: Compression,
@@ -56,18 +69,15 @@ async function* bareStream(
   const { pieces } = codec
   if (!pieces) return void (yield* codec.encodeStream(input, compression.level))
   yield Buffer.from(pieces.start)
-  for await (const { bytes } of mapInOrder(compressPiece, pieceJobs(input, pieces, compression), context)) {
-    yield* handOut(bytes, context)
-  }
+  yield* mapToBytes(compressPiece, pieceCalls(input, pieces, compression), context)
   yield Buffer.from(pieces.end)
 }
 
-async function* blockJobs(
+async function* blockCalls(
   input: ByteQueue,
   { blockSize, ...parameters }: BlockCompression,
-): AsyncIterable<Job<Compression>> {
-  for (let block; (block = await gather(input, blockSize)).length > 0;)
-    yield { input: block, parameters, size: block.length }
+): AsyncIterable<Call<Compression>> {
+  for (let block; (block = await input.readBlock(blockSize)).length > 0;) yield { input: block, parameters }
 }
 
 async function* blockStream(
@@ -76,9 +86,9 @@ async function* blockStream(
   context: StageContext,
 ): AsyncIterable<Uint8Array> {
   yield writeStreamHeader(compression)
-  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockJobs(input, compression), context)) {
+  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockCalls(input, compression), context)) {
     yield writeBlockHeader(rawSize, bytes.length)
-    yield* handOut(bytes, context)
+    yield bytes
   }
 }
 

@@ -1,20 +1,17 @@
 import type { Duplex } from 'node:stream'
-import { giveBack } from '../codecs/loans.js'
 import type { Algorithm } from '../codecs/table.js'
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { handOut } from '../parallel/hand-out.js'
-import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
-import { gather } from '../parallel/staging.js'
-import type { Job, Result } from '../parallel/task.js'
+import { mapToBytes, type Ready } from '../parallel/map-in-order.js'
+import type { Call, Result } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
-import { decompressBlock, type BlockToDecode } from './block-tasks.js'
 import { checkAlgorithm, detect } from './detect.js'
 import { BLOCK_HEADER_SIZE, parseBlockHeader, parseStreamHeader, STREAM_HEADER_SIZE } from './pbz.js'
 import { peekSignature } from './signatures.js'
+import { decompressBlock, type BlockToDecode } from './tasks.js'
 import { countZeros, explainFailure, startsAnother, zerosToKeep, type Trailing } from './trailing.js'
 
 /** Options of {@link createDecompressStream}. */
@@ -28,33 +25,21 @@ export interface DecompressOptions extends StreamOptions {
   allowTrailingBytes?: boolean
 }
 
-/** Stored bytes are passed on as they came, so they are views of the caller's chunks. */
-type Decoded = Result & { isStored?: boolean }
-
-async function* blockJobs(input: ByteQueue, limits: Limits): AsyncIterable<Job<BlockToDecode> | Ready<Decoded>> {
+async function* blockCalls(input: ByteQueue, limits: Limits): AsyncIterable<Call<BlockToDecode> | Ready<Result>> {
   const start = input.position
-  const stream = parseStreamHeader(await input.readUpTo(STREAM_HEADER_SIZE), start, limits)
+  const stream = parseStreamHeader(await input.peek(STREAM_HEADER_SIZE), start, limits)
+  input.skip(STREAM_HEADER_SIZE)
   for (;;) {
     const block = parseBlockHeader(await input.peek(BLOCK_HEADER_SIZE), input.position, stream)
     if (!block) return
-    giveBack(await input.readUpTo(BLOCK_HEADER_SIZE))
+    input.skip(BLOCK_HEADER_SIZE)
     if (block.payloadSize === block.rawSize) {
-      for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes, isStored: true } }
+      for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes } }
     } else {
-      const payload = await gather(input, block.payloadSize, { room: block.rawSize })
+      const payload = await input.readBlock(block.payloadSize)
       if (payload.length < block.payloadSize) throw truncated('a pbz block', { offset: input.position })
-      yield { input: payload, parameters: { algorithm: stream.algorithm, block, limits }, size: block.rawSize }
+      yield { input: payload, parameters: { algorithm: stream.algorithm, block, limits }, outputSize: block.rawSize }
     }
-  }
-}
-
-async function* blocks(input: ByteQueue, context: StageContext): AsyncIterable<Uint8Array> {
-  for await (const { bytes, isStored } of mapInOrder<BlockToDecode, Decoded>(
-    decompressBlock,
-    blockJobs(input, context.limits),
-    context,
-  )) {
-    yield* isStored ? [bytes] : handOut(bytes, context)
   }
 }
 
@@ -81,7 +66,8 @@ export async function* decompressed(
   do {
     const start = input.position
     try {
-      yield* format.kind === 'pbz' ? blocks(input, context) : format.decoder.decodeStream(input, context.limits)
+      if (format.kind === 'pbz') yield* mapToBytes(decompressBlock, blockCalls(input, context.limits), context)
+      else yield* format.decoder.decodeStream(input, context.limits)
     } catch (error) {
       throw explainFailure(error, head, start, trailing)
     }

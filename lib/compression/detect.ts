@@ -2,8 +2,8 @@ import { bzip2 } from '../codecs/bzip2.js'
 import type { Decoder } from '../codecs/codec.js'
 import { algorithms, formatOf, type Algorithm } from '../codecs/table.js'
 import { gzip, wrappedZlib } from '../codecs/zlib.js'
-import { ArchiveError, checkChoice } from '../errors.js'
-import { isCutMagic, signatureOf, type Signature } from './signatures.js'
+import { checkChoice } from '../errors.js'
+import { isCutMagic, signatureOf, truncatedMagic, unknownFormat, type Signature } from './signatures.js'
 
 /** How an input is to be read. */
 export type Format =
@@ -23,34 +23,7 @@ const readable: Partial<Record<Signature, { decoder: Decoder; algorithm?: Algori
   bzip2: { decoder: bzip2 },
 }
 
-const advice: Record<Signature, string> = {
-  pbz: 'compressed in pbz blocks: decompress it first',
-  lzfse: 'compressed with LZFSE',
-  lz4: 'compressed with LZ4',
-  lzbitmap: 'compressed with LZBITMAP',
-  xz: 'compressed with LZMA (xz)',
-  gzip: 'compressed with gzip',
-  zlib: 'compressed with zlib',
-  bzip2: 'compressed with bzip2',
-  archive: 'an Apple Archive that is neither compressed nor encrypted',
-  encrypted: 'an Apple Encrypted Archive: decrypt it first',
-  'lz4-frame': "a standard LZ4 frame, and not Apple's: open it with the lz4 command",
-  zip: 'a zip, probably an Android .aar: open it with unzip',
-  xar: 'a xar archive, such as a .pkg or .xip: take the Payload or Content out of it first',
-  html: 'an HTML or XML page, probably an error from a server: check the download',
-}
-
-export const describeSignature = (signature: Signature): string => advice[signature]
-
-/** The error for input that is not `expected`, as in "an Apple Archive". It says what `head` is the start of. */
-export function unknownFormat(head: Buffer, expected: string, otherwise = ''): ArchiveError {
-  const signature = signatureOf(head)
-  const start = head.toString('hex', 0, 8).replace(/..\B/g, '$& ')
-  const message = signature
-    ? `Expected ${expected}, but this is ${advice[signature]}`
-    : `Expected ${expected}, but this starts with the bytes ${start}${otherwise}`
-  return new ArchiveError('AAR_UNKNOWN_FORMAT', message, { offset: 0 })
-}
+export const isCompressed = (head: Buffer): boolean => (signatureOf(head) ?? '') in readable
 
 export function checkAlgorithm(algorithm: Algorithm | undefined): Algorithm | undefined {
   return algorithm === undefined ? undefined : checkChoice('algorithm', algorithm, algorithms)
@@ -73,11 +46,7 @@ export function detect(head: Buffer, algorithm: Algorithm | undefined): Format {
   }
   if (signature === 'archive') return { kind: 'plain' }
 
-  if (isCutMagic(head)) {
-    const message =
-      head.length === 0 ? 'The input is empty' : `The input ends after ${head.length} bytes: it is incomplete`
-    throw new ArchiveError('AAR_TRUNCATED', message, { offset: head.length })
-  }
+  if (isCutMagic(head)) throw truncatedMagic(head)
   if (algorithm) throw unknownFormat(head, `${algorithm} data`)
   throw unknownFormat(
     head,

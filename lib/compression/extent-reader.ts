@@ -34,11 +34,11 @@ export function extentReader<Parameters>(
   /** Small reads tend to come in order, so the extent that was decoded last is kept. */
   let last: { start: number; bytes: Buffer } | undefined
 
-  async function* jobs(wanted: Extent<Parameters>[], kept: typeof last) {
+  async function* calls(wanted: Extent<Parameters>[], kept: typeof last) {
     for (const { start, rawSize, offset, storedSize, parameters } of wanted) {
       signal?.throwIfAborted()
       if (start === kept?.start) yield { ready: kept }
-      else yield { input: await readExactly(input, offset, storedSize, extents.what), parameters, size: rawSize }
+      else yield { input: await readExactly(input, offset, storedSize, extents.what), parameters, outputSize: rawSize }
     }
   }
 
@@ -50,8 +50,8 @@ export function extentReader<Parameters>(
       checkLimit(limits, 'outputBytes', end - offset, 'The size of a read')
       const wanted = offset < end ? await extents.between(offset, end) : []
       const parts: Buffer[] = []
-      const owner = { threads: wanted.length > 1 ? threads : 1 }
-      for await (const { bytes } of mapInOrder(extents.task, jobs(wanted, last), owner)) {
+      const owner = { threads: wanted.length > 1 ? threads : 1, chain: extents }
+      for await (const { bytes } of mapInOrder(extents.task, calls(wanted, last), owner)) {
         const { start } = wanted[parts.length] as Extent<Parameters>
         last = { start, bytes: asBuffer(bytes) }
         parts.push(last.bytes.subarray(Math.max(offset - start, 0), end - start))

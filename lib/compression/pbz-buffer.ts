@@ -2,9 +2,10 @@
 import { outputTooLong, type Decoder } from '../codecs/codec.js'
 import { truncated } from '../errors.js'
 import { defaultLimits, type Limits } from '../limits.js'
-import { compressBlock, decompressBlock } from './block-tasks.js'
+import { runHere } from '../parallel/task.js'
 import type { BlockCompression } from './compress.js'
 import * as pbz from './pbz.js'
+import { compressBlock, decompressBlock } from './tasks.js'
 
 function walk(input: Buffer, limits: Limits) {
   const stream = pbz.parseStreamHeader(input, 0, limits)
@@ -28,7 +29,7 @@ export const pbzDecoder: Omit<Decoder, 'decodeStream'> = {
     if (size > maxLength) throw outputTooLong(maxLength)
     const parts = blocks.map(block => {
       const payload = input.subarray(block.offset + pbz.BLOCK_HEADER_SIZE).subarray(0, block.payloadSize)
-      return decompressBlock.run(payload, { algorithm, block, limits }).bytes
+      return runHere(decompressBlock, { input: payload, parameters: { algorithm, block, limits } }).bytes
     })
     return { output: Buffer.concat(parts), consumed }
   },
@@ -37,7 +38,8 @@ export const pbzDecoder: Omit<Decoder, 'decodeStream'> = {
 export function encodePbz(input: Buffer, compression: BlockCompression): Buffer {
   const parts: Uint8Array[] = [pbz.writeStreamHeader(compression)]
   for (let offset = 0; offset < input.length; offset += compression.blockSize) {
-    const { bytes, rawSize } = compressBlock.run(input.subarray(offset, offset + compression.blockSize), compression)
+    const call = { input: input.subarray(offset, offset + compression.blockSize), parameters: compression }
+    const { bytes, rawSize } = runHere(compressBlock, call)
     parts.push(pbz.writeBlockHeader(rawSize, bytes.length), bytes)
   }
   return Buffer.concat(parts)

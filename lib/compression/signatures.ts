@@ -1,42 +1,36 @@
+// The magics that a stream needs for itself: to choose a decoder, or to say what it was given instead of its format.
+import { ArchiveError } from '../errors.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 
-/** What the first bytes of an input can show it to be. The last five are named only to be refused. */
-export type Signature =
-  | 'pbz'
-  | 'lzfse'
-  | 'lz4'
-  | 'lzbitmap'
-  | 'xz'
-  | 'gzip'
-  | 'zlib'
-  | 'bzip2'
-  | 'archive'
-  | 'encrypted'
-  | 'lz4-frame'
-  | 'zip'
-  | 'xar'
-  | 'html'
+const signatures = {
+  lzfse: { magics: ['bvx2', 'bvxn', 'bvx-', 'bvx1', 'bvx$'], is: 'compressed with LZFSE' },
+  lz4: { magics: ['bv41', 'bv4-', 'bv4$'], is: 'compressed with LZ4' },
+  pbz: { magics: ['pbz'], is: 'compressed in pbz blocks: decompress it first' },
+  lzbitmap: { magics: ['ZBM'], is: 'compressed with LZBITMAP' },
+  xz: { magics: ['\xfd7zXZ\0'], is: 'compressed with LZMA (xz)' },
+  gzip: { magics: ['\x1f\x8b'], is: 'compressed with gzip' },
+  zlib: { magics: [], is: 'compressed with zlib' },
+  bzip2: { magics: ['BZh'], is: 'compressed with bzip2' },
+  archive: { magics: ['AA01', 'YAA1'], is: 'an Apple Archive that is neither compressed nor encrypted' },
+  encrypted: { magics: ['AEA1'], is: 'an Apple Encrypted Archive: decrypt it first' },
+  'lz4-frame': {
+    magics: ['\x04\x22\x4d\x18'],
+    is: "a standard LZ4 frame, and not Apple's: open it with the lz4 command",
+  },
+  zip: { magics: ['PK\x03\x04', 'PK\x05\x06'], is: 'a zip, probably an Android .aar: open it with unzip' },
+  xar: { magics: ['xar!'], is: 'a xar archive, such as a .pkg or .xip: take the Payload or Content out of it first' },
+  html: { magics: [], is: 'an HTML or XML page, probably an error from a server: check the download' },
+}
+
+/** What the first bytes of an input can show it to be. */
+export type Signature = keyof typeof signatures
 
 /** Enough to tell every signature but that of a page that starts with white space. */
 const SIGNATURE_SIZE = 8
-const PAGE_SIGNATURE_SIZE = 64
+export const PAGE_SIGNATURE_SIZE = 64
 
-const magicsOf: Partial<Record<Signature, string[]>> = {
-  lzfse: ['bvx2', 'bvxn', 'bvx-', 'bvx1', 'bvx$'],
-  lz4: ['bv41', 'bv4-', 'bv4$'],
-  pbz: ['pbz'],
-  lzbitmap: ['ZBM'],
-  xz: ['\xfd7zXZ\0'],
-  gzip: ['\x1f\x8b'],
-  bzip2: ['BZh'],
-  archive: ['AA01', 'YAA1'],
-  encrypted: ['AEA1'],
-  'lz4-frame': ['\x04\x22\x4d\x18'],
-  zip: ['PK\x03\x04', 'PK\x05\x06'],
-  xar: ['xar!'],
-}
-const magics = Object.entries(magicsOf).flatMap(([signature, starts]) =>
-  starts.map(start => ({ signature: signature as Signature, start })),
+const magics = Object.entries(signatures).flatMap(([signature, { magics }]) =>
+  magics.map(start => ({ signature: signature as Signature, start })),
 )
 
 /** Two bytes that name deflate, ask for no dictionary and divide by 31. No encoder starts raw deflate that way. */
@@ -58,8 +52,25 @@ export function isCutMagic(input: Buffer): boolean {
   return text === 'x' || magics.some(({ start }) => start !== text && start.startsWith(text))
 }
 
+export function truncatedMagic({ length }: Buffer): ArchiveError {
+  const message = length === 0 ? 'The input is empty' : `The input ends after ${length} bytes: it is incomplete`
+  return new ArchiveError('AAR_TRUNCATED', message, { offset: length })
+}
+
 /** The start of the input, still unread: no more of it than is needed, since the rest may be slow to come. */
 export async function peekSignature(input: ByteQueue): Promise<Buffer> {
   const head = await input.peek(SIGNATURE_SIZE)
   return /^(\xef\xbb\xbf|\s)/.test(head.toString('latin1')) ? input.peek(PAGE_SIGNATURE_SIZE) : head
+}
+
+export const describeSignature = (signature: Signature): string => signatures[signature].is
+
+/** The error for input that is not `expected`, as in "an Apple Archive". It says what `head` is the start of. */
+export function unknownFormat(head: Buffer, expected: string, otherwise = ''): ArchiveError {
+  const signature = signatureOf(head)
+  const start = head.toString('hex', 0, 8).replace(/..\B/g, '$& ')
+  const message = signature
+    ? `Expected ${expected}, but this is ${signatures[signature].is}`
+    : `Expected ${expected}, but this starts with the bytes ${start}${otherwise}`
+  return new ArchiveError('AAR_UNKNOWN_FORMAT', message, { offset: 0 })
 }

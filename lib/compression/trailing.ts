@@ -1,7 +1,6 @@
 // What may follow a compressed stream: zeros, which are padding, and further streams of the same format.
 import { ArchiveError, codeOf, corrupt } from '../errors.js'
-import { unknownFormat } from './detect.js'
-import { isCutMagic, signatureOf, type Signature } from './signatures.js'
+import { isCutMagic, signatureOf, unknownFormat, type Signature } from './signatures.js'
 
 /** Raw deflate can start with this many zeros: those of an empty stored block. */
 const MOST_ZEROS_IN_A_START = 3

@@ -1,9 +1,9 @@
 import fs from 'node:fs'
-import { timespecOf, type Timespec } from '../archive/fields.js'
-import type { Attributes } from '../archive/filter.js'
-import { dateOf, timeOf, type Header } from '../archive/header.js'
-import { PERMISSION_BITS } from '../archive/properties.js'
 import { checkInteger, codeOf, invalidArgument } from '../errors.js'
+import { timespecOf, type Timespec } from '../records/fields.js'
+import type { Attributes } from '../records/filter.js'
+import { dateOf, timeOf, type Header } from '../records/header.js'
+import { PERMISSION_BITS } from '../records/properties.js'
 
 const SETUID_AND_SETGID = 0o6000
 const UNCHANGED_OWNER = -1
@@ -17,7 +17,8 @@ export interface AttributeRules {
 /** What Node can set, in the form in which it takes it. */
 export interface DiskAttributes {
   mode?: number
-  owner?: [uid: number, gid: number]
+  uid?: number
+  gid?: number
   /** In seconds. Node would take a negative number to mean now, but not one in a string. */
   mtime?: number | string
 }
@@ -46,12 +47,7 @@ function allowed(header: Header, { preserveOwner, preserveSetuid }: AttributeRul
 }
 
 function forDisk({ mode, uid, gid }: Attributes, mtime: Timespec | undefined): DiskAttributes {
-  const hasOwner = uid !== undefined || gid !== undefined
-  return {
-    mode,
-    owner: hasOwner ? [uid ?? UNCHANGED_OWNER, gid ?? UNCHANGED_OWNER] : undefined,
-    mtime: mtime && secondsOf(mtime),
-  }
+  return { mode, uid, gid, mtime: mtime && secondsOf(mtime) }
 }
 
 export function attributesOf(header: Header, rules: AttributeRules): DiskAttributes {
@@ -90,17 +86,38 @@ function changedOwner(change: () => void): boolean {
 /** A file that could not go to its owner must not run as whoever extracted it. */
 const modeFor = (mode: number, hasItsOwner: boolean) => (hasItsOwner ? mode : mode & ~SETUID_AND_SETGID)
 
+/** What a new file starts with, given the umask, its directory and its disk. */
+export type Inherited = Pick<fs.Stats, 'mode' | 'uid' | 'gid'>
+
+const PRIVATE_MODE = 0o600
+const DEFAULT_MODE = 0o666
+
+const self = { uid: process.geteuid?.(), gid: process.getegid?.() }
+
+function changesOwner({ uid, gid }: DiskAttributes, present: Partial<Inherited>): boolean {
+  return (uid !== undefined && uid !== present.uid) || (gid !== undefined && gid !== present.gid)
+}
+
+/** A file is created with its own mode, which usually saves a call. One that needs more work is private until then. */
+export function creationMode(attributes: DiskAttributes, needsAccess: boolean): number {
+  if (attributes.mode === undefined) return DEFAULT_MODE
+  return needsAccess || changesOwner(attributes, self) ? PRIVATE_MODE : attributes.mode & 0o777
+}
+
 // In both, the owner comes first, because changing it clears setuid.
 
-export function applyToOpenFile(descriptor: number, { mode, owner, mtime }: DiskAttributes): void {
-  const hasItsOwner = !owner || changedOwner(() => fs.fchownSync(descriptor, ...owner))
-  if (mode !== undefined) fs.fchmodSync(descriptor, modeFor(mode, hasItsOwner))
+export function applyToOpenFile(descriptor: number, attributes: DiskAttributes, inherited: Inherited): void {
+  const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
+  const hasItsOwner = !changesOwner(attributes, inherited) || changedOwner(() => fs.fchownSync(descriptor, uid, gid))
+  if (mode !== undefined && mode !== (inherited.mode & PERMISSION_BITS))
+    fs.fchmodSync(descriptor, modeFor(mode, hasItsOwner))
   if (mtime !== undefined) fs.futimesSync(descriptor, Date.now() / 1000, mtime)
 }
 
 /** A link gets no mode: `chmod` would follow it. */
-export function applyToPath(location: string | Buffer, { mode, owner, mtime }: DiskAttributes, isLink = false): void {
-  const hasItsOwner = !owner || changedOwner(() => fs.lchownSync(location, ...owner))
+export function applyToPath(location: string | Buffer, attributes: DiskAttributes, isLink = false): void {
+  const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
+  const hasItsOwner = !changesOwner(attributes, {}) || changedOwner(() => fs.lchownSync(location, uid, gid))
   if (mode !== undefined && !isLink) fs.chmodSync(location, modeFor(mode, hasItsOwner))
   if (mtime !== undefined) fs.lutimesSync(location, Date.now() / 1000, mtime)
 }

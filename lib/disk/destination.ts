@@ -1,21 +1,46 @@
 import fs from 'node:fs'
-import { textOf, type ByteString } from '../archive/byte-string.js'
-import { codeOf, fileExists } from '../errors.js'
-import { identityOf, inodeOf } from '../streams/same-file.js'
+import { codeOf } from '../errors.js'
+import type { ExtendedAttributes } from '../records/attribute-blobs.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
+import type { Header } from '../records/header.js'
 import { temporaryName } from '../streams/temporary-files.js'
+import { applyToPath, type DiskAttributes } from './attributes.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { Tree } from './tree.js'
+import { checkReplaceable, type WriteRules } from './write-task.js'
+import { writeXattrs } from './xattrs.js'
+
+/** An entry on its way to a checked path whose parents exist. */
+export interface Placed {
+  header: Header
+  path: ByteString
+  attributes: DiskAttributes
+  xattrs?: ExtendedAttributes
+}
 
 const OWNER_ALL = 0o700
 const DEFAULT_DIRECTORY_MODE = 0o777
 
 /** Runs a call that creates a name, and returns false if the name is taken. */
-export function created(create: () => void): boolean {
+function created(create: () => void): boolean {
   try {
     create()
     return true
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error
+    return false
+  }
+}
+
+function isEmpty(location: string | Buffer): boolean {
+  try {
+    const directory = fs.opendirSync(location, { bufferSize: 1 })
+    try {
+      return directory.readSync() === null
+    } finally {
+      directory.closeSync()
+    }
+  } catch {
     return false
   }
 }
@@ -30,19 +55,23 @@ export class Destination extends Tree {
   /** Whatever is in a directory that this run made is its work, so only the files elsewhere need remembering. */
   readonly #writtenElsewhere = new Set<ByteString>()
 
-  readonly #overwrite: boolean
-  readonly #protected: Set<string | undefined>
+  /** The destination was there before, with nothing in it. */
+  #wasEmpty = false
+  readonly rules: WriteRules
+  readonly warn: (warning: Error) => void
 
-  constructor(directory: string | URL, overwrite: boolean, protectedFiles: readonly unknown[]) {
+  constructor(directory: string | URL, rules: Omit<WriteRules, 'root'>, warn: (warning: Error) => void = () => {}) {
     super(directory)
-    this.#overwrite = overwrite
-    this.#protected = new Set(protectedFiles.map(identityOf))
+    this.rules = { ...rules, root: this.root }
+    this.warn = warn
   }
 
   /** The destination itself may be a link, and its missing parents are made too. */
   open(): void {
     if (this.#directories.has('')) return
-    this.#directories.set('', fs.mkdirSync(this.locate(''), { recursive: true }) !== undefined)
+    const isNew = fs.mkdirSync(this.locate(''), { recursive: true }) !== undefined
+    this.#directories.set('', isNew)
+    this.#wasEmpty = !isNew && isEmpty(this.locate(''))
   }
 
   isDirectory(path: ByteString): boolean {
@@ -56,37 +85,36 @@ export class Destination extends Tree {
 
   /** Whether a directory's entry may set its attributes. The root entry never changes one that was there before. */
   mayChange(path: ByteString): boolean {
-    return this.hasMade(path) || (path !== '' && this.#overwrite)
+    return this.hasMade(path) || (path !== '' && this.rules.overwrite)
   }
 
-  /** Fails if something that was at `path` before this run has to stay as it is. */
-  refuseProtected(path: ByteString): void {
-    if (this.hasWritten(path)) return
-    const found = fs.lstatSync(this.locate(path), { bigint: true, throwIfNoEntry: false })
-    if (!found || found.isDirectory()) return
-    if (!this.#overwrite) throw fileExists(this.locate(path).toString())
-    if (this.#protected.has(inodeOf(found))) throw unsafePath(path, 'it would replace an input of this extraction')
+  checkReplaceable(path: ByteString, isDirectory = false): void {
+    checkReplaceable(this.rules, path, this.hasWritten(path), isDirectory)
   }
 
   /** Whether a file that exists at `path` was written by this run. */
   hasWritten(path: ByteString): boolean {
-    return this.hasMade(parentOf(path)) || this.#writtenElsewhere.has(path)
+    const parent = parentOf(path)
+    return this.hasMade(parent) || (parent === '' && this.#wasEmpty) || this.#writtenElsewhere.has(path)
   }
 
   markWritten(path: ByteString): void {
-    if (!this.hasMade(parentOf(path))) this.#writtenElsewhere.add(path)
+    if (!this.hasWritten(path)) this.#writtenElsewhere.add(path)
   }
 
-  /** Makes the directories above a path. `isReserved` tells the names that are kept for links. */
-  makeParents(path: ByteString, isReserved: (path: ByteString) => boolean): void {
+  /** The directories above a path that have not been made or checked yet, outermost first. */
+  missingParents(path: ByteString): ByteString[] {
     const missing: ByteString[] = []
     for (let parent = parentOf(path); !this.#directories.has(parent); parent = parentOf(parent)) missing.push(parent)
-    for (const parent of missing.reverse()) {
-      if (isReserved(parent)) throw unsafePath(path, `it would be written through the link ${textOf(parent)}`)
-      const found = this.#makeOrLook(parent, DEFAULT_DIRECTORY_MODE)
-      if (found?.isSymbolicLink()) throw unsafePath(path, `it would be written through the link ${textOf(parent)}`)
-      if (found?.isDirectory() === false) throw unsafePath(path, `${textOf(parent)} is not a directory`)
-    }
+    return missing.reverse()
+  }
+
+  /** Makes a directory above `path`. `isReserved` says that its name is kept for a link. */
+  makeParent(parent: ByteString, path: ByteString, isReserved: boolean): void {
+    const found = isReserved ? undefined : this.#makeOrLook(parent, DEFAULT_DIRECTORY_MODE)
+    if (isReserved || found?.isSymbolicLink())
+      throw unsafePath(path, `it would be written through the link ${textOf(parent)}`)
+    if (found?.isDirectory() === false) throw unsafePath(path, `${textOf(parent)} is not a directory`)
   }
 
   /**
@@ -105,10 +133,12 @@ export class Destination extends Tree {
     return found.mode
   }
 
-  refuseDirectory(path: ByteString): void {
-    if (path === '') throw unsafePath(path, 'it can only be a directory')
-    const isTaken = this.isDirectory(path) || (!this.hasMade(parentOf(path)) && this.look(path)?.isDirectory())
-    if (isTaken) throw unsafePath(path, 'it would replace a directory')
+  /** Extended attributes come first, while the owner may still write. Linux has none of a user's on a link. */
+  setAttributes({ header, path, attributes, xattrs }: Placed, isLink = false): void {
+    const location = this.locate(path)
+    if (xattrs && (!isLink || process.platform === 'darwin'))
+      writeXattrs(location, xattrs, header.path).forEach(warning => this.warn(warning))
+    applyToPath(location, attributes, isLink)
   }
 
   /** A free name beside a path, from which one rename leads to it. */

@@ -1,17 +1,15 @@
 import type { Readable } from 'node:stream'
-import { toByteString, type ByteString } from '../archive/byte-string.js'
-import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
-import { parseKnownKeys, type KeySet } from '../archive/key-set.js'
-import type { Rename } from '../archive/renaming.js'
 import { checkCallback, invalidArgument } from '../errors.js'
 import { checkOptions } from '../options.js'
+import { toByteString, type ByteString, type Rename } from '../records/byte-string.js'
+import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { parseKnownKeys, type KeySet } from '../records/key-set.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromNothing } from '../streams/stage.js'
 import { withFailures, type CountsFailures } from './outcomes.js'
-import { matcherOf, sinksOf } from './output-files.js'
+import { IgnoredFiles, sinksOf } from './output-files.js'
 import { Packing } from './packing.js'
 import { Search } from './search.js'
-import { surveyed } from './survey.js'
 import { Tree } from './tree.js'
 
 /** The fields that `aa archive` writes, and that {@link createDirectoryStream} writes unless it is given others. */
@@ -74,12 +72,9 @@ export function createDirectoryStream(
   let search: Search | undefined
   const stream = fromNothing('objects', options, context => {
     const messenger = new Messenger(filter, context)
-    search = new Search(tree, followed, messenger, context)
-    const isIgnored = matcherOf([...ignoreFiles, ...sinksOf(stream)], tree)
-    const found = search.entries({ start, oneFileSystem, isIgnored })
-    const findEqual = wanted.has('SLC')
-    const entries = scanFirst || findEqual ? surveyed(found, { tree, search, context, findEqual }) : found
-    return new Packing({ tree, search, messenger, context, wanted, deduplicate, rename }).records(entries)
+    const ignored = new IgnoredFiles([...ignoreFiles, ...sinksOf(stream)], tree)
+    search = new Search({ tree, start, followed, oneFileSystem, ignored, messenger, context })
+    return new Packing({ tree, search, messenger, context, wanted, deduplicate, scanFirst, rename }).records()
   })
   return withFailures(stream, () => search?.failures ?? 0)
 }

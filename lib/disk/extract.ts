@@ -1,13 +1,16 @@
 import type { Duplex } from 'node:stream'
-import { checkFilter, Messenger, type Filter } from '../archive/filter.js'
-import { RecordReader } from '../archive/records.js'
 import { checkChoice, checkInteger } from '../errors.js'
 import { checkOptions } from '../options.js'
+import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { RecordReader } from '../records/records.js'
 import type { StreamOptions } from '../streams/context.js'
+import { identityOf } from '../streams/same-file.js'
 import { fromObjects } from '../streams/stage.js'
 import { Destination } from './destination.js'
 import { Extraction } from './extraction.js'
 import { Outcomes, withFailures, type CountsFailures } from './outcomes.js'
+
+const MAX_WRITE_THREADS = 256
 
 /** Options of {@link createExtractStream}. */
 export interface ExtractOptions extends StreamOptions {
@@ -27,6 +30,8 @@ export interface ExtractOptions extends StreamOptions {
   overwrite?: boolean
   /** Files that no entry may replace or change, by path or descriptor, such as a key. A job adds its own inputs. */
   protectedFiles?: readonly (string | number)[]
+  /** How many threads create files. On a slow disk it pays to have more than there are cores. Default: as `threads`. */
+  writeThreads?: number
   /** Leave holes for blocks of zeros. Default true. */
   sparse?: boolean
   /** Set extended attributes. Default true. */
@@ -49,25 +54,20 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   for (const [name, value] of Object.entries({ allowExternalLinks, preserveOwner, preserveSetuid }))
     checkChoice(name, value, [true, false])
   const { sparse = true, xattrs = true, overwrite = true, protectedFiles = [], onWarning } = options
-  const rules = {
-    allowExternalLinks,
-    preserveOwner,
-    preserveSetuid,
-    sparse,
-    xattrs,
-    onWarning,
-    platform: process.platform,
-  }
+  const writeThreads = checkInteger('writeThreads', options.writeThreads ?? 0, 0, MAX_WRITE_THREADS)
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)
-  const destination = new Destination(directory, overwrite, protectedFiles)
+  const protectedInodes = protectedFiles.flatMap(file => identityOf(file) ?? [])
+  const rules = { sparse, overwrite, protectedInodes, stopsAtFailure: !filter.extractFail }
+  const destination = new Destination(directory, rules, onWarning)
 
   let outcomes: Outcomes | undefined
   const stream = fromObjects(results ? 'objects' : 'nothing', options, (records, context) => {
     const messenger = new Messenger(filter, context)
-    const settings = { ...rules, strip, messenger, limits: context.limits }
+    const pathRules = { platform: process.platform, strip, limits: context.limits }
+    const settings = { allowExternalLinks, preserveOwner, preserveSetuid, xattrs, writeThreads, pathRules }
     outcomes = new Outcomes(messenger, context, results)
-    return new Extraction(destination, settings, outcomes, context).run(new RecordReader(records))
+    return new Extraction(new RecordReader(records), { ...settings, destination, messenger, outcomes, context }).run()
   })
   return withFailures(stream, () => outcomes?.failures ?? 0)
 }

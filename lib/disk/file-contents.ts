@@ -1,47 +1,45 @@
-import { createHash } from 'node:crypto'
-import fs from 'node:fs'
-import { MiB } from '../limits.js'
+// One file's contents, for the cases that do not go in a batch.
+import { release } from '../parallel/buffers.js'
+import { threadCount } from '../parallel/cores.js'
+import { runOnWorker } from '../parallel/pool.js'
+import { runHere } from '../parallel/task.js'
+import type { ByteString } from '../records/byte-string.js'
+import { Digests, type DigestValues } from '../records/digests.js'
+import type { StageContext } from '../streams/context.js'
+import { fileChunks } from '../streams/file-chunks.js'
+import { take, toSteps, wait, close, type Steps } from '../streams/steps.js'
+import { hashFile, isSmall, READ_FLAGS } from './read-tasks.js'
+import type { Tree } from './tree.js'
 
-/** Should a file turn into a link or a fifo after it was examined, opening it neither follows nor waits. */
-const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK
+/** A worker hashes in one go, so a longer file would keep a destroyed stream from closing for too long. */
+const MAX_SIZE_FOR_A_WORKER = 256 * 2 ** 20
 
-export const isSmall = (size: number): boolean => size < 1 * MiB
+/** Up to `size` bytes of a file, in pieces. */
+export const contentsOf = (tree: Tree, path: ByteString, size: number): Steps<void, Buffer> =>
+  toSteps(fileChunks(tree.locate(path), READ_FLAGS, size))
 
-/**
- * A small file's bytes, with one more than `size` if it has grown. One awaited call after another would take several
- * times as long as these do.
- */
-export function readSmallFile(location: string | Buffer, size: number): Buffer {
-  const descriptor = fs.openSync(location, OPEN_FLAGS)
+/** The digests of the first `size` bytes of a file, or nothing if it is shorter. */
+export function* digestsOf(
+  tree: Tree,
+  { path, size }: { path: ByteString; size: number },
+  keys: string[],
+  context: StageContext,
+): Steps<DigestValues | undefined> {
+  const call = { parameters: { location: `${tree.root}/${path}`, size, keys } }
+  if (isSmall(size)) return runHere(hashFile, call).digests
+  const threads = threadCount(context.threads)
+  if (threads > 1 && size <= MAX_SIZE_FOR_A_WORKER) {
+    return (yield* wait(runOnWorker(hashFile, call, { chain: context.chain, threads }))).digests
+  }
+  const digests = new Digests(new Set(keys))
+  const contents = contentsOf(tree, path, size)
   try {
-    const bytes = Buffer.allocUnsafe(size + 1)
-    let length = 0
-    for (let count = -1; count !== 0 && (length < size || count < 0); length += count) {
-      count = fs.readSync(descriptor, bytes, length, bytes.length - length, null)
+    for (let bytes; (bytes = yield* take(contents)); release(bytes)) {
+      context.throwIfStopped()
+      digests.update(bytes)
     }
-    return bytes.subarray(0, length)
   } finally {
-    fs.closeSync(descriptor)
+    yield* close(contents)
   }
-}
-
-/** A file's bytes in pieces, with one more than `size` if it has grown. The file is closed when this ends. */
-export async function* contentsOf(location: string | Buffer, size: number): AsyncGenerator<Buffer, void> {
-  if (isSmall(size)) return void (yield readSmallFile(location, size))
-  const { ReadAhead } = await import('./read-ahead.js')
-  const file = new ReadAhead(location, OPEN_FLAGS, size + 1)
-  const closed = new Promise<void>(resolve => file.on('close', resolve))
-  try {
-    yield* file as AsyncIterable<Buffer>
-  } finally {
-    file.destroy()
-    await closed
-  }
-}
-
-/** Equal only for equal contents. */
-export async function fingerprint(contents: AsyncIterable<Buffer>): Promise<string> {
-  const hash = createHash('sha256')
-  for await (const bytes of contents) hash.update(bytes)
-  return hash.digest('base64')
+  return digests.size === size ? digests.values() : undefined
 }

@@ -1,164 +1,271 @@
 import fs from 'node:fs'
-import type { ByteString } from '../archive/byte-string.js'
-import { Digests } from '../archive/digests.js'
-import { numberOf, type Header } from '../archive/header.js'
-import type { RecordReader } from '../archive/records.js'
 import { isFixUp } from '../archive/sections.js'
-import { giveBack } from '../codecs/loans.js'
 import { corrupt, unsupported } from '../errors.js'
+import { MiB } from '../limits.js'
+import { allocate, EMPTY, moveInto } from '../parallel/buffers.js'
+import { fromFailure } from '../parallel/task.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
+import { clustersOf } from '../records/clusters.js'
+import { damagedData, mismatchOf, storedDigests } from '../records/digests.js'
+import { numberOf, type Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
-import { pace } from '../streams/pace.js'
-import { applyToOpenFile, applyToPath } from './attributes.js'
-import { ClusterSources } from './clusters.js'
-import type { Destination } from './destination.js'
-import type { EntryAttributes } from './entry-attributes.js'
-import { contentsOf, fingerprint } from './file-contents.js'
-import { NewFile } from './new-file.js'
+import { close, take, wait, type Steps } from '../streams/steps.js'
+import { removeAtExit, removeQuietly } from '../streams/temporary-files.js'
+import { writeParts } from '../streams/write-parts.js'
+import { creationMode } from './attributes.js'
+import type { Destination, Placed } from './destination.js'
+import { contentsOf, digestsOf } from './file-contents.js'
+import type { Outcomes, Results } from './outcomes.js'
+import { isSmall } from './read-tasks.js'
 import { unsafePath } from './safe-path.js'
+import type { WriteQueue } from './write-queue.js'
+import type { FileToWrite, Written } from './write-task.js'
 
-/** Until a file has its own mode, only its owner may see it. */
-const PRIVATE_MODE = 0o600
-const DEFAULT_MODE = 0o666
+const WRITE_SIZE = 1 * MiB
 
-/** An entry on its way to a checked path whose parents exist. */
-export interface Placed {
-  header: Header
-  path: ByteString
-  attributes: EntryAttributes
+/** A file's data. `end` is called after the last piece, and completes the entry's attributes. */
+export interface Data {
+  size: number
+  nextPiece(): Results<Uint8Array>
+  end?(): Results
+}
+
+export interface FilesSettings {
+  destination: Destination
+  queue: WriteQueue
+  outcomes: Outcomes
+  context: StageContext
+  /** Called for a path once a file has taken it. */
+  onTaken(path: ByteString): Results
 }
 
 /** Makes the regular files of one extraction: from their own data, or from that of another file. */
 export class Files {
-  readonly #destination: Destination
-  readonly #context: StageContext
-  readonly #sparse: boolean
-  readonly #sources = new ClusterSources()
+  readonly #settings: FilesSettings
+  /** For each cluster, a file that this run wrote and that still holds the cluster's data. */
+  readonly #sources = new Map<string, ByteString>()
+  readonly #clustersAt = new Map<ByteString, string[]>()
+  /** The clusters of the files that are on their way, with their paths. */
+  readonly #coming = new Map<string, ByteString>()
+  /** The large files that do not have their names yet, each with what removes it. */
+  readonly #temporaries = new Map<ByteString, () => void>()
 
-  constructor(destination: Destination, context: StageContext, sparse: boolean) {
-    this.#destination = destination
-    this.#context = context
-    this.#sparse = sparse
+  constructor(settings: FilesSettings) {
+    this.#settings = settings
   }
 
-  /** Writes a file from the rest of its entry. */
-  async fromData(entry: Placed, reader: RecordReader): Promise<void> {
-    const { header, path, attributes } = entry
-    await attributes.readBlobs(reader, 'DAT')
-    const size = numberOf(header, 'DAT', 'blob') ?? 0
-    const first = size > 0 ? await reader.nextPiece() : undefined
-    const isAtHand = (first?.length ?? 0) === size
-    await this.#write(entry, isAtHand, async write => {
-      if (first) write(first)
-      if (!isAtHand) for await (const bytes of reader.pieces('DAT')) write(bytes)
-      await attributes.end(reader)
-    })
-    // Cluster numbers start again in an archive that was appended to, so a link is made only between equal files.
-    const source = this.#sources.find(header)
-    if (source?.isSameInode && (await this.#areEqual(source.path, path).catch(() => false)))
-      this.#link(source.path, path)
-    this.#sources.remember(header, path)
+  /** Has a file written. Its entry ends once that is done. */
+  *write(entry: Placed, data: Data): Results {
+    const { destination, queue, context } = this.#settings
+    const { header, path } = entry
+    const { size } = data
+    if ((numberOf(header, 'SIZ') ?? size) !== size) throw damagedData(header.path, 'SIZ')
+    let digests = storedDigests(header)
+    let bytes: Uint8Array = EMPTY
+    let temporary: ByteString | undefined
+    if (isSmall(size)) {
+      context.countOutput(size)
+      if (size > 0) bytes = yield* whole(data)
+    } else {
+      temporary = yield* this.#writeLarge(entry, data)
+      digests = undefined
+    }
+    try {
+      if (data.end) yield* data.end()
+    } catch (error) {
+      if (temporary) this.#temporaries.get(temporary)?.()
+      throw error
+    }
+    this.forget(path)
+    for (const cluster of clustersOf(header)) this.#coming.set(cluster, path)
+    const { mode, uid, gid, mtime } = entry.attributes
+    const file: FileToWrite = { path, size, mode, uid, gid, mtime, isOurs: destination.hasWritten(path) }
+    if (temporary) file.temporary = temporary
+    if (digests) file.digests = digests
+    if (entry.xattrs) file.xattrs = entry.xattrs
+    yield* queue.add(file, bytes, written => this.#onWritten(entry, written, temporary))
   }
 
   /** Makes a file whose data is stored with another member of its cluster. Returns false if none has been written. */
-  async fromCluster(entry: Placed): Promise<boolean> {
+  *fromCluster(entry: Placed): Results<boolean> {
+    const { destination, queue } = this.#settings
     const { header, path } = entry
-    const source = this.#sources.find(header)
+    if (clustersOf(header).some(cluster => this.#coming.has(cluster)) && !this.#sourceFor(header)) yield* queue.drain()
+    const source = this.#sourceFor(header)
     if (!source) return false
-    if (header.has('SIZ') && header.size !== this.#destination.look(source.path)?.size) {
-      throw corrupt(`${header.path} is damaged: its SIZ is not that of the file that holds its data`, {
-        path: header.path,
-      })
+    const size = destination.look(source.path)?.size ?? 0
+    if (header.has('SIZ') && header.size !== size) {
+      const message = `${header.path} is damaged: its SIZ is not that of the file that holds its data`
+      throw corrupt(message, { path: header.path })
     }
-    if (source.isSameInode) this.#link(source.path, path)
-    else {
-      await this.#write(entry, false, async write => {
-        for await (const bytes of this.#read(source.path)) write(bytes)
-      })
+    if (source.isSameInode) {
+      this.link(source.path, path)
+      this.#remember(entry)
+      yield* queue.after(() => this.#end(entry))
+      return true
     }
-    this.#sources.remember(header, path)
+    const contents = contentsOf(destination, source.path, size)
+    function* nextPiece(): Steps<Uint8Array> {
+      const bytes = yield* take(contents)
+      if (bytes) return bytes
+      throw corrupt(`${textOf(source?.path ?? '')} changed while it was being copied`, { path: header.path })
+    }
+    try {
+      yield* this.write(entry, { size, nextPiece })
+    } finally {
+      yield* close(contents)
+    }
     return true
   }
 
-  isExtracted(path: ByteString): boolean {
-    return this.#destination.hasWritten(path) && this.#destination.look(path)?.isFile() === true
-  }
-
-  /** Makes a hard link that names its source by path. */
-  fromPath({ path }: Placed, source: ByteString | undefined): void {
-    if (!source || !this.isExtracted(source)) {
-      throw unsafePath(path, 'it is a hard link to something that is not a file extracted with it')
-    }
-    this.#link(source, path)
-  }
-
   /** For an entry with no data: it changes the attributes of a file, and never its contents. */
-  async update(entry: Placed): Promise<void> {
-    const { header, path, attributes } = entry
-    const found = this.#destination.look(path)
-    if (!found && !isFixUp(header) && header.size === 0) return this.#write(entry, true, async () => {})
+  *update(entry: Placed): Results {
+    const { destination, queue } = this.#settings
+    const { header, path } = entry
+    const found = destination.look(path)
+    if (!found && !isFixUp(header) && header.size === 0) return yield* this.write(entry, noData)
     if (!found) {
       const message = `${header.path} has no data in this archive, which may be a manifest, and no file to update`
       throw unsupported(message, { path: header.path })
     }
-    if (!found.isFile() || (found.nlink > 1 && !this.#destination.hasWritten(path))) {
+    if (!found.isFile() || (found.nlink > 1 && !destination.hasWritten(path))) {
       throw unsafePath(path, 'it would change attributes through a link')
     }
-    attributes.applyXattrs(this.#destination.locate(path))
-    applyToPath(this.#destination.locate(path), attributes.disk)
+    destination.setAttributes(entry)
+    yield* queue.after(() => this.#end(entry))
+  }
+
+  link(source: ByteString, path: ByteString): void {
+    const { destination } = this.#settings
+    destination.place(path, location => fs.linkSync(destination.locate(source), location))
+    this.forget(path)
+    destination.markWritten(path)
   }
 
   /** For a path that something else takes. */
   forget(path: ByteString): void {
-    this.#sources.forget(path)
+    for (const cluster of this.#clustersAt.get(path) ?? []) {
+      if (this.#sources.get(cluster) === path) this.#sources.delete(cluster)
+    }
+    this.#clustersAt.delete(path)
   }
 
-  async #write(entry: Placed, isAtHand: boolean, fill: (write: (bytes: Uint8Array) => void) => Promise<void>) {
-    const { header, path, attributes } = entry
-    const digests = new Digests(header)
-    const mode = attributes.disk.mode === undefined ? DEFAULT_MODE : PRIVATE_MODE
-    const file = new NewFile(this.#destination, path, { mode, isAtHand, sparse: this.#sparse })
+  /** Call it once no thread writes any more. */
+  removeTemporaries(): void {
+    for (const remove of this.#temporaries.values()) remove()
+  }
+
+  /** A file to link to if there is one, and otherwise one to copy. */
+  #sourceFor(header: Header): { path: ByteString; isSameInode: boolean } | undefined {
+    for (const cluster of clustersOf(header)) {
+      const path = this.#sources.get(cluster)
+      if (path !== undefined) return { path, isSameInode: cluster.startsWith('HLC') }
+      // A link is wanted, and a copy from a later kind of cluster will not do.
+      if (this.#coming.has(cluster)) return undefined
+    }
+    return undefined
+  }
+
+  #remember({ header, path }: Placed): void {
+    const clusters = clustersOf(header)
+    for (const cluster of clusters) this.#sources.set(cluster, path)
+    if (clusters.length > 0) this.#clustersAt.set(path, clusters)
+  }
+
+  /** Streams a file to a temporary name, off the event loop, and checks its digests. */
+  *#writeLarge({ header, path, attributes }: Placed, data: Data): Results<ByteString> {
+    const { destination, context } = this.#settings
+    const { size } = data
+    destination.checkReplaceable(path)
+    const temporary = destination.temporaryFor(path)
+    const location = destination.locate(temporary)
+    const forget = removeAtExit(location)
+    const remove = () => {
+      removeQuietly(location)
+      forget()
+      this.#temporaries.delete(temporary)
+    }
+    this.#temporaries.set(temporary, remove)
     try {
-      await fill(bytes => {
-        this.#context.countOutput(bytes.length)
-        digests.update(bytes)
-        file.write(bytes)
-        giveBack(bytes)
-      })
-      file.endData()
-      digests.verify(header)
-      attributes.applyXattrs(file.location)
-      applyToOpenFile(file.descriptor, attributes.disk)
-      file.commit()
-    } finally {
-      file.discard()
-    }
-    this.#took(path)
-  }
-
-  #link(source: ByteString, path: ByteString): void {
-    this.#destination.place(path, location => fs.linkSync(this.#destination.locate(source), location))
-    this.#took(path)
-  }
-
-  #took(path: ByteString): void {
-    this.#sources.forget(path)
-    this.#destination.markWritten(path)
-  }
-
-  async *#read(path: ByteString): AsyncIterable<Buffer> {
-    const location = this.#destination.locate(path)
-    for await (const bytes of contentsOf(location, fs.lstatSync(location).size)) {
-      await pace()
-      this.#context.throwIfStopped()
-      yield bytes
+      const file = yield* wait(fs.promises.open(location, 'wx', creationMode(attributes, true)))
+      try {
+        for (let start = 0, end = 0; start < size; start = end) {
+          const parts: Uint8Array[] = []
+          while (end < Math.min(start + WRITE_SIZE, size) && parts.length < 1024) {
+            const piece = yield* data.nextPiece()
+            end += piece.length
+            parts.push(piece)
+          }
+          context.throwIfStopped()
+          context.countOutput(end - start)
+          yield* wait(writeParts(file, parts, destination.rules.sparse ? start : undefined))
+        }
+        if (destination.rules.sparse) yield* wait(file.truncate(size))
+      } finally {
+        yield* wait(file.close())
+      }
+      const stored = storedDigests(header)
+      const found = stored && (yield* digestsOf(destination, { path: temporary, size }, Object.keys(stored), context))
+      const mismatch = stored && mismatchOf(stored, found ?? {})
+      if (mismatch) throw damagedData(header.path, mismatch)
+      return temporary
+    } catch (error) {
+      remove()
+      throw error
     }
   }
 
-  async #areEqual(...paths: [ByteString, ByteString]): Promise<boolean> {
-    const [one, other] = paths.map(path => this.#destination.look(path))
-    if (one?.size !== other?.size || one?.mode !== other?.mode) return false
-    const digests: string[] = []
-    for (const path of paths) digests.push(await fingerprint(this.#read(path)))
-    return digests[0] === digests[1]
+  *#onWritten(entry: Placed, { failure, warnings = [] }: Written, temporary: ByteString | undefined): Results {
+    const { destination, outcomes } = this.#settings
+    const { header, path } = entry
+    if (temporary) this.#temporaries.get(temporary)?.()
+    const clusters = clustersOf(header)
+    for (const cluster of clusters) if (this.#coming.get(cluster) === path) this.#coming.delete(cluster)
+    if (failure) return yield* outcomes.fail(header, fromFailure(failure))
+    for (const warning of warnings) destination.warn(fromFailure(warning))
+    destination.markWritten(path)
+    if (clusters.length > 0) {
+      // Cluster numbers start again in an archive that was appended to, so a link is made only between equal files.
+      const source = this.#sourceFor(header)
+      const isSame = source?.isSameInode && (yield* this.#areEqual(source.path, path))
+      if (isSame && !(yield* outcomes.attempt(header, () => this.link(source.path, path)))) return
+      this.#remember(entry)
+    }
+    yield* this.#end(entry)
   }
+
+  *#end({ header, path }: Placed): Results {
+    yield* this.#settings.onTaken(path)
+    yield* this.#settings.outcomes.end(header)
+  }
+
+  *#areEqual(...paths: [ByteString, ByteString]): Steps<boolean> {
+    const { destination, context } = this.#settings
+    try {
+      const [one, other] = paths.map(path => destination.look(path))
+      if (!one || one.size !== other?.size || one.mode !== other.mode) return false
+      const digests = []
+      for (const path of paths) digests.push(yield* digestsOf(destination, { path, size: one.size }, ['SH2'], context))
+      return digests[0] !== undefined && digests[0].SH2 === digests[1]?.SH2
+    } catch {
+      context.throwIfStopped()
+      return false
+    }
+  }
+}
+
+const noData: Data = {
+  size: 0,
+  // eslint-disable-next-line require-yield -- there is nothing to wait for
+  *nextPiece() {
+    return EMPTY
+  },
+}
+
+function* whole(data: Data): Results<Uint8Array> {
+  const first = yield* data.nextPiece()
+  if (first.length === data.size) return first
+  const bytes = allocate(data.size)
+  for (let end = moveInto(bytes, 0, first); end < data.size;) end = moveInto(bytes, end, yield* data.nextPiece())
+  return bytes
 }

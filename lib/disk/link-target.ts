@@ -1,4 +1,4 @@
-import type { ByteString } from '../archive/byte-string.js'
+import type { ByteString } from '../records/byte-string.js'
 import { childOf, parentOf } from './safe-path.js'
 
 /** No system follows more links than this in one path, so a longer chain leads nowhere. */

@@ -1,7 +1,8 @@
-import type { Messenger } from '../archive/filter.js'
-import type { Header } from '../archive/header.js'
 import { ArchiveError } from '../errors.js'
+import type { Messenger } from '../records/filter.js'
+import type { Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
+import type { Steps } from '../streams/steps.js'
 
 /** What became of one entry. */
 export interface ExtractResult {
@@ -15,6 +16,9 @@ export interface ExtractResult {
   error?: Error & { code?: string }
 }
 
+/** Steps of an extraction, which may put out results. */
+export type Results<Result = void> = Steps<Result, ExtractResult>
+
 /** A stream whose filter may let it carry on after a failure. */
 export interface CountsFailures {
   /** How many failures it has carried on from. */
@@ -25,9 +29,6 @@ export function withFailures<Stream extends object>(stream: Stream, count: () =>
   return Object.defineProperty(stream, 'failures', { get: count, enumerable: true }) as Stream & CountsFailures
 }
 
-/** `'pending'` is for an entry whose last step comes at the end of the archive. */
-export type Outcome = 'extracted' | 'skipped' | 'pending'
-
 /** Whether an error is about one entry. Any other is about the input or the caller, and nothing after it is reliable. */
 function isEntryFailure(error: unknown): error is Error {
   if (error instanceof ArchiveError) return error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED'
@@ -37,39 +38,45 @@ function isEntryFailure(error: unknown): error is Error {
 /** Gives each entry its last filter call and its result, and decides which failures the stream survives. */
 export class Outcomes {
   failures = 0
-  /** Results that wait to be passed on. */
-  readonly #results: ExtractResult[] | undefined
+  readonly keepsResults: boolean
   readonly #messenger: Messenger
   readonly #context: StageContext
 
   constructor(messenger: Messenger, context: StageContext, keepsResults: boolean) {
     this.#messenger = messenger
     this.#context = context
-    this.#results = keepsResults ? [] : undefined
+    this.keepsResults = keepsResults
   }
 
-  takeResults(): ExtractResult[] {
-    return this.#results?.splice(0) ?? []
+  *record(header: Header, status: ExtractResult['status'], error?: Error): Results {
+    if (this.keepsResults) yield { header, path: header.path, status, ...(error && { error }) }
   }
 
-  record(header: Header, status: ExtractResult['status'], error?: Error): void {
-    this.#results?.push({ header, path: header.path, status, ...(error && { error }) })
+  *end(header: Header, status: 'extracted' | 'skipped' = 'extracted'): Results {
+    yield* this.#messenger.send('extractEnd', header)
+    yield* this.record(header, status)
   }
 
-  /** Runs a step of an entry. Unless it answers `'pending'`, that is the end of the entry. */
-  async attempt(header: Header, step: () => Outcome | Promise<Outcome>): Promise<void> {
-    let outcome
-    try {
-      outcome = await step()
-    } catch (error) {
-      this.#context.throwIfStopped()
-      await this.#messenger.send('extractFail', header, error as Error)
-      if (!this.#messenger.wants('extractFail') || !isEntryFailure(error)) throw error
-      this.failures++
-      return this.record(header, 'failed', error)
+  /** A failure that the stream does not survive stops it, so that no other entry is blamed on the way out. */
+  *fail(header: Header, error: unknown): Results {
+    this.#context.throwIfStopped()
+    yield* this.#messenger.send('extractFail', header, error as Error)
+    if (!this.#messenger.wants('extractFail') || !isEntryFailure(error)) {
+      this.#context.stop(error as Error)
+      throw error
     }
-    if (outcome === 'pending') return
-    await this.#messenger.send('extractEnd', header)
-    this.record(header, outcome)
+    this.failures++
+    yield* this.record(header, 'failed', error)
+  }
+
+  /** Runs a step of an entry, and returns whether it worked. */
+  *attempt(header: Header, step: () => void): Results<boolean> {
+    try {
+      step()
+      return true
+    } catch (error) {
+      yield* this.fail(header, error)
+      return false
+    }
   }
 }

@@ -1,21 +1,15 @@
 // An archive that is written inside the tree must not be put into itself.
 import fs from 'node:fs'
 import { basename } from 'node:path'
-import { toByteString } from '../archive/byte-string.js'
-import { inodeOf } from '../streams/same-file.js'
-import type { Found } from './search.js'
+import { toByteString, type ByteString } from '../records/byte-string.js'
+import { identityOf } from '../streams/same-file.js'
+import { destinationsOf } from '../streams/stage.js'
 import type { Tree } from './tree.js'
-
-interface PipedStream {
-  _readableState?: { pipes?: PipedStream[] }
-  path?: unknown
-  fd?: unknown
-}
 
 /** The files at the ends of the pipes that lead from a stream. */
 export function sinksOf(source: object): (string | number)[] {
-  const streams = new Set<PipedStream>([source])
-  for (const stream of streams) for (const next of stream._readableState?.pipes ?? []) streams.add(next)
+  const streams = new Set<{ path?: unknown; fd?: unknown }>([source])
+  for (const stream of streams) for (const next of destinationsOf(stream)) streams.add(next)
   return [...streams]
     .flatMap(({ path, fd }) => [path, fd])
     .filter(file => typeof file === 'string' || typeof file === 'number')
@@ -31,20 +25,25 @@ function orNothing<Value>(look: () => Value): Value | undefined {
 
 const realPathOf = (path: string | Buffer) => orNothing(() => fs.realpathSync.native(path, 'latin1'))
 
-/**
- * Tells whether an entry is one of these descriptors or paths. A path need not exist yet, and does not stand for the
- * other names of its file, which keep their contents when it is replaced.
- */
-export function matcherOf(files: readonly (string | number)[], tree: Tree): (found: Found) => boolean {
-  const descriptors = files.filter(file => typeof file === 'number')
-  const inodes = descriptors.map(descriptor => orNothing(() => inodeOf(fs.fstatSync(descriptor, { bigint: true }))))
-  const paths = files
-    .filter(file => typeof file === 'string')
-    .map(path => ({ path, name: basename(realPathOf(path) ?? toByteString(path)) }))
-  return ({ path, stats }) =>
-    stats.isFile() &&
-    ((inodes.length > 0 && inodes.includes(inodeOf(stats))) ||
-      paths.some(
-        other => path.endsWith(other.name) && realPathOf(other.path) === (realPathOf(tree.locate(path)) ?? ''),
-      ))
+/** The files to leave out of a tree. */
+export class IgnoredFiles {
+  /** Those that were given by descriptor. */
+  readonly inodes: string[]
+  readonly #paths: { path: string; name: ByteString }[]
+  readonly #tree: Tree
+
+  constructor(files: readonly (string | number)[], tree: Tree) {
+    this.#tree = tree
+    this.inodes = files.filter(file => typeof file === 'number').flatMap(descriptor => identityOf(descriptor) ?? [])
+    this.#paths = files
+      .filter(file => typeof file === 'string')
+      .map(path => ({ path, name: basename(realPathOf(path) ?? toByteString(path)) }))
+  }
+
+  /** A path need not exist yet, and does not stand for the other names of its file, which outlive its replacement. */
+  hasPath(path: ByteString): boolean {
+    return this.#paths.some(
+      other => path.endsWith(other.name) && realPathOf(other.path) === (realPathOf(this.#tree.locate(path)) ?? ''),
+    )
+  }
 }

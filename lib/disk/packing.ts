@@ -1,23 +1,32 @@
-import { encodeXAT } from '../archive/attribute-blobs.js'
-import { textOf, type ByteString } from '../archive/byte-string.js'
-import { Digests } from '../archive/digests.js'
-import { encodeField, encodeString, type FieldInit } from '../archive/fields.js'
-import type { Messenger } from '../archive/filter.js'
-import { joinFields } from '../archive/header-bytes.js'
-import { headerOf, type Header } from '../archive/header.js'
-import { codeOfType } from '../archive/properties.js'
-import { dataRecords, MOST_RECORD_SIZE, type ArchiveRecord } from '../archive/records.js'
-import { renamePath, type Rename } from '../archive/renaming.js'
-import { lend } from '../codecs/loans.js'
+// From paths to records, in three steps that overlap: examine each entry, read it, and put it out.
+import fs from 'node:fs'
 import { corrupt, type ArchiveError } from '../errors.js'
+import { EMPTY, release } from '../parallel/buffers.js'
+import { fromFailure, runHere, type Call } from '../parallel/task.js'
+import { bytesOf, renamePath, textOf, type ByteString, type Rename } from '../records/byte-string.js'
+import { digestKeys, encodeDigests, mismatchOf, type DigestValues } from '../records/digests.js'
+import { encodeNumber, encodeString } from '../records/fields.js'
+import type { Messenger } from '../records/filter.js'
+import { joinFields } from '../records/header-bytes.js'
+import { headerOf, type Header } from '../records/header.js'
+import { codeOfType } from '../records/properties.js'
+import { dataRecords, MAX_RECORD_SIZE, type ArchiveRecord, type Records } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
-import { inodeOf, versionOf } from '../streams/same-file.js'
-import { contentsOf, isSmall, readSmallFile } from './file-contents.js'
-import type { Found, Search } from './search.js'
-import { fieldsOfStats, typeOfStats } from './stat-fields.js'
-import type { Surveyed } from './survey.js'
+import { close, forEach, take, Wait, type Steps } from '../streams/steps.js'
+import { contentsOf, digestsOf } from './file-contents.js'
+import { FileThreads } from './file-threads.js'
+import {
+  examineFiles,
+  isSmall,
+  readFiles,
+  versionOf,
+  type Examined,
+  type FilesToRead,
+  type Read,
+} from './read-tasks.js'
+import type { Search } from './search.js'
+import { surveyed, type Surveyed } from './survey.js'
 import type { Tree } from './tree.js'
-import { readXattrs } from './xattrs.js'
 
 export interface PackingSettings {
   tree: Tree
@@ -26,172 +35,223 @@ export interface PackingSettings {
   context: StageContext
   wanted: ReadonlySet<string>
   deduplicate: boolean
+  scanFirst: boolean
   rename: Rename | undefined
 }
 
-/** A file's data, of which the first piece has been read, so that the file is known to open. */
-interface Data {
-  first: Buffer
-  hasChanged?: boolean
-  rest?: AsyncGenerator<Buffer, void>
-}
+type Found = Examined & Pick<Surveyed, 'path' | 'sameData'>
 
-/** All that can fail before an entry's header goes out, done. */
-interface Prepared {
-  header: Header
-  data?: Data
-  xattrs?: Buffer
-  /** The clusters whose data this entry holds. */
-  clusters: string[]
+/** An entry that is about to be read. */
+interface Planned {
+  found: Found
+  storedPath: ByteString
+  /** Its cluster fields, encoded. */
+  clusters: ByteString[]
+  /** The bytes to read in its batch, or -1 for none. */
+  batchedSize: number
 }
 
 function changed(path: ByteString): ArchiveError {
   return corrupt(`${textOf(path)} changed while it was being read`, { path: textOf(path) })
 }
 
-/** Turns the entries that a search finds into records. */
+function* unsurveyed(paths: Steps<void, ByteString>): Steps<void, Surveyed> {
+  for (const path of paths) yield path instanceof Wait ? path : { path }
+}
+
 export class Packing {
   readonly #settings: PackingSettings
+  readonly #digestKeys: string[]
   readonly #linkNumbers = new Map<string, number>()
-  /** The clusters whose data is in the archive. */
+  /** The clusters whose data is to be read, and those whose data is in the archive. */
+  readonly #planned = new Set<string>()
   readonly #stored = new Set<string>()
 
   constructor(settings: PackingSettings) {
     this.#settings = settings
+    this.#digestKeys = digestKeys.filter(key => settings.wanted.has(key))
   }
 
-  async *records(entries: AsyncIterable<Surveyed>): AsyncIterable<ArchiveRecord> {
-    const { search, messenger, context, deduplicate, rename } = this.#settings
-    for await (const found of entries) {
-      const storedPath = rename ? renamePath(found.path, rename) : found.path
-      if (storedPath === undefined) continue
-      const path = textOf(found.path)
-      await messenger.send('encodeScanning', path)
-      const prepared = await this.#prepare(found, storedPath).catch((error: unknown) =>
-        search.report(found.path, error),
-      )
-      if (!prepared) continue
-      const { header, data, xattrs, clusters } = prepared
-      try {
-        context.countEntry()
-        await messenger.send('encodeWriting', path, { completed: 0, total: data ? header.size : 0 })
-        yield { kind: 'header', header }
-        let isIntact = !data?.hasChanged
-        if (data?.rest) isIntact = yield* this.#largeData(found, header, data)
-        else if (data) for (const record of this.#counted(header, data.first)) yield record
-        if (isIntact && deduplicate) for (const cluster of clusters) this.#stored.add(cluster)
-        if (xattrs) yield* dataRecords(header, 'XAT', xattrs)
-      } finally {
-        if (data?.rest) await data.rest.return()
-      }
+  records(): Records {
+    const { tree, search, context, wanted, scanFirst } = this.#settings
+    const findEqual = wanted.has('SLC')
+    let paths = unsurveyed(search.paths())
+    if (scanFirst || findEqual) paths = surveyed(this.#examined(paths, new Set()), { tree, context, findEqual })
+    const planned = forEach(this.#examined(paths, wanted), found => this.#plan(found))
+    const callFor = (batch: Planned[]) => this.#readCall(batch)
+    const batches = this.#threads().map(planned, readFiles, callFor, ({ batchedSize }) => batchedSize)
+    return forEach(batches, ([batch, { bytes, entries }]) => this.#batchRecords(batch, entries, bytes))
+  }
+
+  #threads(): FileThreads {
+    const { messenger, context } = this.#settings
+    const isInOrder = messenger.seesOrderOf(
+      ['searchPruneDirectory', 'searchExclude'],
+      ['encodeScanning'],
+      ['encodeWriting'],
+    )
+    return new FileThreads(context, { isInOrder })
+  }
+
+  #examined(paths: Steps<void, Surveyed>, wanted: ReadonlySet<string>): Steps<void, Found> {
+    const { tree, search } = this.#settings
+    const shared = {
+      root: tree.root,
+      followed: search.settings.followed,
+      ignoredInodes: search.settings.ignored.inodes,
     }
+    const callFor = (batch: Surveyed[]) => ({ parameters: { ...shared, wanted, paths: batch.map(({ path }) => path) } })
+    return forEach(this.#threads().map(paths, examineFiles, callFor), function* ([batch, { entries }]) {
+      for (const [index, entry] of entries.entries()) {
+        const { path, size, version, sameData } = batch[index] as Surveyed
+        if ('failure' in entry) yield* search.report(path, fromFailure(entry.failure))
+        else if (!entry.isIgnored) {
+          const isUnchanged = entry.size === size && entry.version === version
+          yield Object.assign(entry, { path, sameData: isUnchanged ? sameData : undefined })
+        }
+      }
+    })
   }
 
-  async #prepare(found: Surveyed, storedPath: ByteString): Promise<Prepared> {
-    const { tree, wanted } = this.#settings
-    const { path, stats } = found
-    const type = typeOfStats(stats)
-    const start = [encodeField({ key: 'TYP', type: 'uint', value: codeOfType(type) }), encodeString('PAT', storedPath)]
-    if (type === 'symlink') start.push(encodeString('LNK', tree.readLink(path)))
-    const attributes = wanted.has('XAT') ? readXattrs(tree.locate(path)) : undefined
-    const xattrs = attributes?.size ? encodeXAT(attributes) : undefined
-
-    const clusterFields = type === 'file' ? this.#clusterFields(found) : []
-    const clusters = clusterFields.map(({ key, value }) => `${key} ${value}`)
-    const isStored = clusters.some(cluster => this.#stored.has(cluster))
-    const fields = fieldsOfStats(stats, type, isStored ? new Set(wanted).add('SIZ') : wanted)
-    const data = type === 'file' ? await this.#scan(found, fields, wanted.has('DAT') && !isStored) : undefined
-    if (data) fields.push({ key: 'DAT', type: 'blob', value: stats.size })
-    if (xattrs) fields.push({ key: 'XAT', type: 'blob', value: xattrs.length })
-    const header = headerOf(joinFields([...start, ...[...fields, ...clusterFields].map(encodeField)]))
-    return { header, data, xattrs, clusters }
+  *#plan(found: Found): Steps<void, Planned> {
+    const { messenger, wanted, deduplicate, rename } = this.#settings
+    const storedPath = rename ? renamePath(found.path, rename) : found.path
+    if (storedPath === undefined) return
+    yield* messenger.send('encodeScanning', textOf(found.path))
+    const clusters = this.#clusterFields(found)
+    const wantsData = wanted.has('DAT') && !clusters.some(cluster => this.#planned.has(cluster))
+    if (deduplicate) for (const cluster of clusters) this.#planned.add(cluster)
+    const isBatched = found.type === 'file' && isSmall(found.size) && (wantsData || this.#digestKeys.length > 0)
+    yield { found, storedPath, clusters, batchedSize: isBatched ? found.size : -1 }
   }
 
-  #clusterFields({ stats, sameData }: Surveyed): (FieldInit & { value: number })[] {
-    const fields: (FieldInit & { value: number })[] = []
-    if (sameData !== undefined) fields.push({ key: 'SLC', type: 'uint', value: sameData })
-    if (stats.nlink > 1 && this.#settings.wanted.has('HLC')) {
-      const value = this.#linkNumbers.get(inodeOf(stats)) ?? this.#linkNumbers.size
-      this.#linkNumbers.set(inodeOf(stats), value)
-      fields.push({ key: 'HLC', type: 'uint', value })
+  #clusterFields({ inode, sameData }: Found): ByteString[] {
+    const fields = sameData === undefined ? [] : [encodeNumber('SLC', sameData)]
+    if (inode !== undefined && this.#settings.wanted.has('HLC')) {
+      const number = this.#linkNumbers.get(inode) ?? this.#linkNumbers.size
+      this.#linkNumbers.set(inode, number)
+      fields.push(encodeNumber('HLC', number))
     }
     return fields
   }
 
-  /** Adds a file's digests to `fields`, and opens its data if that is wanted. A large file is read once for each. */
-  async #scan(found: Found, fields: FieldInit[], wantsData: boolean): Promise<Data | undefined> {
-    const { tree, search, wanted } = this.#settings
-    const digests = new Digests(wanted)
-    if (digests.isEmpty && !wantsData) return undefined
-    const location = tree.locate(found.path)
-    const size = Number(found.stats.size)
+  #readCall(batch: Planned[]): Call<FilesToRead> {
+    const { tree, wanted } = this.#settings
+    const sizes = batch.map(({ batchedSize }) => batchedSize)
+    return {
+      parameters: { root: tree.root, paths: batch.map(({ found }) => found.path), sizes, wanted },
+      outputSize: sizes.reduce((sum, size) => sum + Math.max(size, 0), 1),
+    }
+  }
 
-    if (isSmall(size)) {
-      const bytes = readSmallFile(location, size)
-      if (bytes.length < size) throw changed(found.path)
-      if (bytes.length > size) await search.report(found.path, changed(found.path))
-      const first = bytes.subarray(0, size)
-      digests.update(first)
-      fields.push(...digests.fields())
-      return wantsData ? { first, hasChanged: bytes.length !== size } : undefined
+  *#batchRecords(batch: Planned[], reads: Read[], bytes: Uint8Array): Records {
+    let end = 0
+    for (const [index, planned] of batch.entries()) {
+      const data = planned.batchedSize > 0 ? bytes.subarray(end, (end += planned.batchedSize)) : EMPTY
+      yield* this.#entryRecords(planned, reads[index] as Read, data)
     }
-    if (!digests.isEmpty) {
-      if (!(await this.#digest(found, digests))) throw changed(found.path)
-      if (!wantsData && this.#hasChanged(found)) await search.report(found.path, changed(found.path))
-      fields.push(...digests.fields())
+  }
+
+  *#entryRecords(planned: Planned, read: Read, data: Uint8Array): Records {
+    const { tree, search, messenger, context, wanted, deduplicate } = this.#settings
+    const { found, clusters } = planned
+    const isStored = clusters.some(cluster => this.#stored.has(cluster))
+    const hasData = found.type === 'file' && wanted.has('DAT') && !isStored
+    if (hasData && isSmall(found.size) && planned.batchedSize < 0) {
+      // The member that was to hold the cluster's data has failed.
+      const alone = [{ ...planned, batchedSize: found.size }]
+      const { entries, bytes } = runHere(readFiles, this.#readCall(alone))
+      return yield* this.#batchRecords(alone, entries, bytes)
     }
-    if (!wantsData) return undefined
-    const rest = contentsOf(location, size)
-    return { first: (await rest.next()).value ?? Buffer.alloc(0), rest }
+
+    const contents = hasData && !isSmall(found.size) ? contentsOf(tree, found.path, found.size) : undefined
+    try {
+      let digests, first
+      // All that can fail is tried before the header goes out.
+      try {
+        digests = yield* this.#checkRead(found, read, hasData)
+        if (contents) first = yield* take(contents)
+      } catch (error) {
+        return yield* search.report(found.path, error)
+      }
+      const header = headerFor(planned, { ...read, digests }, hasData, isStored)
+      context.countEntry()
+      yield* messenger.send('encodeWriting', textOf(found.path), { completed: 0, total: hasData ? found.size : 0 })
+      yield { kind: 'header', header }
+      let isIntact = !read.change
+      if (contents) isIntact = yield* this.#largeData(found, header, digests, first, contents)
+      else if (hasData) yield* this.#counted(header, data)
+      else release(data)
+      if (isIntact && deduplicate) for (const cluster of clusters) this.#stored.add(cluster)
+      if (read.xattrs) yield* dataRecords(header, 'XAT', bytesOf(read.xattrs))
+    } finally {
+      if (contents) yield* close(contents)
+    }
+  }
+
+  /** Reports what went wrong in an entry's batch, and returns its digests. A large file is read for them now. */
+  *#checkRead(found: Found, { failure, change, digests }: Read, hasData: boolean): Steps<DigestValues | undefined> {
+    const { tree, search, context } = this.#settings
+    if (failure) throw fromFailure(failure)
+    if (change === 'shrank') throw changed(found.path)
+    if (change === 'grew') yield* search.report(found.path, changed(found.path))
+    if (isSmall(found.size) || this.#digestKeys.length === 0) return digests
+    const own = yield* digestsOf(tree, found, this.#digestKeys, context)
+    if (!own) throw changed(found.path)
+    if (!hasData && this.#hasChanged(found)) yield* search.report(found.path, changed(found.path))
+    return own
   }
 
   /** The header is out, so whatever happens to the file, exactly its size must follow. Returns whether all went well. */
-  async *#largeData(found: Found, header: Header, { first, rest }: Data): AsyncGenerator<ArchiveRecord, boolean> {
-    const { search, messenger } = this.#settings
-    const [path, total] = [textOf(found.path), header.size]
+  *#largeData(
+    found: Found,
+    header: Header,
+    digests: DigestValues | undefined,
+    first: Buffer | undefined,
+    rest: Steps<void, Buffer>,
+  ): Steps<boolean, ArchiveRecord> {
+    const { tree, search, messenger, context } = this.#settings
+    const total = found.size
     let completed = 0
     try {
-      for (let bytes: Buffer | void = first; bytes && completed < total; bytes = (await rest?.next())?.value) {
-        const piece = bytes.subarray(0, total - completed)
-        completed += piece.length
-        yield* this.#counted(header, piece)
-        await messenger.send('encodeWriting', path, { completed, total })
+      for (let bytes = first; bytes; bytes = yield* take(rest)) {
+        completed += bytes.length
+        yield* this.#counted(header, bytes)
+        yield* messenger.send('encodeWriting', textOf(found.path), { completed, total })
       }
-      if (completed < total) throw changed(found.path)
-      if (this.#hasChanged(found)) throw changed(found.path)
+      if (completed < total || this.#hasChanged(found)) throw changed(found.path)
       return true
     } catch (error) {
+      context.throwIfStopped()
       // No extractor would get past data that contradicts its digest. A file that only grew does not.
-      const digests = new Digests(header)
-      const isConsistent = async () => (await this.#digest(found, digests)) && digests.mismatches(header).length === 0
-      if (!digests.isEmpty && !(completed === total && (await isConsistent()))) throw error
-      await search.report(found.path, error)
+      if (digests) {
+        const now = completed === total ? yield* digestsOf(tree, found, this.#digestKeys, context) : undefined
+        if (!now || mismatchOf(digests, now)) throw error
+      }
+      yield* search.report(found.path, error)
     }
-    for (; completed < total; completed += MOST_RECORD_SIZE) {
-      yield* this.#counted(header, Buffer.alloc(Math.min(total - completed, MOST_RECORD_SIZE)))
+    for (; completed < total; completed += MAX_RECORD_SIZE) {
+      yield* this.#counted(header, Buffer.alloc(Math.min(total - completed, MAX_RECORD_SIZE)))
     }
     return false
   }
 
-  /** Digests as many bytes as the file had when it was found. Returns false if it no longer has them. */
-  async #digest({ path, stats }: Found, digests: Digests): Promise<boolean> {
-    const { tree, context } = this.#settings
-    let left = Number(stats.size)
-    for await (const bytes of contentsOf(tree.locate(path), left)) {
-      context.throwIfStopped()
-      digests.update(bytes.subarray(0, left))
-      left = Math.max(left - bytes.length, 0)
-    }
-    return left === 0
+  #hasChanged({ path, size, version }: Found): boolean {
+    const stats = fs.lstatSync(this.#settings.tree.locate(path), { bigint: true })
+    return Number(stats.size) !== size || versionOf(stats) !== version
   }
 
-  #hasChanged({ path, stats }: Found): boolean {
-    return versionOf(this.#settings.search.examine(path).stats) !== versionOf(stats)
+  #counted(header: Header, bytes: Uint8Array): Records {
+    this.#settings.context.countInput(bytes.length)
+    return dataRecords(header, 'DAT', bytes)
   }
+}
 
-  #counted(header: Header, bytes: Buffer): Iterable<ArchiveRecord> {
-    const { context } = this.#settings
-    context.countInput(bytes.length)
-    return dataRecords(header, 'DAT', context.mayLend ? lend(bytes) : bytes)
-  }
+function headerFor({ found, storedPath, clusters }: Planned, read: Read, hasData: boolean, isStored: boolean): Header {
+  const fields = [encodeNumber('TYP', codeOfType(found.type)), encodeString('PAT', storedPath), found.fields]
+  if (read.digests) fields.push(encodeDigests(read.digests))
+  if (hasData) fields.push(encodeNumber('DAT', found.size, 'blob'))
+  if (read.xattrs) fields.push(encodeNumber('XAT', read.xattrs.length, 'blob'))
+  const header = headerOf(joinFields([...fields, ...clusters]))
+  return isStored ? header.with({ fields: [{ key: 'SIZ', type: 'uint', value: found.size }] }) : header
 }

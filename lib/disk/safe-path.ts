@@ -1,6 +1,6 @@
-import { textOf, type ByteString } from '../archive/byte-string.js'
 import { ArchiveError } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
 
 export interface PathRules {
   platform: NodeJS.Platform
@@ -51,3 +51,21 @@ export function safePath(path: ByteString, { platform, strip, limits }: PathRule
 export const parentOf = (path: ByteString): ByteString => path.slice(0, Math.max(path.lastIndexOf('/'), 0))
 
 export const childOf = (parent: ByteString, name: ByteString): ByteString => (parent ? `${parent}/${name}` : name)
+
+/**
+ * Equal for any two paths that some file system takes for one: by case, by Unicode form, by characters that it ignores,
+ * or by a final dot or space. Paths that are equal here may still be different files.
+ */
+export function foldedPath(path: ByteString): string {
+  if (!/[^ -}]|[. ](\/|$)/.test(path)) return path.toLowerCase()
+  return textOf(path)
+    .normalize('NFKD')
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .replace(/[\p{Default_Ignorable_Code_Point}\p{Mn}]/gu, '')
+    .replace(/[. ]+(?=\/|$)/g, '')
+}
+
+/** Whether a path may be another name of any file, as `PROGRA~1` is on Windows and FAT. */
+export const mayBeShortName = (path: ByteString): boolean => /~\d+(\.[^./]{0,3})?$/.test(path)

@@ -1,104 +1,140 @@
-import fs, { type BigIntStats } from 'node:fs'
-import { textOf, type ByteString } from '../archive/byte-string.js'
-import type { Messenger } from '../archive/filter.js'
+import fs from 'node:fs'
 import { ArchiveError, invalidArgument } from '../errors.js'
 import { KiB } from '../limits.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
+import type { Messenger } from '../records/filter.js'
 import type { StageContext } from '../streams/context.js'
-import { pace } from '../streams/pace.js'
+import { inodeOf } from '../streams/same-file.js'
+import type { Steps } from '../streams/steps.js'
 import { isOwnTemporary } from '../streams/temporary-files.js'
+import type { IgnoredFiles } from './output-files.js'
+import { typeOfMode } from './read-tasks.js'
 import { childOf } from './safe-path.js'
-import { typeOfStats } from './stat-fields.js'
 import type { Tree } from './tree.js'
 
-/** Listing a directory that takes more room than this would hold up the event loop. */
+/** Listing a directory that takes more room than this in one call would hold up the event loop. */
 const LARGE_DIRECTORY = 256 * KiB
 
-export interface Found {
-  path: ByteString
-  stats: BigIntStats
-}
-
-export interface SearchRules {
+export interface SearchSettings {
+  tree: Tree
   /** Where to begin: empty for the root. */
   start: ByteString
+  /** The one path that is followed if it is a link. */
+  followed: ByteString
   oneFileSystem: boolean
-  /** Tells the files that are the output. */
-  isIgnored: (found: Found) => boolean
+  ignored: IgnoredFiles
+  messenger: Messenger
+  context: StageContext
 }
 
-/** Finds the entries of a tree, and decides which failures the stream survives. */
+/** What is left of one directory. */
+interface Listing {
+  parent: ByteString
+  /** The next one is last. */
+  names: ByteString[]
+  /** The names that the listing does not show to be regular files, and that must be looked at. */
+  others: Set<ByteString>
+}
+
+/** Finds the paths in a tree, and decides which failures the stream survives. */
 export class Search {
   failures = 0
-  readonly #tree: Tree
-  readonly #followed: ByteString
-  readonly #messenger: Messenger
-  readonly #context: StageContext
+  readonly settings: SearchSettings
 
-  /** `followed` is the one path that is followed if it is a link. */
-  constructor(tree: Tree, followed: ByteString, messenger: Messenger, context: StageContext) {
-    this.#tree = tree
-    this.#followed = followed
-    this.#messenger = messenger
-    this.#context = context
+  constructor(settings: SearchSettings) {
+    this.settings = settings
   }
 
   /** In Apple's order: a directory, then at once all that is in it, with siblings sorted by their bytes. */
-  async *entries({ start, oneFileSystem, isIgnored }: SearchRules): AsyncIterable<Found> {
-    const first = this.examine(start)
-    if (start === '' && !first.stats.isDirectory()) {
-      throw invalidArgument(
-        `${this.#tree.locate('').toString()} is not a directory: give its directory, and its name as path`,
-      )
-    }
-    if (isIgnored(first)) throw invalidArgument(`${textOf(start)} is the output, and cannot be put into itself`)
-    /** The next path is last. */
-    const paths = [start]
-    for (let path; (path = paths.pop()) !== undefined;) {
-      await pace()
-      this.#context.throwIfStopped()
-      let found
+  *paths(): Steps<void, ByteString> {
+    const { start, oneFileSystem, ignored, messenger, context } = this.settings
+    const first = this.#checkStart()
+    const open: Listing[] = [{ parent: '', names: [start], others: new Set([start]) }]
+    for (let listing; (listing = open.at(-1));) {
+      const name = listing.names.pop()
+      if (name === undefined) {
+        open.pop()
+        continue
+      }
+      yield* context.pause()
+      const path = childOf(listing.parent, name)
+      let stats
       try {
-        found = path === start ? first : this.examine(path)
+        if (listing.others.has(name)) stats = this.#stat(path)
       } catch (error) {
-        await this.report(path, error)
+        yield* this.report(path, error)
+        continue
       }
-      if (!found || isIgnored(found)) continue
-      const { stats } = found
+      const type = stats ? typeOfMode(stats.mode) : 'file'
+      if (type === 'file' && ignored.hasPath(path)) continue
       const text = textOf(path)
-      const mayDescend = stats.isDirectory() && (!oneFileSystem || stats.dev === first.stats.dev)
-      if (mayDescend && !(await this.#messenger.send('searchPruneDirectory', text))) {
-        const names = (await this.#list(found)).filter(name => !isOwnTemporary(name))
-        for (const name of names.sort().reverse()) paths.push(childOf(path, name))
+      if (stats?.isDirectory() && (!oneFileSystem || stats.dev === first.dev)) {
+        if (!(yield* messenger.send('searchPruneDirectory', text))) open.push(yield* this.#list(path, stats.size))
       }
-      if (!(await this.#messenger.send('searchExclude', text, typeOfStats(stats)))) yield found
-    }
-  }
-
-  examine(path: ByteString): Found {
-    return {
-      path,
-      stats: (path === this.#followed ? fs.statSync : fs.lstatSync)(this.#tree.locate(path), { bigint: true }),
+      if (!(yield* messenger.send('searchExclude', text, type))) yield path
     }
   }
 
   /** Returns if the filter lets the stream carry on, and throws otherwise. */
-  async report(path: ByteString, error: unknown): Promise<void> {
-    this.#context.throwIfStopped()
+  *report(path: ByteString, error: unknown): Steps {
+    const { messenger, context } = this.settings
+    context.throwIfStopped()
     const isAboutTheFile = error instanceof ArchiveError ? error.code === 'AAR_CORRUPT' : 'syscall' in (error as Error)
-    if (!isAboutTheFile || !this.#messenger.wants('searchFail')) throw error
-    await this.#messenger.send('searchFail', textOf(path), error as Error)
+    if (!isAboutTheFile || !messenger.wants('searchFail')) throw error
+    yield* messenger.send('searchFail', textOf(path), error as Error)
     this.failures++
   }
 
-  async #list({ path, stats }: Found): Promise<ByteString[]> {
-    const location = this.#tree.locate(path)
+  #stat(path: ByteString): fs.Stats {
+    return (path === this.settings.followed ? fs.statSync : fs.lstatSync)(this.settings.tree.locate(path))
+  }
+
+  #checkStart(): fs.Stats {
+    const { tree, start, ignored } = this.settings
+    const stats = this.#stat(start)
+    if (start === '' && !stats.isDirectory()) {
+      throw invalidArgument(
+        `${tree.locate('').toString()} is not a directory: give its directory, and its name as path`,
+      )
+    }
+    const inode = () => inodeOf(fs.statSync(tree.locate(start), { bigint: true }))
+    if (stats.isFile() && (ignored.hasPath(start) || ignored.inodes.includes(inode()))) {
+      throw invalidArgument(`${textOf(start)} is the output, and cannot be put into itself`)
+    }
+    return stats
+  }
+
+  *#list(parent: ByteString, size: number): Steps<Listing> {
+    const location = this.settings.tree.locate(parent)
+    const listing: Listing = { parent, names: [], others: new Set() }
+    const add = (name: ByteString, isFile: boolean) => {
+      if (!isOwnTemporary(name)) listing.names.push(name)
+      if (!isFile) listing.others.add(name)
+    }
     try {
-      return stats.size > LARGE_DIRECTORY
-        ? await fs.promises.readdir(location, 'latin1')
-        : fs.readdirSync(location, 'latin1')
+      try {
+        yield* this.#eachEntry(location, size, entry => add(entry.name, entry.isFile()))
+      } catch {
+        // On a disk that lists no types, Node looks them up itself, and fails for a name that is not ASCII or has gone.
+        this.settings.context.throwIfStopped()
+        listing.names = []
+        for (const name of fs.readdirSync(location, 'latin1')) add(name, false)
+      }
     } catch (error) {
-      await this.report(path, error)
-      return []
+      yield* this.report(parent, error)
+    }
+    listing.names.sort().reverse()
+    return listing
+  }
+
+  *#eachEntry(location: string | Buffer, size: number, visit: (entry: fs.Dirent) => void): Steps {
+    const encoding = 'latin1'
+    if (size <= LARGE_DIRECTORY) return fs.readdirSync(location, { encoding, withFileTypes: true }).forEach(visit)
+    const directory = fs.opendirSync(location, { encoding, bufferSize: 1024 })
+    try {
+      for (let entry; (entry = directory.readSync()); yield* this.settings.context.pause()) visit(entry)
+    } finally {
+      directory.closeSync()
     }
   }
 }

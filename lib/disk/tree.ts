@@ -1,12 +1,14 @@
 import fs from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { pathLike, toByteString, type ByteString } from '../archive/byte-string.js'
 import { describeType, invalidArgument } from '../errors.js'
+import { pathLike, toByteString, type ByteString } from '../records/byte-string.js'
+
+export const locate = (root: ByteString, path: ByteString): string | Buffer => pathLike(path ? `${root}/${path}` : root)
 
 /** A directory on disk, and the way from a path below it to what `node:fs` takes. */
 export class Tree {
-  readonly #root: ByteString
+  readonly root: ByteString
 
   constructor(directory: string | URL) {
     const path: unknown = directory instanceof URL ? fileURLToPath(directory) : directory
@@ -14,11 +16,11 @@ export class Tree {
       throw invalidArgument(`The directory must be a path, not ${path === '' ? 'an empty string' : describeType(path)}`)
     }
     // The working directory may change while the stream runs.
-    this.#root = toByteString(resolve(path))
+    this.root = toByteString(resolve(path))
   }
 
   locate(path: ByteString): string | Buffer {
-    return pathLike(path ? `${this.#root}/${path}` : this.#root)
+    return locate(this.root, path)
   }
 
   readLink(path: ByteString): ByteString {

@@ -1,9 +1,9 @@
 // Extended attributes on disk. Linux keeps those of users under `user.`, and a Mac has no such prefix. Adding it to every
 // name also means that an archive can never set a capability or a security label.
 import { isUtf8 } from 'node:buffer'
-import type { ExtendedAttributes } from '../archive/attribute-blobs.js'
 import { lazyPackage } from '../codecs/load-package.js'
 import { unsupported } from '../errors.js'
+import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 
 /** None of these follows a link. */
 interface Binding {

@@ -27,8 +27,8 @@ export interface Sectors extends Result {
 /** Takes the stored bytes of one compressed chunk. */
 export const decodeChunk: Task<ChunkToDecode, Sectors> = {
   name: 'decodeChunk',
-  run(input, { kind, ...payload }) {
-    const bytes = decodeExactly(decoders[kind], input, { what: 'A chunk of the disk image', ...payload })
+  run(input, { kind, ...payload }, output) {
+    const bytes = decodeExactly(decoders[kind], input, { what: 'A chunk of the disk image', ...payload, output })
     return { bytes, checksum: crc32(bytes) }
   },
 }

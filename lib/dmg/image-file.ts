@@ -1,7 +1,7 @@
 import { MiB } from '../limits.js'
 import type { StageContext } from '../streams/context.js'
-import { pace } from '../streams/pace.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { run } from '../streams/steps.js'
 import { refuseKind, type Extent } from './trailer.js'
 
 /** What need not be held whole is handled in pieces of this size. */
@@ -28,8 +28,7 @@ export class ImageFile {
   }
 
   async read({ offset, length }: Extent): Promise<Buffer> {
-    await pace()
-    this.#context.throwIfStopped()
+    await run(this.#context.pause())
     return this.#context.untilStopped(this.#reader.read(offset, length))
   }
 

@@ -1,11 +1,12 @@
 // Reads an image's index, and checks that its parts agree, before any chunk is touched.
 import { crc32 } from 'node:zlib'
 import { checkLimit, type Limits } from '../limits.js'
+import type { RangeReader } from '../streams/random-access.js'
 import { parseBlockTable, type BlockTable } from './block-table.js'
 import { damaged, verifyChecksum } from './fields.js'
 import type { ImageFile } from './image-file.js'
 import { readResources } from './property-list.js'
-import { HEAD_SIZE, identify, parseTrailer, TRAILER_SIZE, type Trailer } from './trailer.js'
+import { HEAD_SIZE, identify, isDiskImage, parseTrailer, TRAILER_SIZE, type Trailer } from './trailer.js'
 
 export interface Partition extends BlockTable {
   index: number
@@ -15,6 +16,13 @@ export interface Partition extends BlockTable {
 export interface Layout extends Trailer {
   /** In order, they cover the disk with no gap. */
   partitions: Partition[]
+}
+
+export async function hasTrailer(file: RangeReader): Promise<boolean> {
+  return isDiskImage(
+    await file.read(0, HEAD_SIZE),
+    await file.read(Math.max(file.size - TRAILER_SIZE, 0), TRAILER_SIZE),
+  )
 }
 
 async function readTrailer(file: ImageFile): Promise<Trailer> {

@@ -3,9 +3,8 @@ import { crc32 } from 'node:zlib'
 import { checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { handOut } from '../parallel/hand-out.js'
 import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
-import type { Job } from '../parallel/task.js'
+import type { Call } from '../parallel/task.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import type { Source } from '../streams/random-access.js'
 import { fromNothing } from '../streams/stage.js'
@@ -23,7 +22,7 @@ export interface DmgOptions extends StreamOptions {
   partition?: number
 }
 
-type Step = Job<ChunkToDecode> | Ready<Sectors>
+type Step = Call<ChunkToDecode> | Ready<Sectors>
 
 async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncIterable<Step> {
   for (const { kind, size, stored } of chunks) {
@@ -41,7 +40,11 @@ async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncI
       const { offset } = stored
       const larger = Math.max(size, stored.length)
       checkLimit(limits, 'blockSize', larger, 'The size of a chunk of the disk image', { offset })
-      yield { input: await data.read(stored), parameters: { kind, offset, decodedSize: size, limits }, size: larger }
+      yield {
+        input: await data.read(stored),
+        parameters: { kind, offset, decodedSize: size, limits },
+        outputSize: size,
+      }
     }
   }
 }
@@ -52,7 +55,7 @@ async function* partitionBytes(partition: Partition, data: DataFork, context: St
   for await (const { bytes, checksum } of mapInOrder(decodeChunk, steps, context)) {
     if (checksum !== undefined) sum = joinCrc32(sum, checksum, bytes.length)
     context.countInput(bytes.length)
-    yield* handOut(bytes, context)
+    yield bytes
   }
   verifyChecksum(`partition ${partition.index}`, partition.checksum, sum)
 }

@@ -40,11 +40,19 @@ export function refuseKind(kind: string): ArchiveError {
   return unsupported(`This is ${kind}, which cannot be read: on a Mac, hdiutil convert makes a plain image of it`)
 }
 
+const isEncrypted = (start: string, end: string) => start.startsWith('encrcdsa') || end.endsWith('cdsaencr')
+
+/** Whether a file with these first and last bytes is a disk image of any kind. */
+export function isDiskImage(head: Buffer, tail: Buffer): boolean {
+  const [start, end] = [head.toString('latin1'), tail.toString('latin1')]
+  return (tail.length === TRAILER_SIZE && end.startsWith('koly')) || isEncrypted(start, end) || start.startsWith('sprs')
+}
+
 /** Throws unless a file with these first and last bytes is a disk image of the kind that has a trailer. */
 export function identify(head: Buffer, tail: Buffer): void {
   const start = head.toString('latin1')
   const end = tail.toString('latin1')
-  if (start.startsWith('encrcdsa') || end.endsWith('cdsaencr')) throw refuseKind('an encrypted disk image')
+  if (isEncrypted(start, end)) throw refuseKind('an encrypted disk image')
 
   // An archive that stores a disk image as its last entry ends in that image's trailer.
   const isArchive = ['archive', 'pbz'].includes(signatureOf(head) ?? '')

@@ -1,7 +1,7 @@
 // The format's primitives: HKDF-SHA256, HMAC-SHA256 and AES-256-CTR.
 import { createCipheriv, createHmac, hkdfSync, timingSafeEqual } from 'node:crypto'
-import { release } from '../codecs/memory.js'
 import { KiB } from '../limits.js'
+import { free } from '../parallel/buffers.js'
 
 export const SECRET_SIZE = 32
 export const MAC_SIZE = 32
@@ -60,7 +60,7 @@ export class DataKey {
     for (let offset = 0; offset < input.length; offset += PIECE_SIZE) {
       const piece = cipher.update(input.subarray(offset, offset + PIECE_SIZE))
       output.set(piece, offset)
-      release(piece)
+      free(piece)
     }
     return output
   }

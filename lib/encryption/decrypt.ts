@@ -3,17 +3,15 @@ import type { Duplex } from 'node:stream'
 import { corrupt, truncated } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { handOut } from '../parallel/hand-out.js'
-import { mapInOrder } from '../parallel/map-in-order.js'
-import { gather } from '../parallel/staging.js'
-import type { Job } from '../parallel/task.js'
+import { mapToBytes } from '../parallel/map-in-order.js'
+import type { Call } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
 import { fromBytes } from '../streams/stage.js'
 import { authenticationFailed, openCluster, type Link } from './cluster.js'
 import { takePrologue } from './prologue.js'
 import { openSegment, type SegmentToOpen } from './segment-tasks.js'
-import { credentialsOf, unlock, type Credentials, type DecryptOptions, type Unlocked } from './unlock.js'
+import { unlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
 
 export function bytesAfterArchive(offset: number): Error {
   const message = `Other bytes follow the encrypted archive, and nothing authenticates them: it ends at offset ${offset}`
@@ -29,32 +27,26 @@ async function checkPadding(input: ByteQueue, { root, keys }: Unlocked, { offset
 }
 
 /** Every MAC lies ahead of the bytes that it covers, so one pass will do. */
-async function* segmentJobs(input: ByteQueue, archive: Unlocked, limits: Limits): AsyncIterable<Job<SegmentToOpen>> {
+async function* segmentCalls(input: ByteQueue, archive: Unlocked, limits: Limits): AsyncIterable<Call<SegmentToOpen>> {
   let link = archive.firstLink
   while (link.start < archive.root.rawSize) {
     const { segments, next } = await openCluster(archive, link, (length, what) => input.read(length, what))
     for (const segment of segments) {
-      const stored = await gather(input, segment.storedSize, { room: segment.rawSize })
+      const stored = await input.readBlock(segment.storedSize)
       if (stored.length < segment.storedSize) throw truncated('a segment', { offset: input.position })
-      yield { input: stored, parameters: { layout: archive.root, segment, limits }, size: segment.rawSize }
+      yield { input: stored, parameters: { layout: archive.root, segment, limits }, outputSize: segment.rawSize }
     }
     link = next
   }
   await checkPadding(input, archive, link)
 }
 
-async function* decrypted(
-  input: ByteQueue,
-  credentials: Credentials,
-  context: StageContext,
-): AsyncIterable<Uint8Array> {
+export async function* decrypted(input: ByteQueue, unlock: Unlock, context: StageContext): AsyncIterable<Uint8Array> {
   const { limits } = context
-  const archive = await unlock(await takePrologue(input, limits), credentials, context)
+  const archive = await unlock(await takePrologue(input, limits), context)
   checkLimit(limits, 'outputBytes', archive.root.rawSize, 'The size of the output')
   context.expectInput(archive.root.containerSize)
-  for await (const { bytes } of mapInOrder(openSegment, segmentJobs(input, archive, limits), context)) {
-    yield* handOut(bytes, context)
-  }
+  yield* mapToBytes(openSegment, segmentCalls(input, archive, limits), context)
   if (!(await input.atEnd())) throw bytesAfterArchive(input.position)
 }
 
@@ -67,6 +59,6 @@ async function* decrypted(
  */
 export function createDecryptStream(options: DecryptOptions = {}): Duplex {
   options = checkOptions('createDecryptStream', options)
-  const credentials = credentialsOf(options)
-  return fromBytes('bytes', options, (input, context) => decrypted(input, credentials, context))
+  const unlock = unlocker(options)
+  return fromBytes('bytes', options, (input, context) => decrypted(input, unlock, context))
 }

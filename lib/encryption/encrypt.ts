@@ -1,26 +1,26 @@
 import type { Duplex, Writable } from 'node:stream'
-import { copyOf } from '../codecs/memory.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { checkOptions } from '../options.js'
+import { release } from '../parallel/buffers.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { OutputFile, writeFully, type OutputFileOptions } from '../streams/output-file.js'
+import { OutputFile, type OutputFileOptions } from '../streams/output-file.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
 import { fromBytes } from '../streams/stage.js'
+import { writeFully } from '../streams/write-parts.js'
 import { planOf, type EncryptOptions } from './encrypt-options.js'
 import { ArchiveWriter, type Part } from './writer.js'
 
 /** Options of {@link createEncryptedFileStream} and {@link encryptFile}. */
 export interface EncryptFileOptions extends EncryptOptions, Pick<OutputFileOptions, 'overwrite'> {}
 
-/** The parts are lent, and a spool keeps what it is given. */
-async function* copiesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
-  for await (const { bytes } of parts) yield copyOf(bytes)
+async function* bytesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
+  for await (const { bytes } of parts) yield bytes
 }
 
 /** The archive from front to back, for which all of its body has to wait in a spool. */
 function inOrder(writer: ArchiveWriter, input: ByteQueue, options: SpoolOptions): AsyncIterable<Uint8Array> {
-  return spooled(copiesOf(writer.body(input)), options, async function* (replayed) {
+  return spooled(bytesOf(writer.body(input)), options, async function* (replayed) {
     const body = new ByteQueue(replayed)
     let position = 0
     for (const { offset, bytes } of await writer.headers()) {
@@ -45,10 +45,11 @@ async function writeTo(
   options: SpoolOptions,
   context: StageContext,
 ): Promise<void> {
-  const write = (bytes: Uint8Array, offset: number | null) => {
+  const write = async (bytes: Uint8Array, offset: number | null) => {
     context.throwIfStopped()
     context.countOutput(bytes.length)
-    return writeFully(handle, bytes, offset)
+    await writeFully(handle, bytes, offset)
+    release(bytes)
   }
   if (isRegular) for await (const { bytes, offset } of bodyFirst(writer, input)) await write(bytes, offset)
   else for await (const bytes of inOrder(writer, input, options)) await write(bytes, null)

@@ -3,8 +3,7 @@
 //   AEA1 | profile, strength | auth data length | auth data | signature | key field | salt | root MAC | root header | link
 //
 // Numbers are little-endian. The link is the MAC of the first cluster's header, which holds that of the next, and so on.
-import { unknownFormat } from '../compression/detect.js'
-import { peekSignature } from '../compression/signatures.js'
+import { peekSignature, unknownFormat } from '../compression/signatures.js'
 import { ArchiveError, unsupported } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import type { ByteQueue } from '../streams/byte-queue.js'

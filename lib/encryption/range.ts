@@ -2,13 +2,13 @@ import { extentReader, overlapping, type Extents } from '../compression/extent-r
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { withContext } from '../streams/context.js'
+import { withContext, type StageContext } from '../streams/context.js'
 import { openSource, readExactly, type RangeReader, type Source } from '../streams/random-access.js'
 import { openCluster, type Link, type Segment } from './cluster.js'
 import { bytesAfterArchive } from './decrypt.js'
 import { fetchPrologue } from './read-prologue.js'
 import { openSegment, type SegmentToOpen } from './segment-tasks.js'
-import { credentialsOf, unlock, type DecryptOptions, type Unlocked } from './unlock.js'
+import { unlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
 
 /** There is no index, so a cluster is found, and authenticated, through the headers of all those before it. */
 class ClusterChain {
@@ -66,6 +66,20 @@ function segmentsOf(
   }
 }
 
+export async function decryptedRanges(
+  input: RangeReader,
+  unlock: Unlock,
+  context: StageContext,
+  signal?: AbortSignal,
+): Promise<RangeReader> {
+  const { limits, threads } = context
+  const archive = await unlock(await context.untilStopped(fetchPrologue(input, limits)), context)
+  const { containerSize } = archive.root
+  if (input.size < containerSize) throw truncated(`an archive of ${containerSize} bytes`, { offset: input.size })
+  if (input.size > containerSize) throw bytesAfterArchive(containerSize)
+  return extentReader(input, segmentsOf(input, archive, limits, signal), { threads, limits, signal })
+}
+
 /**
  * Opens an encrypted archive for reading at any offset of its payload. A read fetches and authenticates only the
  * segments that it touches and the cluster headers that lead to them, so it says nothing about the rest.
@@ -77,17 +91,11 @@ function segmentsOf(
  */
 export async function openEncryptedReader(source: Source, options: DecryptOptions = {}): Promise<RangeReader> {
   options = checkOptions('openEncryptedReader', options)
-  const credentials = credentialsOf(options)
+  const unlock = unlocker(options)
   return withContext(options, async context => {
-    const { limits, threads } = context
-    const { signal } = options
     const input = await openSource(source)
     try {
-      const archive = await unlock(await context.untilStopped(fetchPrologue(input, limits)), credentials, context)
-      const { containerSize } = archive.root
-      if (input.size < containerSize) throw truncated(`an archive of ${containerSize} bytes`, { offset: input.size })
-      if (input.size > containerSize) throw bytesAfterArchive(containerSize)
-      return extentReader(input, segmentsOf(input, archive, limits, signal), { threads, limits, signal })
+      return await decryptedRanges(input, unlock, context, options.signal)
     } catch (error) {
       await input.close()
       throw error

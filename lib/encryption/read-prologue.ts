@@ -5,10 +5,17 @@ import { toBuffer } from '../streams/bytes.js'
 import { withContext, type StreamOptions } from '../streams/context.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { describePrologue, type Prologue } from './describe.js'
-import { prologueChunks, takePrologue, type StoredPrologue } from './prologue.js'
+import { prologueChunks, takePrologue, writePrologue, type StoredPrologue } from './prologue.js'
 
 export function fetchPrologue(source: RangeReader, limits: Limits): Promise<StoredPrologue> {
   return takePrologue(new ByteQueue(prologueChunks(source, limits)), limits)
+}
+
+/** Describes the prologue, which stays unread. */
+export async function peekPrologue(input: ByteQueue, limits: Limits): Promise<Prologue> {
+  const stored = await takePrologue(input, limits)
+  input.unread(writePrologue(stored))
+  return describePrologue(stored)
 }
 
 const isAsyncIterable = (value: unknown): value is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(value)

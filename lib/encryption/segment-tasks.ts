@@ -1,12 +1,10 @@
 // All the work that grows with the payload is here, so that it can run on any thread.
 import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
-import { release } from '../codecs/memory.js'
 import { formatOf } from '../codecs/table.js'
 import { corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'
-import { borrow, recycle } from '../parallel/staging.js'
-import type { Result, Task } from '../parallel/task.js'
+import { produce, type Result, type Task } from '../parallel/task.js'
 import { checksums } from './checksums.js'
 import { authenticationFailed, type Row, type Segment } from './cluster.js'
 import { segmentKey, type ClusterSecret } from './key-schedule.js'
@@ -24,11 +22,13 @@ export const sealSegment: Task<SegmentToSeal, Result & Row> = {
   name: 'sealSegment',
   run(input, { layout, level, secret, row }) {
     const checksum = checksums[layout.checksum].of(input)
-    const compressed = formatOf('segment', layout.algorithm).codec?.encode(input, level)
     const key = segmentKey(secret, row)
-    // Only the sizes say whether a segment is compressed, so compression has to save a byte.
-    const bytes = compressed && compressed.length < input.length ? key.crypt(compressed, compressed) : key.crypt(input)
-    if (compressed && bytes !== compressed) release(compressed)
+    const bytes = produce(input.length, scratch => {
+      const compressed = formatOf('segment', layout.algorithm).codec?.encode(input, level, scratch)
+      // Only the sizes say whether a segment is compressed, so compression has to save a byte.
+      const plain = compressed && compressed.length < input.length ? compressed : input
+      return key.crypt(plain, scratch.subarray(0, plain.length))
+    })
     return { bytes, rawSize: input.length, storedSize: bytes.length, checksum, mac: key.mac(bytes) }
   },
 }
@@ -39,26 +39,29 @@ export interface SegmentToOpen {
   limits: Limits
 }
 
-function decrypt(stored: Buffer, { layout, segment, limits }: SegmentToOpen): Buffer {
+function decrypt(stored: Buffer, { layout, segment, limits }: SegmentToOpen, output: Buffer): Buffer {
   const { offset, rawSize } = segment
   const key = segmentKey(segment.secret, segment.row)
   if (!key.verifies(segment.mac, stored)) throw authenticationFailed('The segment', offset)
 
   const { codec } = formatOf('segment', layout.algorithm)
-  if (!codec || stored.length === rawSize) return key.crypt(stored)
-  const scratch = borrow(stored.length)
-  try {
-    return decodeExactly(codec, key.crypt(stored, scratch), { what: 'A segment', offset, decodedSize: rawSize, limits })
-  } finally {
-    recycle(scratch.buffer)
-  }
+  if (!codec || stored.length === rawSize) return key.crypt(stored, output.length === rawSize ? output : undefined)
+  return produce(stored.length, scratch =>
+    decodeExactly(codec, key.crypt(stored, scratch), {
+      what: 'A segment',
+      offset,
+      decodedSize: rawSize,
+      limits,
+      output,
+    }),
+  )
 }
 
 /** Takes stored bytes, and gives the plain ones. No decoder sees a byte before the MAC has passed. */
 export const openSegment: Task<SegmentToOpen, Result> = {
   name: 'openSegment',
-  run(input, parameters) {
-    const bytes = decrypt(input, parameters)
+  run(input, parameters, output) {
+    const bytes = decrypt(input, parameters, output)
     const { offset, checksum } = parameters.segment
     if (checksums[parameters.layout.checksum].of(bytes).equals(checksum)) return { bytes }
     throw corrupt(`The segment at offset ${offset} is authentic, but was written with a wrong checksum`, { offset })

@@ -28,7 +28,7 @@ export interface DecryptOptions extends DecryptKeys, StreamOptions {
 }
 
 /** The checked form of {@link DecryptOptions}. */
-export interface Credentials extends Pick<DecryptOptions, 'resolveKeys' | 'onSigner'> {
+interface Credentials extends Pick<DecryptOptions, 'resolveKeys' | 'onSigner'> {
   keys: ReaderKeys
 }
 
@@ -39,12 +39,17 @@ export interface Unlocked {
   firstLink: Link
 }
 
-export function credentialsOf(options: DecryptOptions): Credentials {
-  return {
+/** Opens one archive. However often it is called, keys are asked for and derived once. */
+export type Unlock = (prologue: StoredPrologue, context: StageContext) => Promise<Unlocked>
+
+export function unlocker(options: DecryptOptions): Unlock {
+  const credentials = {
     keys: parseReaderKeys(options),
     resolveKeys: checkCallback('resolveKeys', options.resolveKeys),
     onSigner: checkCallback('onSigner', options.onSigner),
   }
+  let unlocked: Promise<Unlocked> | undefined
+  return (prologue, context) => (unlocked ??= unlock(prologue, credentials, context))
 }
 
 async function gatherKeys(prologue: StoredPrologue, { keys, resolveKeys }: Credentials): Promise<ReaderKeys> {
@@ -64,11 +69,7 @@ function signerFor({ authData }: StoredPrologue, { signerPublicKey }: ReaderKeys
 }
 
 /** Authenticates the prologue with the caller's keys, and only then reads its root header. */
-export async function unlock(
-  prologue: StoredPrologue,
-  credentials: Credentials,
-  context: StageContext,
-): Promise<Unlocked> {
+async function unlock(prologue: StoredPrologue, credentials: Credentials, context: StageContext): Promise<Unlocked> {
   checkLimit(context.limits, 'scryptStrength', prologue.scryptStrength, 'The scrypt strength', { offset: 7 })
   const given = await context.untilStopped(gatherKeys(prologue, credentials))
   checkKeysFit(prologue.profile, given)

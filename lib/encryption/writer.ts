@@ -1,14 +1,12 @@
 // The chain of MACs is computed from the end and stored at the front, so an archive is written in two steps: its body,
 // with gaps, and then the headers that fill them.
 import { randomBytes } from 'node:crypto'
-import { release } from '../codecs/memory.js'
 import { KiB } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
-import { disposeOfResult, gather } from '../parallel/staging.js'
-import type { Job } from '../parallel/task.js'
+import type { Call } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { pace } from '../streams/pace.js'
+import { run } from '../streams/steps.js'
 import { blankClusterHeader, sealClusterHeader, writeRow } from './cluster.js'
 import { MAC_SIZE } from './data-key.js'
 import type { Plan } from './encrypt-options.js'
@@ -67,7 +65,7 @@ export class ArchiveWriter {
     return new ArchiveWriter(plan, preamble, keys, context)
   }
 
-  /** The segments and then the padding, in order. Each part is lent until the next one is asked for. */
+  /** The segments and then the padding, in order. */
   async *body(input: ByteQueue): AsyncIterable<Part> {
     yield* this.#segments(input)
     yield* this.#padding()
@@ -83,14 +81,14 @@ export class ArchiveWriter {
     return [{ offset: 0, bytes: this.#prologue(link) }, ...this.#clusterHeaders]
   }
 
-  async *#jobs(input: ByteQueue): AsyncIterable<Job<SegmentToSeal>> {
+  async *#calls(input: ByteQueue): AsyncIterable<Call<SegmentToSeal>> {
     const { layout, level } = this.#plan
     for (let cluster = 0; ; cluster++) {
       const secret = this.#keys.clusterSecret(cluster)
       for (let row = 0; row < layout.segmentsPerCluster; row++) {
-        const segment = await gather(input, layout.segmentSize)
+        const segment = await input.readBlock(layout.segmentSize)
         if (segment.length === 0) return
-        yield { input: segment, parameters: { layout, level, secret, row }, size: segment.length }
+        yield { input: segment, parameters: { layout, level, secret, row } }
       }
     }
   }
@@ -99,7 +97,7 @@ export class ArchiveWriter {
     const { layout } = this.#plan
     let header: Buffer | undefined
     let row = 0
-    for await (const segment of mapInOrder(sealSegment, this.#jobs(input), this.#context)) {
+    for await (const segment of mapInOrder(sealSegment, this.#calls(input), this.#context)) {
       if (!header || row === layout.segmentsPerCluster) {
         header = blankClusterHeader(layout)
         this.#clusterHeaders.push(this.#place(header))
@@ -108,7 +106,6 @@ export class ArchiveWriter {
       writeRow(header, layout, row++, segment)
       this.#rawSize += segment.rawSize
       yield this.#place(segment.bytes)
-      disposeOfResult(segment.bytes)
       await this.#pause()
     }
   }
@@ -121,7 +118,6 @@ export class ArchiveWriter {
       const bytes = randomBytes(Math.min(end - this.#size, PADDING_PIECE_SIZE))
       hmac.update(bytes)
       yield this.#place(bytes)
-      release(bytes)
       await this.#pause()
     }
     this.#lastLink = hmac.digest()
@@ -146,8 +142,7 @@ export class ArchiveWriter {
   }
 
   /** Nothing leaves the stream until the end, so it does not get to pace this work, or to stop it. */
-  async #pause(): Promise<void> {
-    await pace()
-    this.#context.throwIfStopped()
+  #pause(): Promise<void> {
+    return run(this.#context.pause())
   }
 }

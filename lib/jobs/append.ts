@@ -1,9 +1,4 @@
-import { clusterKeys } from '../archive/clusters.js'
-import { decoded } from '../archive/decode.js'
 import { createEncodeStream } from '../archive/encode.js'
-import type { FieldInit } from '../archive/fields.js'
-import { numberOf } from '../archive/header.js'
-import type { ArchiveRecord } from '../archive/records.js'
 import { createBlockCompressStream } from '../compression/compress.js'
 import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
 import { BLOCK_HEADER_SIZE, parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
@@ -11,14 +6,19 @@ import { signatureOf } from '../compression/signatures.js'
 import type { DirectoryOptions } from '../disk/directory.js'
 import { codeOf, describeType, invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits } from '../limits.js'
-import { ByteQueue } from '../streams/byte-queue.js'
-import type { RangeReader } from '../streams/random-access.js'
+import { clusterKeys } from '../records/clusters.js'
+import type { FieldInit } from '../records/fields.js'
+import { numberOf } from '../records/header.js'
+import { RecordReader, type Records } from '../records/records.js'
+import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import { versionAt } from '../streams/same-file.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
+import { run, Wait, type Steps } from '../streams/steps.js'
 import { NoConflicts } from './guards.js'
-import { rangeOf, runJob, type Job, type Stream, type Summary } from './job.js'
-import { needsEncrypting, type WrapOptions } from './layers.js'
-import { archiveEntries } from './read-archive.js'
+import { openInput, openRanges } from './input.js'
+import { runJob, type Job, type Stream, type Summary } from './job.js'
+import { recordsIn } from './reading.js'
+import { needsEncrypting, type WrapOptions } from './wrapping.js'
 import { createArchive, guardsFor, treeRecords, writeWithManifest, type CreateArchiveOptions } from './write-archive.js'
 
 /**
@@ -28,29 +28,26 @@ import { createArchive, guardsFor, treeRecords, writeWithManifest, type CreateAr
 export interface AppendOptions extends DirectoryOptions, WrapOptions, Pick<CreateArchiveOptions, 'manifest'> {}
 
 /** Reads the whole archive, since entries after a damaged one would be lost. Returns the first free cluster number. */
-async function checkWhole(archive: RangeReader, conflicts: NoConflicts, options: AppendOptions): Promise<number> {
-  const { signal, threads, limits } = options
+function* checkWhole(records: Records, conflicts: NoConflicts): Steps<number> {
+  const reader = new RecordReader(records)
   let free = 0
-  for await (const { header } of archiveEntries(archive, { signal, threads, limits, flatten: false })) {
+  for (let header; (header = yield* reader.nextHeader());) {
     for (const key of clusterKeys) free = Math.max(free, (numberOf(header, key) ?? -1) + 1)
     conflicts.note(header)
   }
   return free
 }
 
-async function* recordsIn(job: Job, archive: RangeReader, { threads, limits }: AppendOptions) {
-  const context = job.contextFor()
-  const isPlain = signatureOf(await archive.read(0, STREAM_HEADER_SIZE)) === 'archive'
-  const plain = isPlain ? archive : await openBlockReader(archive, { threads, limits })
-  yield* decoded(new ByteQueue(rangeOf(plain, 0, plain.size)), context)
-}
-
 /** Otherwise an extractor would take unrelated files, old and new, for links of each other. */
 function renumbering(firstCluster: number) {
-  return fromObjects('objects', {}, async function* (records) {
-    for await (const record of records as AsyncIterable<ArchiveRecord>) {
+  return fromObjects('objects', {}, function* (records) {
+    for (const record of records as Records) {
+      if (record instanceof Wait || record.kind === 'data') {
+        yield record
+        continue
+      }
       const fields = clusterKeys.flatMap((key): FieldInit[] => {
-        const number = record.kind === 'header' ? numberOf(record.header, key) : undefined
+        const number = numberOf(record.header, key)
         return number === undefined ? [] : [{ key, type: 'uint', value: firstCluster + number }]
       })
       yield fields.length > 0 ? { ...record, header: record.header.with({ fields }) } : record
@@ -93,7 +90,7 @@ export async function appendArchive(directory: string, file: string, options: Ap
   if (typeof file !== 'string') throw invalidArgument(`The archive must be a path, not ${describeType(file)}`)
   return runJob('appendArchive', options, [options?.manifest], async (job, options) => {
     const replaces = versionAt(file)
-    const archive = await job.openSource(file).catch((error: unknown) => {
+    const archive = await openRanges(job, file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error
     })
     if (!archive?.size) return createArchive(directory, file, { ...options, replaces })
@@ -106,8 +103,10 @@ export async function appendArchive(directory: string, file: string, options: Ap
         'A key was given, but the archive is not encrypted: write a new archive, or convert this one',
       )
     }
+    const { threads, limits } = options
+    const oldRecords = async () => recordsIn(job, await openInput(job, archive, job.contextFor()), { threads, limits })
     const conflicts = new NoConflicts()
-    const firstCluster = await checkWhole(archive, conflicts, options)
+    const firstCluster = await run(checkWhole(await oldRecords(), conflicts))
     if (signature !== 'archive' && signature !== 'pbz') {
       throw unsupported('Only an archive in pbz blocks, or an uncompressed one, can be appended to: convert it first')
     }
@@ -119,7 +118,7 @@ export async function appendArchive(directory: string, file: string, options: Ap
     const added = [records, job.own(renumbering(firstCluster)), ...guardsFor(job, options, conflicts)]
     const sink = job.sink(file, { ...options, ...job.reporting(), flush: true, replaces })
     const writing = [job.own(createEncodeStream()), ...wrapping, sink]
-    await writeWithManifest(job, [added, writing], options, recordsIn(job, archive, options))
+    await writeWithManifest(job, [added, writing], options, oldRecords)
     return job.summary(records.failures)
   })
 }

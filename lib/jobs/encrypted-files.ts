@@ -4,12 +4,13 @@ import { openEncryptedReader } from '../encryption/range.js'
 import type { DecryptOptions } from '../encryption/unlock.js'
 import { invalidArgument } from '../errors.js'
 import { checkOptions, limitsOf } from '../options.js'
-import { rangeEnd } from '../streams/random-access.js'
+import { rangeEnd, rangeOf } from '../streams/random-access.js'
 import { refuseSameFile } from '../streams/same-file.js'
 import { fromNothing } from '../streams/stage.js'
 import { sinkFor, type FileOptions } from './files.js'
-import { isStream, rangeOf, runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
-import { encrypting } from './layers.js'
+import { inputStream, isStream, openRanges, type Input } from './input.js'
+import { runJob, type Job, type Output, type Stream, type Summary } from './job.js'
+import { encrypting } from './wrapping.js'
 
 /** Options of {@link decryptFile}. */
 export interface DecryptFileOptions extends DecryptOptions, FileOptions {
@@ -21,18 +22,18 @@ export interface DecryptFileOptions extends DecryptOptions, FileOptions {
 export function encryptFile(input: Input, output: Output, options: EncryptFileOptions = {}): Promise<Summary> {
   return runJob('encryptFile', options, [input, output], async (job, options) => {
     refuseSameFile({ output }, { input })
-    job.mayLend = typeof output === 'string'
     const streams = encrypting(job, output, { ...options, ...job.reporting('bytesOut') })
-    await job.run([(await job.open(input)).stream, ...streams])
+    await job.run([(await inputStream(job, input)).stream, ...streams])
     return job.summary()
   })
 }
 
 async function payloadOf(job: Job, input: Input, { range, ...options }: DecryptFileOptions): Promise<Stream[]> {
   const reporting = job.reporting('bytesOut')
-  if (!range) return [(await job.open(input)).stream, job.own(createDecryptStream({ ...options, ...reporting }))]
+  if (!range)
+    return [(await inputStream(job, input)).stream, job.own(createDecryptStream({ ...options, ...reporting }))]
   if (isStream(input)) throw invalidArgument('A range can be read only from a file or a random-access source')
-  const reader = await openEncryptedReader(await job.openSource(input), { ...options, onProgress: undefined })
+  const reader = await openEncryptedReader(await openRanges(job, input), { ...options, onProgress: undefined })
   const { offset = 0, length = reader.size } = checkOptions('range', range)
   const end = rangeEnd(offset, length, reader.size)
   return [
@@ -43,7 +44,6 @@ async function payloadOf(job: Job, input: Input, { range, ...options }: DecryptF
 /** Writes the payload of an Apple Encrypted Archive. A file appears only once all of it has been authenticated. */
 export function decryptFile(input: Input, output: Output, options: DecryptFileOptions = {}): Promise<Summary> {
   return runJob('decryptFile', options, [input, output], async (job, options) => {
-    job.mayLend = typeof output === 'string'
     await job.run([...(await payloadOf(job, input, options)), await sinkFor(job, input, output, options.overwrite)])
     return job.summary()
   })

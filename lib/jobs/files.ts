@@ -4,10 +4,11 @@ import type { Algorithm } from '../codecs/table.js'
 import type { CompressBufferOptions } from '../compression/buffers.js'
 import { createBlockCompressStream, createCompressStream } from '../compression/compress.js'
 import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
-import type { Signature } from '../compression/signatures.js'
+import { signatureOf, type Signature } from '../compression/signatures.js'
 import { invalidArgument } from '../errors.js'
 import { refuseSameFile } from '../streams/same-file.js'
-import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
+import { inputStream, type Input } from './input.js'
+import { runJob, type Job, type Output, type Stream, type Summary } from './job.js'
 
 /** Options of the jobs on single files. */
 export interface FileOptions {
@@ -78,13 +79,12 @@ export function compressFile(
   options: CompressBufferOptions & FileOptions = {},
 ): Promise<FileSummary> {
   return runJob('compressFile', options, [input, output], async (job, options) => {
-    job.mayLend = typeof (output ?? input) === 'string'
     const { algorithm = algorithmByName(output) ?? 'lzfse', blockSize, overwrite = output !== undefined } = options
     const create = blockSize === undefined ? createCompressStream : createBlockCompressStream
     const compressor = job.own(create({ ...options, algorithm, ...job.reporting('bytesOut') }))
     const [extension = '.pbz'] = [...extensions].find(([, named]) => named === algorithm) ?? []
     const target = output ?? pathOf(input) + extension
-    await job.run([(await job.open(input)).stream, compressor, await sinkFor(job, input, target, overwrite)])
+    await job.run([(await inputStream(job, input)).stream, compressor, await sinkFor(job, input, target, overwrite)])
     return summaryOf(job, target)
   })
 }
@@ -99,10 +99,9 @@ export function decompressFile(
   options: DecompressOptions & FileOptions = {},
 ): Promise<FileSummary> {
   return runJob('decompressFile', options, [input, output], async (job, options) => {
-    job.mayLend = typeof (output ?? input) === 'string'
     const target = output ?? decompressedName(input)
-    const { stream, signature } = await job.open(input)
-    const { algorithm = algorithmToRead(input, signature), overwrite = output !== undefined } = options
+    const { stream, head } = await inputStream(job, input)
+    const { algorithm = algorithmToRead(input, signatureOf(head)), overwrite = output !== undefined } = options
     const decompressor = job.own(createDecompressStream({ ...options, algorithm, ...job.reporting('bytesOut') }))
     await job.run([stream, decompressor, await sinkFor(job, input, target, overwrite)])
     return summaryOf(job, target)

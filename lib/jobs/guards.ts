@@ -1,12 +1,13 @@
 // Stages that pass records on, and fail before a job replaces anything with an archive that is not what was meant.
 import type { Duplex } from 'node:stream'
-import { textOf, type ByteString } from '../archive/byte-string.js'
-import { clustersOf } from '../archive/clusters.js'
-import { stringOf, type Header } from '../archive/header.js'
-import type { ArchiveRecord } from '../archive/records.js'
 import { parentOf } from '../disk/safe-path.js'
 import { invalidArgument, unsupported } from '../errors.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
+import { clustersOf } from '../records/clusters.js'
+import { stringOf, type Header } from '../records/header.js'
+import type { Records } from '../records/records.js'
 import { fromObjects } from '../streams/stage.js'
+import { Wait } from '../streams/steps.js'
 
 /** Sees each header, and then the end. Either may throw. */
 export interface Guard {
@@ -15,9 +16,9 @@ export interface Guard {
 }
 
 export function guarding(guards: Guard[]): Duplex {
-  return fromObjects('objects', {}, async function* (records) {
-    for await (const record of records as AsyncIterable<ArchiveRecord>) {
-      if (record.kind === 'header') for (const guard of guards) guard.add(record.header)
+  return fromObjects('objects', {}, function* (records) {
+    for (const record of records as Records) {
+      if (!(record instanceof Wait) && record.kind === 'header') for (const guard of guards) guard.add(record.header)
       yield record
     }
     for (const guard of guards) guard.end?.()

@@ -1,21 +1,12 @@
-import fs from 'node:fs'
 import type { Duplex, Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import { lend } from '../codecs/loans.js'
-import { peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
-import { describeType, invalidArgument } from '../errors.js'
-import { MiB } from '../limits.js'
+import { ArchiveError, describeType, invalidArgument } from '../errors.js'
 import { checkOptions, type Callee } from '../options.js'
-import { ByteQueue } from '../streams/byte-queue.js'
-import { toBuffer } from '../streams/bytes.js'
-import { MAY_LEND, StageContext, type LendingOptions, type Progress, type StreamOptions } from '../streams/context.js'
+import { StageContext, type Progress, type StreamOptions } from '../streams/context.js'
 import { createOutputStream, type OutputOptions } from '../streams/output-stream.js'
-import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { fromNothing } from '../streams/stage.js'
 import { standardStreamOf } from '../streams/standard-streams.js'
-
-/** What a job reads: a file's path, bytes, a random-access source, or a stream. */
-export type Input = Source | AsyncIterable<Uint8Array>
+import type { Steps } from '../streams/steps.js'
 
 /** What a job writes: a stream, or the path of a file, which appears only once it is whole. */
 export type Output = string | NodeJS.WritableStream
@@ -26,22 +17,7 @@ export interface Summary extends Progress {
   failures: number
 }
 
-/** The input of a job, with its first bytes seen. */
-export interface Opened {
-  stream: Readable
-  signature: Signature | undefined
-}
-
 export type Stream = Readable | Duplex | Writable | NodeJS.WritableStream
-
-const READ_SIZE = 1 * MiB
-
-export const isStream = (input: unknown): input is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(input)
-
-export async function* rangeOf(reader: RangeReader, start: number, end: number): AsyncGenerator<Buffer, void> {
-  for (let offset = start; offset < end; offset += READ_SIZE)
-    yield reader.read(offset, Math.min(READ_SIZE, end - offset))
-}
 
 const ignore = () => {}
 
@@ -50,10 +26,10 @@ const abortError = (cause: unknown) =>
   Object.assign(new Error('The operation was aborted', { cause }), { name: 'AbortError', code: 'ABORT_ERR' })
 
 /**
- * Takes charge of those of a job's inputs and outputs that are streams. One that fails before it is piped must not
+ * Watches those of a job's inputs and outputs that are streams. One that fails before it is piped must not
  * throw where nobody can catch it, and like `pipeline` a job that fails destroys them. Returns the function for that.
  */
-function takeCharge(ends: unknown[]): () => void {
+function watchEnds(ends: unknown[]): () => void {
   const streams = ends.filter(
     (end): end is Readable | Writable => typeof (end as Readable | undefined)?.on === 'function',
   )
@@ -64,19 +40,14 @@ function takeCharge(ends: unknown[]): () => void {
 /** One whole job: the streams that it has made, and their progress as one. */
 export class Job {
   readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
-  /** Set it first, and only if the job has one chain of streams that ends on disk. See lib/codecs/loans.ts. */
-  mayLend = false
   readonly #options: StreamOptions
   readonly #context: StageContext
-  readonly #others: StageContext[] = []
   readonly #cleanUps: (() => unknown)[] = []
 
   /** Call `end` in a `finally`. */
   constructor(options: StreamOptions) {
     const { signal } = options
-    const stop = () => {
-      for (const context of [this.#context, ...this.#others]) context.stop(abortError(signal?.reason))
-    }
+    const stop = () => this.#context.stop(abortError(signal?.reason))
     this.#options = options
     this.#context = new StageContext(options)
     if (signal?.aborted) throw abortError(signal.reason)
@@ -85,20 +56,18 @@ export class Job {
   }
 
   /** Options for a stage that supplies these figures of the progress. */
-  reporting(...figures: (keyof Progress)[]): StreamOptions & LendingOptions {
+  reporting(...figures: (keyof Progress)[]): StreamOptions {
     const onProgress = (progress: Progress) => {
       for (const figure of figures) if (progress[figure] !== undefined) this.progress[figure] = progress[figure]
       this.#options.onProgress?.({ ...this.progress })
     }
     // The job listens to the signal itself, so that it needs one listener and not one for each stage.
-    return { signal: undefined, onProgress: figures.length > 0 ? onProgress : undefined, [MAY_LEND]: this.mayLend }
+    return { signal: undefined, onProgress: figures.length > 0 ? onProgress : undefined }
   }
 
-  /** For work that the job runs itself, with no stream around it. An abort stops it. */
+  /** For work that the job runs itself, with no stream around it. An abort stops it, and so does the job's end. */
   contextFor(...figures: (keyof Progress)[]): StageContext {
-    const context = new StageContext({ ...this.#options, ...this.reporting(...figures) })
-    this.#others.push(context)
-    return context
+    return this.#context.child({ ...this.#options, ...this.reporting(...figures) })
   }
 
   /** Runs `cleanUp` when the job ends, however it ends. */
@@ -113,22 +82,18 @@ export class Job {
     return stream
   }
 
-  async open(input: Input): Promise<Opened> {
-    const queue = new ByteQueue(await this.#chunksOf(input))
-    const signature = signatureOf(await this.#context.untilStopped(peekSignature(queue)))
-    const stream = fromNothing('bytes', this.reporting('bytesIn'), async function* (context) {
-      for (let bytes; (bytes = await context.untilStopped(queue.readSome())).length > 0;) {
-        context.countInput(bytes.length)
-        yield bytes
-      }
+  /** A stream of what `work` puts out. The work runs under `context`, which stops when the stream does. */
+  source(
+    side: 'bytes' | 'objects',
+    context: StageContext,
+    work: () => AsyncIterable<unknown> | Steps<void, unknown>,
+  ): Readable {
+    const stream = fromNothing(side, {}, own => {
+      own.follow(context)
+      own.onStop(reason => context.stop(reason))
+      return work()
     })
-    return { stream: this.own(stream), signature }
-  }
-
-  async openSource(source: Source): Promise<RangeReader> {
-    const reader = await openSource(source)
-    this.defer(() => reader.close())
-    return reader
+    return this.own(stream)
   }
 
   sink(output: Output, options?: OutputOptions): Stream {
@@ -151,35 +116,9 @@ export class Job {
   }
 
   async end(): Promise<void> {
+    this.#context.stop(new ArchiveError('AAR_CANCELLED', 'The job has ended'))
     for (const cleanUp of this.#cleanUps.reverse()) await cleanUp()
   }
-
-  async #chunksOf(input: Input): Promise<AsyncIterable<Uint8Array>> {
-    if (typeof input === 'string') {
-      const stats = await fs.promises.stat(input)
-      if (stats.isFile()) this.progress.totalBytes = stats.size
-      const file = fs.createReadStream(input, { highWaterMark: READ_SIZE })
-      // A read from a fifo cannot be interrupted, so only the closing of a file is waited for.
-      if (stats.isFile()) return this.mayLend ? lentChunks(this.own(file)) : this.own(file)
-      input = file
-    }
-    if (isStream(input)) {
-      const stream = input
-      this.defer(() => (stream as Partial<Readable>).destroy?.())
-      return checkedChunks(stream)
-    }
-    const reader = await this.openSource(input)
-    this.progress.totalBytes = reader.size
-    return rangeOf(reader, 0, reader.size)
-  }
-}
-
-async function* lentChunks(file: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
-  for await (const chunk of file) yield lend(chunk)
-}
-
-async function* checkedChunks(stream: AsyncIterable<unknown>): AsyncIterable<Uint8Array> {
-  for await (const chunk of stream) yield toBuffer('A chunk of the input', chunk)
 }
 
 /** Runs a job between `ends`, its inputs and outputs. When it settles, every stream and file of the job is closed. */
@@ -189,7 +128,7 @@ export async function runJob<Options extends StreamOptions, Result>(
   ends: unknown[],
   work: (job: Job, options: Options) => Promise<Result>,
 ): Promise<Result> {
-  const destroyEnds = takeCharge(ends)
+  const destroyEnds = watchEnds(ends)
   let job: Job | undefined
   try {
     options = checkOptions(callee, options)
@@ -209,7 +148,7 @@ export async function* iterateJob<Options extends StreamOptions, Item>(
   inputs: unknown[],
   work: (job: Job, options: Options) => AsyncIterable<Item>,
 ): AsyncGenerator<Item, void> {
-  const destroyInputs = takeCharge(inputs)
+  const destroyInputs = watchEnds(inputs)
   let job: Job | undefined
   try {
     options = checkOptions(callee, options)

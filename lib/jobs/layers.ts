@@ -1,146 +1,140 @@
-// The layers around an archive: found when reading, and chosen by the options when writing.
-import type { Duplex } from 'node:stream'
-import { createDecodeStream } from '../archive/decode.js'
-import { createEncodeStream } from '../archive/encode.js'
-import type { Filter } from '../archive/filter.js'
-import { createBlockCompressStream, DEFAULT_BLOCK_SIZE, type BlockCompressOptions } from '../compression/compress.js'
+// The one table of layers. A layer either wraps bytes or gives records, and a new format needs only a row here.
+import { constants, inflateSync } from 'node:zlib'
+import { decoded } from '../archive/decode.js'
+import type { Algorithm } from '../codecs/table.js'
 import { decompressed, type DecompressOptions } from '../compression/decompress.js'
-import { checkAlgorithm, unknownFormat } from '../compression/detect.js'
+import { isCompressed } from '../compression/detect.js'
 import { openBlockReader } from '../compression/pbz-range.js'
-import { writeStreamHeader } from '../compression/pbz.js'
-import { isCutMagic, peekSignature, signatureOf, type Signature } from '../compression/signatures.js'
-import { createDecryptStream } from '../encryption/decrypt.js'
-import { createEncryptedFileStream, createEncryptStream, type EncryptFileOptions } from '../encryption/encrypt.js'
-import { openEncryptedReader } from '../encryption/range.js'
-import type { DecryptOptions } from '../encryption/unlock.js'
-import { ArchiveError, invalidArgument } from '../errors.js'
-import { resolveLimits } from '../limits.js'
-import type { StreamOptions } from '../streams/context.js'
-import type { RangeReader, Source } from '../streams/random-access.js'
-import { fromBytes } from '../streams/stage.js'
-import { standardStreamOf } from '../streams/standard-streams.js'
-import type { Input, Job, Output, Stream } from './job.js'
+import { parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
+import { signatureOf } from '../compression/signatures.js'
+import { readDmgInfo, type DmgInfo } from '../dmg/info.js'
+import { hasTrailer } from '../dmg/layout.js'
+import { decrypted } from '../encryption/decrypt.js'
+import type { Prologue } from '../encryption/describe.js'
+import { decryptedRanges } from '../encryption/range.js'
+import { peekPrologue } from '../encryption/read-prologue.js'
+import { unlocker, type DecryptOptions } from '../encryption/unlock.js'
+import { ArchiveError } from '../errors.js'
+import { KiB } from '../limits.js'
+import type { Filter } from '../records/filter.js'
+import { RecordReader, type Records } from '../records/records.js'
+import type { ByteQueue } from '../streams/byte-queue.js'
+import type { StageContext } from '../streams/context.js'
+import type { RangeReader } from '../streams/random-access.js'
+import { run, type Steps } from '../streams/steps.js'
+import type { Content } from './input.js'
 
 /** How the layers around an archive are opened. With a key, input that is not encrypted is an error. */
 export interface UnwrapOptions extends DecryptOptions, DecompressOptions {}
 
-/**
- * How an archive is wrapped. With a key it is encrypted, and otherwise compressed in `pbz` blocks. The algorithm
- * `'none'` and no key give no wrapper at all.
- */
-export interface WrapOptions extends EncryptFileOptions, BlockCompressOptions {
-  /** With false, the job fails if it has no entry to write, and replaces nothing. Default true. */
-  allowEmpty?: boolean
-  /** @internal */
-  replaces?: string
+/** One layer of a file. */
+export type Layer =
+  | { kind: 'encrypted'; prologue: Prologue }
+  | { kind: 'blocks'; algorithm: Algorithm; blockSize: number }
+  | { kind: 'compressed'; format: string }
+  | { kind: 'archive'; magic: string; entries: number; size: number }
+  | { kind: 'disk image'; image: DmgInfo }
+  /** The innermost bytes, which are none of the others. `description` says what they look like, if anything. */
+  | { kind: 'data'; size: number; description: string | undefined }
+
+/** A layer that is about to be read. Its `context` is its own. */
+export interface Opening extends Content {
+  /** Its first bytes, which are still unread. */
+  head: Buffer
+  options: UnwrapOptions
 }
 
-/** A caller who gives a key never gets success from input that ignored it. */
-function needsDecrypting(signature: Signature | undefined, options: DecryptOptions): boolean {
-  const { key, password, recipientPrivateKey, signerPublicKey } = options
-  const keys = [key, password, recipientPrivateKey, signerPublicKey === 'embedded' ? undefined : signerPublicKey]
-  const hasKey = keys.some(given => given !== undefined)
-  if (hasKey && (signature === 'pbz' || signature === 'archive')) {
-    throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'A key was given, but this archive is neither encrypted nor signed')
-  }
-  return hasKey || signature === 'encrypted'
+/** The ways to the bytes inside a layer. */
+export interface Inside {
+  bytes(): AsyncIterable<Uint8Array>
+  /** `quiet` has no limit on output, since what is read at an offset is counted further on. */
+  ranges?(outer: RangeReader, quiet: StageContext): Promise<RangeReader>
 }
 
-/** Decompresses what should be an archive. An empty input is a failed download, but an empty payload is authentic. */
-function unpacker(options: UnwrapOptions, isPayload: boolean): Duplex {
-  checkAlgorithm(options.algorithm)
-  return fromBytes('bytes', options, async function* (input, context) {
-    const head = await peekSignature(input)
-    if (isPayload && head.length === 0) return
-    if (!options.algorithm && !signatureOf(head) && !isCutMagic(head)) {
-      throw unknownFormat(head, 'an Apple Archive', isPayload ? ': decrypt it to get at what it holds' : '')
+export interface Format {
+  /** It takes the caller's keys. */
+  isEncrypted?: boolean
+  recognises(layer: Opening): boolean | Promise<boolean>
+  /** For {@link inspect}. The bytes of a wrapper stay unread. Nothing means that this is not the format after all. */
+  describe(layer: Opening): Promise<Layer | undefined>
+  unwrap?(layer: Opening): Inside
+  records?(layer: Opening, filter: Filter): Records
+}
+
+export const encrypted: Format = {
+  isEncrypted: true,
+  recognises: ({ head }) => signatureOf(head) === 'encrypted',
+  describe: async ({ bytes, context }) => ({ kind: 'encrypted', prologue: await peekPrologue(bytes, context.limits) }),
+  unwrap({ bytes, context, options }) {
+    const unlock = unlocker(options)
+    return {
+      bytes: () => decrypted(bytes, unlock, context),
+      ranges: (outer, quiet) => decryptedRanges(outer, unlock, quiet, options.signal),
     }
-    yield* decompressed(input, context, options)
-  })
+  },
 }
 
-/** The streams from an input to the bytes of its archive. `keys` says when those in the options must be used. */
-export async function unwrapped(
-  job: Job,
-  input: Input,
-  options: UnwrapOptions,
-  keys: 'always' | 'if encrypted' = 'always',
-): Promise<Stream[]> {
-  const { stream, signature } = await job.open(input)
-  const quiet = { ...options, ...job.reporting() }
-  if (needsDecrypting(signature, keys === 'always' ? options : {})) {
-    return [stream, job.own(createDecryptStream(quiet)), job.own(unpacker(quiet, true))]
+const blocks: Format = {
+  recognises: ({ head }) => signatureOf(head) === 'pbz',
+  describe: async ({ bytes, context }) => ({
+    kind: 'blocks',
+    ...parseStreamHeader(await bytes.peek(STREAM_HEADER_SIZE), 0, context.limits),
+  }),
+  unwrap: ({ bytes, context, options }) => ({
+    bytes: () => decompressed(bytes, context, options),
+    ranges: (outer, { threads, limits }) => openBlockReader(outer, { threads, limits, signal: options.signal }),
+  }),
+}
+
+function* tally(records: Records): Steps<Layer> {
+  const layer = { kind: 'archive' as const, magic: '', entries: 0, size: 0 }
+  const reader = new RecordReader(records)
+  for (let header; (header = yield* reader.nextHeader());) {
+    layer.magic ||= header.magic
+    layer.entries++
+    layer.size += header.size
   }
-  return signature === 'archive' ? [stream] : [stream, job.own(unpacker(quiet, false))]
+  return layer
 }
 
-export function decoder(job: Job, { limits }: UnwrapOptions, filter?: Filter): Duplex {
-  return job.own(createDecodeStream({ limits, filter }))
+export const archive: Format = {
+  recognises: ({ head }) => signatureOf(head) === 'archive',
+  describe: ({ bytes, context }) => run(tally(decoded(bytes, context))),
+  records: ({ bytes, context }, filter) => decoded(bytes, context, filter),
 }
 
-/** The plain bytes of a source, at any offset. */
-export async function unwrappedReader(job: Job, source: Source, options: UnwrapOptions): Promise<RangeReader> {
-  const signatureIn = async (reader: RangeReader) => signatureOf(await reader.read(0, 8))
-  // What comes of these reads is counted further on.
-  const limits = { ...resolveLimits(options.limits), outputBytes: Infinity }
-  const quiet = { ...options, limits, maxOutputLength: undefined, onProgress: undefined }
-  let reader = await job.openSource(source)
-  if (needsDecrypting(await signatureIn(reader), options)) reader = await openEncryptedReader(reader, quiet)
-  return (await signatureIn(reader)) === 'archive' ? reader : openBlockReader(reader, quiet)
+const diskImage: Format = {
+  async recognises({ ranges, context }) {
+    // If the layers around it cannot be read at an offset, reading them in one pass will tell why.
+    const reader = await ranges?.().catch((error: unknown) => {
+      if (!(error instanceof ArchiveError)) throw error
+    })
+    return reader ? context.untilStopped(hasTrailer(reader)) : false
+  },
+  describe: async ({ ranges, options: { signal }, context: { limits } }) =>
+    ranges && { kind: 'disk image', image: await readDmgInfo(await ranges(), { signal, limits }) },
 }
 
-const encryptingKeys = ['key', 'password', 'recipientPublicKey', 'signingKey', 'signerPublicKey'] as const
-const encryptionSettings = [
-  'profile',
-  'authData',
-  'padding',
-  'checksum',
-  'segmentSize',
-  'segmentsPerCluster',
-  'scryptStrength',
-  'onSignatureKey',
-] as const
-
-/** Any sign that encryption was meant makes a missing key, such as an unset variable, an error. */
-export function needsEncrypting(output: Output | undefined, options: WrapOptions): boolean {
-  if (encryptingKeys.some(name => options[name] !== undefined)) return true
-  const stray = encryptionSettings.find(name => options[name] !== undefined)
-  if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
-  if (typeof output !== 'string' || !/\.aea$/i.test(output)) return false
-  throw new ArchiveError('AAR_KEY_REQUIRED', `${output} is named as an encrypted archive, and there is no key`)
-}
-
-/** With no entry and no wrapper there would be no bytes, which look like a failed download. */
-function neverEmpty(options: StreamOptions): Duplex {
-  return fromBytes('bytes', options, async function* (input) {
-    if (await input.atEnd()) yield writeStreamHeader({ algorithm: 'none', blockSize: DEFAULT_BLOCK_SIZE })
-    yield* input.rest()
-  })
-}
-
-/** The streams from bytes to an encrypted output. A file is patched in place, and needs no spool. */
-export function encrypting(job: Job, output: Output, options: EncryptFileOptions): Stream[] {
-  if (typeof output === 'string' && !standardStreamOf(output))
-    return [job.own(createEncryptedFileStream(output, options))]
-  return [job.own(createEncryptStream(options)), job.sink(output)]
-}
-
-/** The streams from records to an output. */
-export function wrapped(
-  job: Job,
-  output: Output,
-  options: WrapOptions,
-  ...figures: Parameters<Job['reporting']>
-): Stream[] {
-  const { limits, spoolDirectory, algorithm, blockSize } = options
-  const encoder = job.own(createEncodeStream({ limits, spoolDirectory }))
-  const last = { ...options, ...job.reporting(...figures) }
-  if (needsEncrypting(output, options)) {
-    return [encoder, ...encrypting(job, output, { ...last, segmentSize: options.segmentSize ?? blockSize })]
+/** Text can start with the two bytes of a zlib header, but does not go on as deflate. */
+async function continuesAsZlib(bytes: ByteQueue): Promise<boolean> {
+  const sample = await bytes.peek(1 * KiB)
+  try {
+    inflateSync(sample, sample.length < 1 * KiB ? {} : { finishFlush: constants.Z_SYNC_FLUSH })
+    return true
+  } catch {
+    return false
   }
-  return [
-    encoder,
-    job.own(algorithm === 'none' ? neverEmpty(last) : createBlockCompressStream(last)),
-    job.sink(output, { ...options, ...job.reporting() }),
-  ]
 }
+
+const compressed: Format = {
+  recognises: ({ head, options: { algorithm = 'none' } }) => isCompressed(head) || algorithm !== 'none',
+  async describe({ head, bytes, options }) {
+    const format = isCompressed(head) ? signatureOf(head) : options.algorithm
+    const isText = signatureOf(head) === 'zlib' && !(await continuesAsZlib(bytes))
+    return format && !isText ? { kind: 'compressed', format } : undefined
+  },
+  unwrap: ({ bytes, context, options }) => ({ bytes: () => decompressed(bytes, context, options) }),
+}
+
+/** The first that recognises a layer reads it. A disk image starts with a compressed chunk, so it comes before those. */
+export const formats: readonly Format[] = [encrypted, blocks, archive, diskImage, compressed]

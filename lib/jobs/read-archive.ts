@@ -1,17 +1,19 @@
-import { PassThrough } from 'node:stream'
-import { converter, createConvertStream, type ConvertOptions } from '../archive/convert.js'
-import { decoded } from '../archive/decode.js'
-import { entriesWithin, type Entry } from '../archive/entries.js'
-import { checkFilter } from '../archive/filter.js'
-import type { Header } from '../archive/header.js'
-import type { ArchiveRecord } from '../archive/records.js'
+import type { Readable } from 'node:stream'
+import { converter, type ConvertOptions } from '../archive/convert.js'
 import { createExtractStream, type ExtractOptions } from '../disk/extract.js'
+import { ArchiveError } from '../errors.js'
 import type { Callee } from '../options.js'
-import { ByteQueue } from '../streams/byte-queue.js'
+import { entriesOf, type Entry } from '../records/entries.js'
+import { checkFilter } from '../records/filter.js'
+import type { Header } from '../records/header.js'
+import type { Records } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
-import { iterateJob, runJob, type Input, type Job, type Stream, type Summary } from './job.js'
-import { decoder, unwrapped, type UnwrapOptions } from './layers.js'
+import { close, Wait } from '../streams/steps.js'
+import { openInput, type Input } from './input.js'
+import { iterateJob, runJob, type Job, type Summary } from './job.js'
+import type { UnwrapOptions } from './layers.js'
 import { throughManifest } from './manifest.js'
+import { archiveRangesIn, recordsIn } from './reading.js'
 
 /** Options of the jobs that read an archive. Those of {@link createConvertStream} select and change its entries. */
 export interface ReadOptions extends UnwrapOptions, ConvertOptions {
@@ -29,22 +31,47 @@ function changesEntries({ insertFields, removeFields, rename, filter }: ConvertO
   return Boolean(insertFields ?? removeFields ?? rename) || filter?.convertExclude !== undefined
 }
 
-/** The streams from an input to its records. `decoding` is the filter of the decoder. */
-export async function recordsOf(
-  job: Job,
-  input: Input,
-  options: ReadOptions,
-  decoding = options.filter,
-): Promise<Stream[]> {
-  const { manifest, flatten } = options
+/** The records of an input, and the context whose stop ends every wait for them. `decoding` is the decoder's filter. */
+async function openRecords(job: Job, input: Input, options: ReadOptions, decoding = options.filter) {
+  const { manifest, flatten, threads, limits, maxOutputLength } = options
   const filter = checkFilter(options.filter)
-  const streams = manifest
-    ? await throughManifest(job, input, manifest, options)
-    : [...(await unwrapped(job, input, options)), decoder(job, options, decoding)]
-  if (!flatten && !changesEntries(options)) return streams
-  // Through a manifest, the entries have been chosen already.
-  const conversion = { ...options, filter: manifest ? undefined : filter, ...job.reporting('entries') }
-  return [...streams, job.own(createConvertStream(conversion))]
+  // Through a manifest, the entries are chosen before they are read.
+  const convert = converter({ ...options, filter: manifest ? undefined : filter })
+  const content = await openInput(job, input)
+  const { context } = content
+  const bounds = { threads, limits, maxOutputLength }
+  let records
+  if (manifest) {
+    const archive = await archiveRangesIn(job, content, options)
+    // The manifest of an encrypted archive may be encrypted with the same keys, or not at all.
+    const listing = await recordsIn(job, await openInput(job, manifest, context), { ...options, keysAreOptional: true })
+    records = throughManifest(archive, listing, filter, context.child(bounds))
+  } else {
+    records = await recordsIn(job, content, options, decoding)
+  }
+  if (flatten || changesEntries(options)) {
+    const converting = context.child({ ...bounds, ...job.reporting('entries') })
+    records = convert(counted(records, converting), converting)
+  }
+  return { records, context }
+}
+
+function* counted(records: Records, context: StageContext): Records {
+  try {
+    for (let step; !(step = records.next()).done;) {
+      const record = step.value
+      if (!(record instanceof Wait) && record.kind === 'data') context.countOutput(record.bytes.length)
+      yield record
+    }
+    context.reportProgress()
+  } finally {
+    yield* close(records)
+  }
+}
+
+export async function recordStream(...parameters: Parameters<typeof openRecords>): Promise<Readable> {
+  const { records, context } = await openRecords(...parameters)
+  return parameters[0].source('objects', context, () => records)
 }
 
 /**
@@ -55,25 +82,17 @@ export async function recordsOf(
  */
 export function extractArchive(input: Input, directory: string, options: ExtractArchiveOptions = {}): Promise<Summary> {
   return runJob('extractArchive', options, [input, options?.manifest], async (job, options) => {
-    job.mayLend = true
     const reporting = job.reporting('bytesOut', 'entries')
     const protectedFiles = [...(options.protectedFiles ?? []), input, options.manifest] as string[]
     const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, protectedFiles }))
     // The messages that a decoder and an extractor share are the extractor's.
     const decoding = { decodeReading: options.filter?.decodeReading?.bind(options.filter) }
     await job.run([
-      ...(await recordsOf(job, input, { ...options, flatten: changesEntries(options) }, decoding)),
+      await recordStream(job, input, { ...options, flatten: changesEntries(options) }, decoding),
       extractor,
     ])
     return job.summary(extractor.failures)
   })
-}
-
-async function* counted(records: AsyncIterable<ArchiveRecord>, context: StageContext): AsyncIterable<ArchiveRecord> {
-  for await (const record of records) {
-    if (record.kind === 'data') context.countOutput(record.bytes.length)
-    yield record
-  }
 }
 
 /**
@@ -89,14 +108,10 @@ export function archiveEntries(input: Input, options: ReadOptions = {}): AsyncGe
 
 function entriesFor(callee: Callee, input: Input, options: ReadOptions): AsyncGenerator<Entry, void> {
   return iterateJob(callee, options, [input, options?.manifest], async function* (job, options) {
-    const { manifest, flatten = true } = options
-    const convert = converter({ ...options, flatten, filter: manifest ? undefined : options.filter })
-    const end = job.own(new PassThrough({ objectMode: Boolean(manifest) }))
-    const streams = await (manifest ? throughManifest(job, input, manifest, options) : unwrapped(job, input, options))
-    job.run([...streams, end]).catch((error: Error) => end.destroy(error))
+    const { flatten = true, insertFields = [] } = options
     // No stream reads records ahead, so damage in one entry cannot fail a caller who is still at an earlier one.
-    const records = manifest ? end : decoded(new ByteQueue(end), job.contextFor(), checkFilter(options.filter))
-    yield* entriesWithin(convert(counted(records, job.contextFor()), job.contextFor('entries')), options)
+    const { records, context } = await openRecords(job, input, { ...options, flatten, insertFields })
+    yield* entriesOf(records, options, () => context.stop(new ArchiveError('AAR_CANCELLED', 'The loop was left')))
   })
 }
 

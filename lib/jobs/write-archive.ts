@@ -1,17 +1,20 @@
 import { join } from 'node:path'
 import type { Readable } from 'node:stream'
 import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
-import { parseKeySet } from '../archive/key-set.js'
 import { createDirectoryStream, type DirectoryOptions } from '../disk/directory.js'
 import type { CountsFailures } from '../disk/outcomes.js'
 import { checkOptions } from '../options.js'
+import { parseKeySet } from '../records/key-set.js'
+import type { Records } from '../records/records.js'
 import { identityOf, refuseSameFile, versionAt } from '../streams/same-file.js'
 import { fromObjects } from '../streams/stage.js'
 import { guarding, NoConflicts, noOrphans, notEmpty, type Guard } from './guards.js'
-import { runJob, type Input, type Job, type Output, type Stream, type Summary } from './job.js'
-import { wrapped, type UnwrapOptions, type WrapOptions } from './layers.js'
+import type { Input } from './input.js'
+import { runJob, type Job, type Output, type Stream, type Summary } from './job.js'
+import type { UnwrapOptions } from './layers.js'
 import { manifestConversion, manifestWrapping } from './manifest.js'
-import { recordsOf, type ReadOptions } from './read-archive.js'
+import { recordStream, type ReadOptions } from './read-archive.js'
+import { wrapped, type WrapOptions } from './wrapping.js'
 
 /** Options of {@link createArchive}. */
 export interface CreateArchiveOptions extends DirectoryOptions, WrapOptions {
@@ -57,15 +60,15 @@ export async function writeWithManifest(
   job: Job,
   [records, wrapping]: [Stream[], Stream[]],
   options: CreateArchiveOptions,
-  before: AsyncIterable<unknown> | unknown[] = [],
+  before?: () => Promise<Records>,
 ): Promise<void> {
   const { manifest } = options
   if (manifest === undefined) return job.run([...records, ...wrapping])
   const own = { ...manifestWrapping, segmentSize: undefined, onSignatureKey: undefined, replaces: undefined }
-  const waiting = fromObjects('objects', {}, async function* (records, context) {
-    yield* before
+  const waiting = fromObjects('objects', {}, function* (records, context) {
+    if (before) yield* yield* context.waitFor(before())
     yield* records
-    await context.untilStopped(archive)
+    yield* context.waitFor(archive)
   })
   const listing = [job.own(waiting), manifestConverter(job, options), ...wrapped(job, manifest, { ...options, ...own })]
   const archive = job.run([...records, ...wrapping])
@@ -86,7 +89,6 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
  */
 export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
   return runJob('createArchive', options, [output, options?.manifest], async (job, options) => {
-    job.mayLend = typeof output === 'string' && options.manifest === undefined
     const records = treeRecords(job, directory, output, options)
     const guards = guardsFor(job, options, options.rename !== undefined && new NoConflicts())
     await write(job, [records, ...guards], output, options)
@@ -132,7 +134,7 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
     const removed = parseKeySet('removeFields', removeFields)
     const keepsData = !removed.has('DAT') && !removed.has('ALL')
     const guards = guardsFor(job, options, keepsData && noOrphans(), keepsData && selects && new NoConflicts())
-    await write(job, [...(await recordsOf(job, input, reading)), ...guards], output, { ...options, replaces })
+    await write(job, [await recordStream(job, input, reading), ...guards], output, { ...options, replaces })
     return job.summary()
   })
 }

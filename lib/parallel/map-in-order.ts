@@ -1,88 +1,70 @@
 import { KiB, MiB } from '../limits.js'
-import { isPoolFull, isPoolOpen, JOBS_PER_WORKER, runOnWorker, workerCount } from './pool.js'
-import { runInline, type Job, type Result, type Task } from './task.js'
+import { threadCount } from './cores.js'
+import { isPoolFull, isPoolOpen, runOnWorker, type Client } from './pool.js'
+import { runHere, type Call, type Result, type Task } from './task.js'
 
 /** A result that needs no work, such as a stored block, but must keep its place. */
 export interface Ready<Output> {
   ready: Output
 }
 
-/** The stream, or the call, that work is done for. */
+/** The stream, or the function call, that work is done for. */
 export interface Owner {
   /** The option of that name. */
   readonly threads: number
-  /** Ends a wait once the owner has stopped, so that the jobs that have not begun are dropped. */
+  readonly chain: object
+  /** Ends a wait once the owner has stopped. */
   untilStopped?<Value>(waited: Promise<Value>): Promise<Value>
 }
 
-/** Starting the workers costs more than this much work does. */
-const MOST_BEFORE_STARTING = 1 * MiB
-/** The trip to a worker costs more than a job below this size does. */
-const LEAST_FOR_A_WORKER = 16 * KiB
+/** Starting a worker costs more than this much work does. */
+const MAX_BYTES_BEFORE_STARTING = 1 * MiB
+/** The trip to a worker costs more than a call below this size does. */
+const MIN_BYTES_FOR_A_WORKER = 16 * KiB
 /** Large blocks get fewer threads before they get more memory than this. */
-const MOST_BYTES_IN_FLIGHT = 512 * MiB
-const LEAST_WEIGHT = 4 * KiB
+const MAX_BYTES_IN_FLIGHT = 512 * MiB
+const MIN_WEIGHT = 4 * KiB
 
-interface Slot<Output> {
-  result: Promise<Output>
-  weight: number
-  isJob: boolean
-}
+const sizeOf = ({ input, outputSize = 0 }: Call<unknown>) => Math.max(input?.length ?? 0, outputSize)
 
-/** The jobs of all streams so far. */
-let tickets = 0
-
-/** The results that have been asked for and not yet taken, oldest first. */
-class Window<Output> {
-  readonly #mostJobs: number
-  #mostHeld: number
-  #lastTicket: number | undefined
-  readonly #slots: Slot<Output>[] = []
-  #jobs = 0
+/** The results that have been asked for and not yet passed on, oldest first. */
+class Window<Output> implements Client {
+  readonly threads: number
+  readonly slots: { result: Promise<Output>; weight: number }[] = []
+  hasEnded = false
+  isCancelled = false
+  readonly #owner: Owner
   #weight = 0
   #heaviest = 256 * KiB
   #wake: (() => void) | undefined
-  hasEnded = false
-  aborted = false
 
-  /** With fewer threads than the pool has, only the number of jobs can hold the stream to them. */
-  constructor(threads: number) {
-    const isLimited = threads > 0 && threads < workerCount()
-    this.#mostHeld = (isLimited ? threads : workerCount()) * JOBS_PER_WORKER
-    this.#mostJobs = isLimited ? threads : this.#mostHeld
+  constructor(owner: Owner, threads: number) {
+    this.#owner = owner
+    this.threads = threads
   }
 
+  get chain(): object {
+    return this.#owner.chain
+  }
+
+  /** It holds a call for each thread, a result that is being passed on and, unless others are waiting, a next call. */
   get isFull(): boolean {
-    // While other streams keep the pool busy, a further job would only hold memory in the queue.
-    if (this.#jobs >= this.#mostJobs || (this.#jobs > 0 && isPoolFull())) return true
-    return this.#weight >= Math.min(this.#mostHeld * this.#heaviest, MOST_BYTES_IN_FLIGHT)
+    const count = this.threads + (isPoolFull() ? 1 : 2)
+    return this.#weight >= Math.min(count * this.#heaviest, MAX_BYTES_IN_FLIGHT)
   }
 
-  get oldest(): Slot<Output> | undefined {
-    return this.#slots[0]
-  }
-
-  add(result: Promise<Output>, size: number, isJob: boolean): void {
+  add(result: Promise<Output>, size: number): void {
     // A failure is reported in its turn, or not at all if an earlier one ends the work.
     result.catch(() => {})
-    if (isJob) this.#noticeOthers()
-    const weight = Math.max(size, LEAST_WEIGHT)
-    this.#slots.push({ result, weight, isJob })
-    this.#jobs += Number(isJob)
+    const weight = Math.max(size, MIN_WEIGHT)
+    this.slots.push({ result, weight })
     this.#weight += weight
     this.#heaviest = Math.max(this.#heaviest, weight)
     this.announce()
   }
 
-  /** Its job is done, but its result takes memory until it has been passed on. */
-  finish(slot: Slot<Output>): void {
-    this.#jobs -= Number(slot.isJob)
-    this.announce()
-  }
-
-  remove(slot: Slot<Output>): void {
-    this.#slots.shift()
-    this.#weight -= slot.weight
+  removeOldest(): void {
+    this.#weight -= this.slots.shift()?.weight ?? 0
     this.announce()
   }
 
@@ -94,38 +76,29 @@ class Window<Output> {
   announce(): void {
     this.#wake?.()
   }
-
-  /** Streams that take turns at the workers fill each other's gaps, and need hold less each. */
-  #noticeOthers(): void {
-    if ((this.#lastTicket ?? tickets) !== tickets) this.#mostHeld = Math.min(this.#mostHeld, workerCount() + 1)
-    this.#lastTicket = ++tickets
-  }
 }
 
 async function feed<Parameters, Output extends Result>(
   window: Window<Output>,
   task: Task<Parameters, Output>,
-  jobs: AsyncIterable<Job<Parameters> | Ready<Output>>,
+  calls: AsyncIterable<Call<Parameters> | Ready<Output>>,
 ): Promise<void> {
   let total = 0
   try {
-    for await (const job of jobs) {
-      if (window.aborted) return
-      if ('ready' in job) window.add(Promise.resolve(job.ready), job.ready.bytes.length, false)
+    for await (const call of calls) {
+      if (window.isCancelled) return
+      if ('ready' in call) window.add(Promise.resolve(call.ready), call.ready.bytes.length)
       else {
-        total += job.size
-        const isWorthAWorker = job.size >= LEAST_FOR_A_WORKER && (total > MOST_BEFORE_STARTING || isPoolOpen())
-        window.add(
-          isWorthAWorker ? runOnWorker(task, job, window) : Promise.resolve(runInline(task, job)),
-          job.size,
-          true,
-        )
+        const size = sizeOf(call)
+        total += size
+        const isWorthAWorker = size >= MIN_BYTES_FOR_A_WORKER && (total > MAX_BYTES_BEFORE_STARTING || isPoolOpen())
+        window.add(isWorthAWorker ? runOnWorker(task, call, window) : Promise.resolve(runHere(task, call)), size)
       }
-      while (window.isFull && !window.aborted) await window.change()
-      if (window.aborted) return
+      while (window.isFull && !window.isCancelled) await window.change()
+      if (window.isCancelled) return
     }
   } catch (error) {
-    window.add(Promise.reject(error), 0, false)
+    window.add(Promise.reject(error), 0)
   } finally {
     window.hasEnded = true
     window.announce()
@@ -133,34 +106,40 @@ async function feed<Parameters, Output extends Result>(
 }
 
 /**
- * Runs a task on each job, several at a time, and yields the results in the jobs' order. A bounded number is in flight.
- * An error, also one from `jobs`, comes after all the results before it.
+ * Runs each call of a task, several at a time, and yields the results in order. A bounded number is in flight. An
+ * error, also one from `calls`, comes after all the results before it.
  */
 export async function* mapInOrder<Parameters, Output extends Result>(
   task: Task<Parameters, Output>,
-  jobs: AsyncIterable<Job<Parameters> | Ready<Output>>,
+  calls: AsyncIterable<Call<Parameters> | Ready<Output>>,
   owner: Owner,
 ): AsyncIterable<Output> {
-  if (owner.threads === 1 || workerCount() === 1) {
-    for await (const job of jobs) yield 'ready' in job ? job.ready : runInline(task, job)
+  const threads = threadCount(owner.threads)
+  if (threads === 1) {
+    for await (const call of calls) yield 'ready' in call ? call.ready : runHere(task, call)
     return
   }
-  const window = new Window<Output>(owner.threads)
+  const window = new Window<Output>(owner, threads)
   // Not awaited: it may be waiting for input that will never come, and it ends by itself once that wait does.
-  void feed(window, task, jobs)
+  void feed(window, task, calls)
   try {
-    while (window.oldest || !window.hasEnded) {
-      const slot = window.oldest
-      if (!slot) await window.change()
+    while (window.slots.length > 0 || !window.hasEnded) {
+      const [oldest] = window.slots
+      if (!oldest) await window.change()
       else {
-        const result = await (owner.untilStopped?.(slot.result) ?? slot.result)
-        window.finish(slot)
-        yield result
-        window.remove(slot)
+        yield await (owner.untilStopped?.(oldest.result) ?? oldest.result)
+        window.removeOldest()
       }
     }
   } finally {
-    window.aborted = true
+    window.isCancelled = true
     window.announce()
   }
+}
+
+/** The same for results that are only bytes. */
+export async function* mapToBytes<Parameters>(
+  ...parameters: globalThis.Parameters<typeof mapInOrder<Parameters, Result>>
+): AsyncIterable<Uint8Array> {
+  for await (const { bytes } of mapInOrder(...parameters)) yield bytes
 }

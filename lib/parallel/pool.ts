@@ -1,110 +1,167 @@
-// The one pool of worker threads that all streams share. It starts with the first large job, never keeps the process
-// alive while idle, and closes after a quiet spell.
+// The one pool of worker threads that all streams share. It gains a worker only when a call would otherwise wait, never
+// keeps the process alive while idle, and closes after a quiet spell.
 import { existsSync } from 'node:fs'
-import { availableParallelism } from 'node:os'
-import { setImmediate } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import type { Piscina } from 'piscina'
-import { isInSpare, resultOf, type Reply, type Request } from './messages.js'
-import { borrowCopy, disposeOfInput, isBorrowed, recycle, welcomeBack } from './staging.js'
-import { runInline, type Job, type Result, type Task } from './task.js'
+import { Worker } from 'node:worker_threads'
+import { coreCount } from './cores.js'
+import { fromReply, runHere, toRequest, type Call, type Reply, type Task } from './task.js'
 
-/** The calling thread cannot feed more workers than this. */
-const MOST_WORKERS = 16
-/** A worker has its next job at hand, so it does not wait for a busy event loop. */
-export const JOBS_PER_WORKER = 2
+/** A worker has its next call at hand, so it does not wait for a busy event loop. */
+export const CALLS_PER_WORKER = 2
 const IDLE_MILLISECONDS = 10_000
 
-let cores: number | undefined
-export const workerCount = (): number => Math.min((cores ??= availableParallelism()), MOST_WORKERS)
-
-type Pool = Piscina<Request | undefined, Reply>
-
-/** Resolves to nothing where no worker can start. */
-let opening: Promise<Pool | undefined> | undefined
-let closing: NodeJS.Timeout | undefined
-let admitted = 0
-/** Jobs wait here and not in the pool, so that those of a destroyed stream never run. */
-const waiting: (() => void)[] = []
-
-export const isPoolOpen = (): boolean => opening !== undefined
-
-export const isPoolFull = (): boolean => admitted >= workerCount() * JOBS_PER_WORKER
-
-/** The build bundles lib/worker.ts under this name. In somebody else's bundle, there is no such file. */
-function workerFile(): string | undefined {
-  const here = import.meta.url as string | undefined
-  const file = here && fileURLToPath(new URL('../aar-stream-worker.cjs', here))
-  return file && existsSync(file) ? file : undefined
+/** Whom a call is for. */
+export interface Client {
+  /** The same object for all stages of one pipeline, which share their workers. */
+  readonly chain: object
+  /** How many workers the chain may occupy when this call starts. It may be more than there are cores. */
+  readonly threads: number
+  /** Once this is true, calls that have not started are dropped. */
+  readonly isCancelled?: boolean
 }
 
-async function open(): Promise<Pool | undefined> {
-  let pool: Pool | undefined
+interface Pending {
+  task: Task<unknown, object>
+  call: Call<unknown>
+  client: Client
+  resolve: (result: object) => void
+  reject: (error: unknown) => void
+}
+
+const threads: Thread[] = []
+/** Calls wait here and not in a worker's queue, so that those of a destroyed stream never run. */
+const waiting: Pending[] = []
+/** False once a worker has failed to start, as in a bundle or under the permission model. */
+let canStart = true
+let closing: NodeJS.Timeout | undefined
+
+export const isPoolOpen = (): boolean => threads.length > 0
+
+export const isPoolFull = (): boolean => waiting.length > 0
+
+/** The build bundles lib/worker.ts under this name. In somebody else's bundle, there is no such file. */
+function workerFile(): string {
+  const file = fileURLToPath(new URL('../aar-stream-worker.cjs', import.meta.url))
+  if (!existsSync(file)) throw new Error(`${file} is missing`)
+  return file
+}
+
+function settle({ resolve, reject }: Pending, result: () => object): void {
   try {
-    const filename = workerFile()
-    if (!filename) return undefined
-    const { Piscina } = await import('piscina')
-    pool = new Piscina({
-      filename,
-      minThreads: workerCount(),
-      maxThreads: workerCount(),
-      concurrentTasksPerWorker: JOBS_PER_WORKER,
-      // The flags of the process, such as --input-type or a loader, are not meant for our workers.
-      execArgv: [],
-      atomics: 'disabled',
-      recordTiming: false,
-      // Tasks make few objects, but those hold large buffers. A small nursery has them collected soon.
-      // They have little code too, and the usual reserve for it counts against a cap on memory.
-      resourceLimits: { maxYoungGenerationSizeMb: 2, codeRangeSizeMb: 32 },
-    })
-    // A worker that dies fails its own jobs and is replaced. If none can be, those that wait must not hang.
-    pool.on('error', () => pool?.threads.length === 0 && close())
-    await pool.run(undefined)
-    return pool
+    resolve(result())
+  } catch (error) {
+    reject(error)
+  }
+}
+
+/** A worker, which answers its calls in order. */
+class Thread {
+  readonly calls: Pending[] = []
+  /** Its first message says that it is up. Calls are sent only then, so that they can still run elsewhere if it fails. */
+  #isUp = false
+  #error: Error | undefined
+  readonly #worker = new Worker(workerFile(), {
+    // The flags of the process, such as --input-type or a loader, are not meant for our workers.
+    execArgv: [],
+    // Tasks make few objects, but those hold large buffers. A small nursery has them collected soon.
+    // They have little code too, and the usual reserve for it counts against a cap on memory.
+    resourceLimits: { maxYoungGenerationSizeMb: 2, codeRangeSizeMb: 32 },
+  })
+    .on('message', (reply: Reply) => this.#onMessage(reply))
+    .on('error', error => (this.#error = error))
+    .on('exit', code => this.#onExit(code))
+
+  add(pending: Pending): void {
+    if (this.calls.push(pending) === 1) this.#worker.ref()
+    if (this.#isUp) this.#send(pending)
+  }
+
+  close(): void {
+    this.#leavePool()
+    void this.#worker.terminate()
+  }
+
+  #send({ task, call }: Pending): void {
+    const request = toRequest(task, call)
+    this.#worker.postMessage(request, [request.input.buffer, request.output.buffer] as ArrayBuffer[])
+  }
+
+  #onMessage(reply: Reply): void {
+    if (!this.#isUp) {
+      this.#isUp = true
+      return this.calls.forEach(pending => this.#send(pending))
+    }
+    settle(this.calls.shift() as Pending, () => fromReply(reply))
+    dispatch()
+    if (this.calls.length > 0) return
+    this.#worker.unref()
+    closing ??= setTimeout(closeIdle, IDLE_MILLISECONDS).unref()
+    closing.refresh()
+  }
+
+  /** A worker that dies fails its own calls, and no others. */
+  #onExit(code: number): void {
+    this.#leavePool()
+    const calls = this.calls.splice(0)
+    if (this.#isUp) {
+      const error = new Error(`A worker thread exited with code ${code}`, { cause: this.#error })
+      for (const { reject } of calls) reject(error)
+    } else {
+      canStart &&= this.#error === undefined
+      waiting.unshift(...calls)
+    }
+    dispatch()
+  }
+
+  #leavePool(): void {
+    if (threads.includes(this)) threads.splice(threads.indexOf(this), 1)
+  }
+}
+
+function closeIdle(): void {
+  for (const thread of threads.filter(({ calls }) => calls.length === 0)) thread.close()
+}
+
+function startThread(): Thread | undefined {
+  try {
+    return threads[threads.push(new Thread()) - 1]
   } catch {
-    await pool?.destroy()
+    canStart = false
     return undefined
   }
 }
 
-function close(): void {
-  void opening?.then(pool => pool?.destroy())
-  opening = undefined
+/** An idle worker, else a new one, else one with room in its queue. */
+function threadFor({ chain, threads: allowed }: Client): Thread | undefined {
+  const occupied = threads.filter(({ calls }) => calls.some(({ client }) => client.chain === chain))
+  if (occupied.length >= allowed) return occupied.find(({ calls }) => calls.length < CALLS_PER_WORKER)
+  return (
+    threads.find(({ calls }) => calls.length === 0) ??
+    (canStart && threads.length < Math.max(coreCount(), allowed) ? startThread() : undefined) ??
+    threads.find(({ calls }) => calls.length < CALLS_PER_WORKER)
+  )
 }
 
-async function admit(): Promise<void> {
-  if (isPoolFull()) await new Promise<void>(takeOver => waiting.push(takeOver))
-  else admitted++
-}
-
-function leave(): void {
-  const next = waiting.shift()
-  if (next) return next()
-  admitted--
-  closing ??= setTimeout(() => admitted === 0 && close(), IDLE_MILLISECONDS).unref()
-  closing.refresh()
-}
-
-/** Runs a job on a worker, or here if there can be none, unless it is no longer wanted when its turn comes. */
-export async function runOnWorker<Parameters, Output extends Result>(
-  task: Task<Parameters, Output>,
-  job: Job<Parameters>,
-  signal: { readonly aborted: boolean },
-): Promise<Output> {
-  await admit()
-  try {
-    const pool = await (opening ??= open())
-    if (!pool) await setImmediate()
-    if (signal.aborted) throw new Error('The job was dropped')
-    if (!pool) return runInline(task, job)
-    const input = isBorrowed(job.input) ? job.input : borrowCopy(job.input, job.size)
-    if (input !== job.input) disposeOfInput(job.input)
-    const request = { name: task.name, input, parameters: job.parameters }
-    const reply = await pool.run(request, { transferList: [input.buffer] })
-    if (isInSpare(reply)) welcomeBack(reply.spare)
-    else recycle(reply.spare)
-    return resultOf(reply) as Output
-  } finally {
-    leave()
+function dispatch(): void {
+  for (const pending of waiting.splice(0)) {
+    const { task, call, client, reject } = pending
+    const unlessCancelled = () => (client.isCancelled ? reject(new Error('The call was dropped')) : true)
+    if (!unlessCancelled()) continue
+    const thread = threadFor(client)
+    if (thread) thread.add(pending)
+    else if (isPoolOpen()) waiting.push(pending)
+    else setImmediate(() => unlessCancelled() && settle(pending, () => runHere(task, call)))
   }
+}
+
+/** Runs a call on a worker, or on this thread if there can be none. */
+export function runOnWorker<Parameters, Output extends object>(
+  task: Task<Parameters, Output>,
+  call: Call<Parameters>,
+  client: Client,
+): Promise<Output> {
+  return new Promise((resolve, reject) => {
+    waiting.push({ task, call, client, resolve, reject } as Pending)
+    dispatch()
+  })
 }

@@ -1,25 +1,36 @@
 import type { ByteSource } from '../codecs/codec.js'
-import { giveBack } from '../codecs/loans.js'
 import { truncated } from '../errors.js'
-import { asBuffer } from './bytes.js'
-
-const NOTHING: Buffer = Buffer.alloc(0)
+import { allocate, EMPTY, MAX_TRUSTED_SIZE, moveInto, release, shorten } from '../parallel/buffers.js'
+import { asBuffer, lengthOf } from './bytes.js'
+import { wait, type Steps } from './steps.js'
 
 // A view costs about a hundred bytes of its own, so long runs of tiny chunks are joined as they come.
-const CRUMB_SIZE = 256
-const MOST_CRUMBS = 256
+const TINY_SIZE = 256
+const MAX_TINY_CHUNKS = 256
+
+type Chunks = Uint8Array | Uint8Array[]
+
+function joined(parts: Buffer[]): Buffer {
+  if (parts.length === 1) return parts[0] as Buffer
+  const bytes = Buffer.allocUnsafe(lengthOf(parts))
+  parts.reduce((offset, part) => moveInto(bytes, offset, part), 0)
+  return bytes
+}
 
 /**
  * Lets a parser ask for the next n bytes, however the input is chunked. Reads return views, and copy only when they
  * straddle chunks. Memory is spent on bytes that have arrived, never on a length that the input merely claims.
+ *
+ * The methods that return steps are for parsers of entries, and cost no promise while there are bytes at hand.
  */
 export class ByteQueue implements ByteSource {
-  readonly #chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Array>
+  readonly #chunks: AsyncIterator<Chunks> | Iterator<Chunks>
   /** Chunks to read before asking for more; the next one is last. */
   readonly #ahead: Buffer[] = []
   #position = 0
 
-  constructor(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>) {
+  /** Chunks may come singly or in batches. */
+  constructor(chunks: AsyncIterable<Chunks> | Iterable<Chunks>) {
     this.#chunks = Symbol.asyncIterator in chunks ? chunks[Symbol.asyncIterator]() : chunks[Symbol.iterator]()
   }
 
@@ -28,46 +39,55 @@ export class ByteQueue implements ByteSource {
   }
 
   async readSome(most = Infinity): Promise<Buffer> {
-    while (this.#ahead.length === 0) {
-      const next = await this.#chunks.next()
-      if (next.done) return NOTHING
-      if (next.value.length > 0) this.#ahead.push(asBuffer(next.value))
-    }
-    return this.#take(most)
+    return this.#ahead.length > 0 || (await this.#fill()) ? this.#take(most) : EMPTY
   }
 
   async readUpTo(length: number): Promise<Buffer> {
-    if (this.#holds(length)) return this.#take(length)
-    const parts = await this.readParts(length)
-    if (parts.length === 1 && parts[0]) return parts[0]
-    const joined = Buffer.concat(parts)
-    parts.forEach(giveBack)
-    return joined
+    return this.#holds(length) ? this.#take(length) : joined(await this.readParts(length))
   }
 
   /** `length` bytes as they came, for a caller that copies them anyway. Fewer only at the end. */
   async readParts(length: number): Promise<Buffer[]> {
     const parts: Buffer[] = []
-    let crumbs = 0
-    for (let missing = length; missing > 0;) {
-      const part = this.#ahead.length > 0 ? this.#take(missing) : await this.readSome(missing)
-      if (part.length === 0) break
+    let tinyCount = 0
+    for (let missing = length; missing > 0 && (this.#ahead.length > 0 || (await this.#fill()));) {
+      const part = this.#take(missing)
       parts.push(part)
       missing -= part.length
-      crumbs = part.length < CRUMB_SIZE ? crumbs + 1 : 0
-      if (crumbs === MOST_CRUMBS) {
-        parts.push(Buffer.concat(parts.splice(-crumbs)))
-        crumbs = 0
+      tinyCount = part.length < TINY_SIZE ? tinyCount + 1 : 0
+      if (tinyCount === MAX_TINY_CHUNKS) {
+        parts.push(joined(parts.splice(-tinyCount)))
+        tinyCount = 0
       }
     }
     return parts
   }
 
-  /** Exactly `length` bytes. `what` names them in the error for cut input. */
+  /** Exactly `length` bytes. `what` names them in the error for truncated input. */
   async read(length: number, what: string): Promise<Buffer> {
     const bytes = await this.readUpTo(length)
     if (bytes.length < length) throw truncated(what, { offset: this.#position })
     return bytes
+  }
+
+  /**
+   * The input of a task: `before`, and then `length` bytes, or fewer at the end. Each chunk is copied as it comes, so
+   * that it dies young; held until a block is full, chunks would pile up for the collector.
+   */
+  async readBlock(length: number, before: Buffer = EMPTY): Promise<Buffer> {
+    if (before.length === 0 && ((await this.atEnd()) || this.#holds(length))) return this.#take(length)
+    const end = before.length + length
+    let block = allocate(Math.min(end, MAX_TRUSTED_SIZE))
+    let filled = before.copy(block)
+    while (filled < end && (this.#ahead.length > 0 || (await this.#fill()))) {
+      if (filled === block.length) {
+        const larger = allocate(Math.min(end, 2 * filled))
+        moveInto(larger, 0, block)
+        block = larger
+      }
+      filled = moveInto(block, filled, this.#take(block.length - filled))
+    }
+    return shorten(block, filled)
   }
 
   /** Exactly `length` bytes, passed on as they arrive. */
@@ -85,16 +105,15 @@ export class ByteQueue implements ByteSource {
     for (let part = await this.readSome(); part.length > 0; part = await this.readSome()) yield part
   }
 
-  /** The next `length` bytes, which stay unread. Fewer only at the end. */
+  /** A copy of the next `length` bytes, which stay unread. Fewer only at the end. */
   async peek(length: number): Promise<Buffer> {
-    if (this.#holds(length)) return (this.#ahead.at(-1) as Buffer).subarray(0, length)
     const bytes = await this.readUpTo(length)
     this.unread(bytes)
-    return bytes
+    return Buffer.from(bytes)
   }
 
   async atEnd(): Promise<boolean> {
-    return this.#ahead.length === 0 && (await this.peek(1)).length === 0
+    return this.#ahead.length === 0 && !(await this.#fill())
   }
 
   unread(bytes: Buffer): void {
@@ -102,9 +121,44 @@ export class ByteQueue implements ByteSource {
     this.#position -= bytes.length
   }
 
+  /** The next `length` bytes as a string with one character for each. They stay unread. Fewer only at the end. */
+  *peekText(length: number): Steps<string> {
+    if (!this.#holds(length)) this.unread(yield* wait(this.readUpTo(length)))
+    return this.#ahead.at(-1)?.toString('latin1', 0, length) ?? ''
+  }
+
+  /** Some bytes, at most `most`. Empty only at the end. */
+  *takeSome(most: number): Steps<Buffer> {
+    if (this.#ahead.length === 0) yield* wait(this.#fill())
+    return this.#take(most)
+  }
+
+  /** Discards bytes that have been peeked at. */
+  skip(length: number): void {
+    for (const end = this.#position + length; this.#position < end && this.#ahead.length > 0;) {
+      release(this.#take(end - this.#position))
+    }
+  }
+
+  /** For bytes that were read, and are not passed on. */
+  discard(bytes: Buffer): void {
+    release(bytes)
+  }
+
   /** Ends a generator behind the queue, so that it lets go of what it holds. */
   async close(): Promise<void> {
     await this.#chunks.return?.()
+  }
+
+  /** Waits for bytes. Returns false at the end. */
+  async #fill(): Promise<boolean> {
+    while (this.#ahead.length === 0) {
+      const next = await this.#chunks.next()
+      if (next.done) return false
+      const chunks = Array.isArray(next.value) ? next.value.toReversed() : [next.value]
+      for (const chunk of chunks) if (chunk.length > 0) this.#ahead.push(asBuffer(chunk))
+    }
+    return true
   }
 
   /** Whether the next chunk alone has this many bytes. */
@@ -113,7 +167,7 @@ export class ByteQueue implements ByteSource {
   }
 
   #take(most: number): Buffer {
-    let bytes = this.#ahead.pop() ?? NOTHING
+    let bytes = this.#ahead.pop() ?? EMPTY
     if (bytes.length > most) {
       this.#ahead.push(bytes.subarray(most))
       bytes = bytes.subarray(0, most)

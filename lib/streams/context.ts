@@ -1,6 +1,8 @@
+import { setImmediate } from 'node:timers'
 import { checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { limitsOf } from '../options.js'
+import { isPromiseLike, wait, Wait, type Steps } from './steps.js'
 
 /** How far a stream or a job has come. On a side that carries records, the bytes are those of their data. */
 export interface Progress {
@@ -28,32 +30,61 @@ export interface StreamOptions {
   maxOutputLength?: number
 }
 
-/** The option by which a job tells its streams that no caller sees their output. See lib/codecs/loans.ts. */
-export const MAY_LEND = Symbol('may lend')
+const SLICE_MILLISECONDS = 4
 
-export interface LendingOptions {
-  [MAY_LEND]?: boolean
+let sliceStart = 0
+let nextTurn: Promise<void> | undefined
+
+/** The next turn of the event loop, once all streams together have kept it waiting for a slice. */
+function dueTurn(): Promise<void> | undefined {
+  const now = performance.now()
+  if (nextTurn) return now - sliceStart > SLICE_MILLISECONDS ? nextTurn : undefined
+  sliceStart = now
+  nextTurn = new Promise(resume =>
+    setImmediate(() => {
+      nextTurn = undefined
+      resume()
+    }),
+  )
+  return undefined
 }
 
 /** What a format's generator may know of the stream that runs it. */
 export class StageContext {
   readonly threads: number
   readonly limits: Readonly<Limits>
-  readonly mayLend: boolean
   readonly #onProgress: StreamOptions['onProgress']
   readonly #progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
   readonly #interruptions = new Set<(reason: Error) => void>()
   #stopReason: Error | undefined
+  #leader: StageContext | undefined
 
-  constructor(options: StreamOptions & LendingOptions) {
-    const { threads = 0, onProgress, [MAY_LEND]: mayLend = false } = options
+  constructor(options: StreamOptions) {
+    const { threads = 0, onProgress } = options
     if (onProgress !== undefined && typeof onProgress !== 'function') {
       throw invalidArgument('onProgress must be a function')
     }
     this.threads = checkInteger('threads', threads)
     this.limits = limitsOf(options)
-    this.mayLend = mayLend
     this.#onProgress = onProgress
+  }
+
+  /** The same object for all stages of one pipeline. */
+  get chain(): object {
+    return this.#leader?.chain ?? this
+  }
+
+  /** Joins the pipeline that `leader` is in. */
+  follow(leader: StageContext): void {
+    if (leader.chain !== this.chain) this.#leader = leader
+  }
+
+  /** For a part of this work that counts by itself. It stops when this one does. */
+  child(options: StreamOptions): StageContext {
+    const child = new StageContext(options)
+    child.follow(this)
+    this.onStop(reason => child.stop(reason))
+    return child
   }
 
   get isStopped(): boolean {
@@ -63,6 +94,13 @@ export class StageContext {
   /** For a long loop that neither reads input nor yields, the two places where a destroyed stream is noticed. */
   throwIfStopped(): void {
     if (this.#stopReason) throw this.#stopReason
+  }
+
+  /** Call it between pieces of synchronous work. It lets the event loop run now and then, and notices a stop. */
+  *pause(): Steps {
+    const turn = dueTurn()
+    if (turn) yield new Wait(turn)
+    this.throwIfStopped()
   }
 
   /** Waits for a promise that is not ours, such as a callback's, but no longer than the stream lives. */
@@ -76,8 +114,19 @@ export class StageContext {
     })
   }
 
+  /** The same as steps, for an answer that may or may not be a promise. */
+  *waitFor<Value>(foreign: Value | PromiseLike<Value>): Steps<Value> {
+    return isPromiseLike(foreign) ? yield* wait(this.untilStopped<Value>(foreign)) : foreign
+  }
+
+  onStop(listener: (reason: Error) => void): void {
+    if (this.#stopReason) listener(this.#stopReason)
+    else this.#interruptions.add(listener)
+  }
+
   stop(reason: Error): void {
-    this.#stopReason ??= reason
+    if (this.#stopReason) return
+    this.#stopReason = reason
     for (const interrupt of this.#interruptions) interrupt(reason)
   }
 

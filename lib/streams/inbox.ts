@@ -1,24 +1,31 @@
-import { pace } from './pace.js'
+import type { StageContext } from './context.js'
+import { wait, type Steps } from './steps.js'
 
 type Taken = (failure?: Error) => void
 
-/**
- * Hands each written chunk to a generator. It holds one at a time: the writer is told that a chunk was taken only when
- * the generator asks for it, and that is all there is to backpressure on this side.
- */
-export class Inbox implements AsyncIterableIterator<unknown> {
-  readonly #onTake: (chunk: unknown) => void
-  #letter: { chunk: unknown; taken: Taken } | undefined
-  #hasEnded = false
-  #failure: Error | undefined
-  #waiting: (() => void)[] = []
+/** The payload in a chunk of bytes or in a record. */
+export function sizeOf(chunk: unknown): number {
+  const bytes = chunk instanceof Uint8Array ? chunk : (chunk as { bytes?: unknown } | undefined)?.bytes
+  return bytes instanceof Uint8Array ? bytes.length : 0
+}
 
-  constructor(onTake: (chunk: unknown) => void) {
-    this.#onTake = onTake
+/**
+ * Hands what is written to a stage's work, in batches. A writer is told that its batch was taken only when the work
+ * asks for it, and that is all there is to backpressure on this side.
+ */
+export class Inbox {
+  readonly #context: StageContext
+  readonly #batches: { chunks: unknown[]; taken: Taken }[] = []
+  readonly #waiting: (() => void)[] = []
+  #hasEnded = false
+
+  constructor(context: StageContext) {
+    this.#context = context
+    context.onStop(() => this.#wake())
   }
 
-  put(chunk: unknown, taken: Taken): void {
-    this.#letter = { chunk, taken }
+  put(chunks: unknown[], taken: Taken): void {
+    this.#batches.push({ chunks, taken })
     this.#wake()
   }
 
@@ -27,43 +34,23 @@ export class Inbox implements AsyncIterableIterator<unknown> {
     this.#wake()
   }
 
-  /** Makes every read throw. */
-  fail(failure: Error): void {
-    this.#failure = failure
-    this.#wake()
+  /** Answers the writers of batches that will never be taken. */
+  refuseAll(failure: Error): void {
+    for (const { taken } of this.#batches.splice(0)) taken(failure)
   }
 
-  /** Answers the writer of a chunk that will never be taken. */
-  returnToSender(): void {
-    this.#letter?.taken(this.#failure)
-    this.#letter = undefined
-  }
-
-  async next(): Promise<IteratorResult<unknown>> {
+  /** The next batch, or nothing at the end. */
+  *take(): Steps<unknown[] | undefined> {
     // Work that puts nothing out, behind a source that never waits, would otherwise keep the event loop to itself.
-    const turn = pace()
-    if (turn) await turn
-    for (;;) {
-      if (this.#failure) throw this.#failure
-      const letter = this.#letter
-      if (letter) {
-        this.#letter = undefined
-        letter.taken()
-        this.#onTake(letter.chunk)
-        return { done: false, value: letter.chunk }
-      }
-      if (this.#hasEnded) return { done: true, value: undefined }
-      await new Promise<void>(wake => this.#waiting.push(wake))
+    yield* this.#context.pause()
+    while (this.#batches.length === 0 && !this.#hasEnded) {
+      yield* wait(new Promise<void>(wake => this.#waiting.push(wake)))
+      this.#context.throwIfStopped()
     }
-  }
-
-  /** Discards input that the generator chose not to read, so that the writer can finish. */
-  async drain(): Promise<void> {
-    while (!(await this.next()).done);
-  }
-
-  [Symbol.asyncIterator](): this {
-    return this
+    const batch = this.#batches.shift()
+    batch?.taken()
+    this.#context.countInput(batch?.chunks.reduce((sum: number, chunk) => sum + sizeOf(chunk), 0) ?? 0)
+    return batch?.chunks
   }
 
   #wake(): void {

@@ -2,17 +2,9 @@ import { closeSync, openSync, statSync } from 'node:fs'
 import fs, { type FileHandle } from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { crc32 } from 'node:zlib'
-import { codeOf, corrupt, fileExists } from '../errors.js'
+import { codeOf, corrupt, fileExists, invalidArgument } from '../errors.js'
 import { versionAt } from './same-file.js'
 import { removeAtExit, removeQuietly, temporaryName } from './temporary-files.js'
-
-/** One `write` may take only a part. `position` is null for a pipe, or to go on where the last write ended. */
-export async function writeFully(file: FileHandle, bytes: Uint8Array, position: number | null): Promise<void> {
-  for (let done = 0; done < bytes.length;) {
-    const at = position === null ? null : position + done
-    done += (await file.write(bytes, done, bytes.length - done, at)).bytesWritten
-  }
-}
 
 /** What is behind such a name belongs to whoever opened it, as a shell does for `>>`. */
 const OPEN_DESCRIPTOR = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/self\/fd\/\d+)$/
@@ -104,6 +96,7 @@ export class OutputFile {
 
   static async open(path: string, options: OutputFileOptions = {}): Promise<OutputFile> {
     const { overwrite = true, mode = 0o666 } = options
+    if (path === '') throw invalidArgument('The output must be a path, not an empty string')
     if (!overwrite && (await exists(path))) throw fileExists(path)
     if (OPEN_DESCRIPTOR.test(path)) return new OutputFile(await fs.open(path, 'a'), options)
     const existing = await fs.stat(path).catch(orMissing)

@@ -1,16 +1,14 @@
-import type { FileHandle } from 'node:fs/promises'
 import type { Writable } from 'node:stream'
-import { giveBack } from '../codecs/loans.js'
 import { describeType, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
 import { checkOptions } from '../options.js'
 import type { ByteQueue } from './byte-queue.js'
 import { lengthOf } from './bytes.js'
 import type { StageContext, StreamOptions } from './context.js'
-import { filledRanges } from './holes.js'
-import { OutputFile, writeFully, type OutputFileOptions } from './output-file.js'
+import { OutputFile, type OutputFileOptions } from './output-file.js'
 import { fromBytes } from './stage.js'
 import { standardStreamOf, writerTo, type StandardStream } from './standard-streams.js'
+import { writeParts } from './write-parts.js'
 
 /** Options of {@link createOutputStream}. */
 export interface OutputOptions extends StreamOptions, OutputFileOptions {
@@ -20,31 +18,6 @@ export interface OutputOptions extends StreamOptions, OutputFileOptions {
 
 const BATCH_SIZE = 1 * MiB
 
-async function writeParts(file: FileHandle, parts: Buffer[], position?: number): Promise<void> {
-  const { bytesWritten } = await file.writev(parts, position)
-  if (bytesWritten === lengthOf(parts)) return
-  await writeFully(
-    file,
-    Buffer.concat(parts).subarray(bytesWritten),
-    position === undefined ? null : position + bytesWritten,
-  )
-}
-
-/** Writes each run of bytes between two holes with one call. */
-async function writeSparsely(file: FileHandle, parts: Buffer[], position: number): Promise<void> {
-  const runs: { start: number; end: number; parts: Buffer[] }[] = []
-  for (const part of parts) {
-    for (const [start, end] of filledRanges(part, position)) {
-      let run = runs.at(-1)
-      if (run?.end !== position + start) runs.push((run = { start: position + start, end: 0, parts: [] }))
-      run.parts.push(part.subarray(start, end))
-      run.end = position + end
-    }
-    position += part.length
-  }
-  for (const run of runs) await writeParts(file, run.parts, run.start)
-}
-
 async function writeFile(path: string, input: ByteQueue, context: StageContext, options: OutputOptions) {
   const file = await OutputFile.open(path, options)
   const sparse = options.sparse && file.isRegular
@@ -52,8 +25,7 @@ async function writeFile(path: string, input: ByteQueue, context: StageContext, 
     for (let parts; (parts = await input.readParts(BATCH_SIZE)).length > 0;) {
       const length = lengthOf(parts)
       context.countOutput(length)
-      await (sparse ? writeSparsely(file.handle, parts, input.position - length) : writeParts(file.handle, parts))
-      parts.forEach(giveBack)
+      await writeParts(file.handle, parts, sparse ? input.position - length : undefined)
     }
     if (sparse) await file.handle.truncate(input.position)
     context.throwIfStopped()

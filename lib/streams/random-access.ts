@@ -1,5 +1,6 @@
 import fs, { type FileHandle } from 'node:fs/promises'
 import { checkInteger, describeType, invalidArgument, truncated } from '../errors.js'
+import { MiB } from '../limits.js'
 import { asBuffer } from './bytes.js'
 
 /** Bytes that can be read at any offset, such as an object behind HTTP ranges. */
@@ -21,6 +22,8 @@ export interface RangeReader extends RandomAccessSource {
   close(): Promise<void>
 }
 
+const PIECE_SIZE = 1 * MiB
+
 /** Checks a caller's range, and returns where it ends within `size` bytes. */
 export function rangeEnd(offset: number, length: number, size: number): number {
   return Math.min(checkInteger('offset', offset) + checkInteger('length', length), size)
@@ -30,6 +33,13 @@ export function rangeEnd(offset: number, length: number, size: number): number {
 export async function readExactly(reader: RangeReader, offset: number, length: number, what: string): Promise<Buffer> {
   if (offset + length > reader.size) throw truncated(what, { offset: reader.size })
   return reader.read(offset, length)
+}
+
+/** The bytes from `start` to `end`, in pieces. */
+export async function* rangeOf(reader: RangeReader, start: number, end: number): AsyncGenerator<Buffer, void> {
+  for (let offset = start; offset < end; offset += PIECE_SIZE) {
+    yield reader.read(offset, Math.min(PIECE_SIZE, end - offset))
+  }
 }
 
 export async function openSource(source: Source): Promise<RangeReader> {

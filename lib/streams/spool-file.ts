@@ -3,11 +3,11 @@ import fs, { type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path'
 import pump from 'pump'
 import { Duplex, Readable } from 'streamx'
-import { release } from '../codecs/memory.js'
 import { truncated } from '../errors.js'
 import { KiB } from '../limits.js'
+import { free, release } from '../parallel/buffers.js'
 import type { ByteQueue } from './byte-queue.js'
-import { writeFully } from './output-file.js'
+import { writeFully } from './write-parts.js'
 
 /** The cipher is fastest on pieces that stay in the cache. */
 const PIECE_SIZE = 256 * KiB
@@ -108,8 +108,9 @@ export class SpoolFile extends Duplex {
     }
     const encrypted = this.#writeCipher.update(bytes)
     await writeFully(this.#file, encrypted, this.size)
-    release(encrypted)
-    this.size += bytes.length
+    this.size += encrypted.length
+    free(encrypted)
+    release(bytes)
   }
 
   async #nextPiece(): Promise<Buffer | null> {

@@ -3,6 +3,7 @@ import { MiB } from '../limits.js'
 import { ByteQueue } from './byte-queue.js'
 import { lengthOf } from './bytes.js'
 import type { SpoolFile } from './spool-file.js'
+import { take, toAsync, toSteps, type Steps } from './steps.js'
 
 /** Options of the streams that may have to hold bytes back. */
 export interface SpoolOptions {
@@ -10,7 +11,9 @@ export interface SpoolOptions {
   spoolDirectory?: string
 }
 
-const MOST_IN_MEMORY = 8 * MiB
+const MAX_IN_MEMORY = 8 * MiB
+/** Beyond this, the spool's byte queue has to join tiny chunks. */
+const MAX_PARTS_IN_MEMORY = 1024
 
 /**
  * Reads `source` to its end, and then yields what `replay` makes of the same bytes and their count. The spool is gone
@@ -24,7 +27,7 @@ export async function* spooled<Output>(
   const input = new ByteQueue(source)
   let file: SpoolFile | undefined
   try {
-    const head = await input.readParts(MOST_IN_MEMORY)
+    const head = await input.readParts(MAX_IN_MEMORY)
     if (!(await input.atEnd())) {
       file = new (await import('./spool-file.js')).SpoolFile(spoolDirectory ?? tmpdir())
       await file.fill(input)
@@ -39,4 +42,24 @@ export async function* spooled<Output>(
     // Not awaited: after a failure of the file, the source may be waiting for bytes that only teardown will end.
     input.close().catch(() => {})
   }
+}
+
+/** The same as steps, which wait for nothing but their source as long as its bytes fit in memory. */
+export function* spooledSteps<Output>(
+  source: Steps<void, Uint8Array>,
+  options: SpoolOptions,
+  replay: (bytes: Steps<void, Uint8Array>, size: number) => Steps<void, Output>,
+): Steps<void, Output> {
+  const head: Uint8Array[] = []
+  function* all() {
+    yield* toSteps(head.splice(0))
+    yield* source
+  }
+  for (let size = 0; size <= MAX_IN_MEMORY && head.length < MAX_PARTS_IN_MEMORY;) {
+    const bytes = yield* take(source)
+    if (!bytes) return yield* replay(toSteps(head), size)
+    head.push(bytes)
+    size += bytes.length
+  }
+  yield* toSteps(spooled(toAsync(all()), options, (bytes, size) => toAsync(replay(toSteps(bytes), size))))
 }

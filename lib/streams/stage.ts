@@ -1,12 +1,13 @@
 import type * as node from 'node:stream'
 import readableStream from 'readable-stream'
 import { ArchiveError, invalidArgument } from '../errors.js'
-import { KiB } from '../limits.js'
+import { KiB, MiB } from '../limits.js'
+import { detach, isPooled } from '../parallel/buffers.js'
 import { ByteQueue } from './byte-queue.js'
 import { asBuffer } from './bytes.js'
 import { StageContext, type StreamOptions } from './context.js'
-import { Inbox } from './inbox.js'
-import { pace } from './pace.js'
+import { Inbox, sizeOf } from './inbox.js'
+import { close, run, toSteps, wait, Wait, type Steps } from './steps.js'
 
 // readable-stream is a copy of Node's streams, so Node's types describe it, and users need no others.
 const { Duplex, addAbortSignal } = readableStream as unknown as typeof node
@@ -15,24 +16,38 @@ const { Duplex, addAbortSignal } = readableStream as unknown as typeof node
 type Side = 'bytes' | 'objects' | 'nothing' | 'closed'
 
 /** A format, written as one linear generator. Its `finally` blocks have run by the time the stream closes. */
-type Work<Input, Output> = (input: Input, context: StageContext) => AsyncIterable<Output>
+type Work<Input> = (input: Input, context: StageContext) => AsyncIterable<unknown> | Steps<unknown, unknown>
 
 type Callback = (error?: Error | null) => void
 
 const HIGH_WATER_BYTES = 256 * KiB
+/** Copies of this size die young and reuse each other's memory, whereas whole blocks would pile up by the dozen. */
+const COPY_SIZE = 64 * KiB
+const MAX_BATCH_LENGTH = 256
+const MAX_BATCH_BYTES = 1 * MiB
 
-/** The one Duplex base: backpressure, abort, teardown and progress, around a generator that knows none of them. */
+const asError = (thrown: unknown) => (thrown || new Error(`A callback threw ${String(thrown)}`)) as Error
+
+/**
+ * The one Duplex base: backpressure, abort, teardown and progress, around a generator that knows none of them.
+ *
+ * While a stage is piped to another stage and nobody else reads it, its output goes straight to the other's inbox, in
+ * batches and in pooled buffers. Any other reader gets single chunks, in memory of their own.
+ */
 class Stage extends Duplex {
+  /** What this stream is piped to. */
+  readonly destinations = new Set<NodeJS.WritableStream>()
   readonly #input: Side
   readonly #output: Side
-  readonly #work: Work<Inbox, unknown>
+  readonly #work: Work<Inbox>
   readonly #context: StageContext
-  readonly #inbox = new Inbox(chunk => this.#context.countInput(sizeOf(chunk)))
+  readonly #inbox: Inbox
+  #next: Stage | undefined
   #running: Promise<void> | undefined
   #isWanted = true
-  #onWanted: (() => void) | undefined
+  #resume: (() => void) | undefined
 
-  constructor(input: Side, output: Side, options: StreamOptions, work: Work<Inbox, unknown>) {
+  constructor(input: Side, output: Side, options: StreamOptions, work: Work<Inbox>) {
     super({
       writable: input !== 'closed',
       readable: output !== 'closed',
@@ -45,16 +60,41 @@ class Stage extends Duplex {
     this.#output = output
     this.#work = work
     this.#context = new StageContext(options)
-    if (input === 'bytes') this.on('pipe', source => this.#refuseRecords(source))
+    this.#inbox = new Inbox(this.#context)
     const { signal } = options
     // A newer `pipeline` refuses a stream that is destroyed already, and leaves its error unheard.
     if (signal?.aborted) queueMicrotask(() => addAbortSignal(signal, this))
     else if (signal) addAbortSignal(signal, this)
   }
 
-  override _write(chunk: unknown, _encoding: string, taken: Callback): void {
-    this.#inbox.put(chunk, taken)
-    void this.#start()
+  /** Only takes note of the destination, which no public property tells. */
+  override pipe<Destination extends NodeJS.WritableStream>(destination: Destination, options?: { end?: boolean }) {
+    const next = destination instanceof Stage ? destination : undefined
+    // Left alone, a record written to a byte stream throws from inside `pipe`, where nobody can catch it.
+    if (next && next.#input === 'bytes' && this.#output === 'objects') {
+      next.destroy(invalidArgument('This stream takes bytes but was given records: put createEncodeStream() before it'))
+      return destination
+    }
+    const forget = (source: unknown) => {
+      if (source !== this) return
+      destination.removeListener('unpipe', forget)
+      this.destinations.delete(destination)
+      if (this.#next === next) this.#next = undefined
+    }
+    destination.on('unpipe', forget)
+    this.destinations.add(destination)
+    if (next) {
+      this.#next = next
+      next.#context.follow(this.#context)
+    }
+    return super.pipe(destination, options)
+  }
+
+  override _writev(chunks: { chunk: unknown }[], taken: Callback): void {
+    this.#accept(
+      chunks.map(({ chunk }) => chunk),
+      taken,
+    )
   }
 
   override _final(finished: Callback): void {
@@ -64,26 +104,26 @@ class Stage extends Duplex {
 
   override _read(): void {
     this.#isWanted = true
-    this.#onWanted?.()
+    this.#resume?.()
     void this.#start()
   }
 
   override _destroy(error: Error | null, closed: Callback): void {
     const reason = error ?? new ArchiveError('AAR_CANCELLED', 'The stream was destroyed')
     this.#context.stop(reason)
-    this.#inbox.fail(reason)
-    this.#onWanted?.()
+    this.#resume?.()
     if (!error) this.prependOnceListener('close', () => this.#takeBackEnds())
     void Promise.resolve(this.#running).then(() => {
       closed(error)
       // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
-      process.nextTick(() => this.#inbox.returnToSender())
+      process.nextTick(() => this.#inbox.refuseAll(reason))
     })
   }
 
   /**
    * `pipeline` misjudges a stream that closes with no error once a side has been ended. It would wait for ever for output
-   * that is still unread, and would take input that has only been handed over for a finished file.
+   * that is still unread, and would take input that has only been handed over for a finished file. The one public way to
+   * tell it is an error event, which a plain `destroy()` must not cause.
    */
   #takeBackEnds(): void {
     const states = this as unknown as Record<'_readableState' | '_writableState', { ended: boolean }>
@@ -91,73 +131,131 @@ class Stage extends Duplex {
     if (this.#input !== 'closed' && !this.writableFinished) states._writableState.ended = false
   }
 
-  #start(): Promise<void> {
-    // The microtask lets `#running` be set before the work can call back into the stream.
-    return (this.#running ??= Promise.resolve().then(() => this.#run()))
+  #accept(chunks: unknown[], taken: Callback): void {
+    this.#inbox.put(chunks, taken)
+    void this.#start()
   }
 
-  async #run(): Promise<void> {
+  #start(): Promise<void> {
+    // The microtask lets `#running` be set before the work can call back into the stream.
+    return (this.#running ??= Promise.resolve().then(() => run(this.#run())))
+  }
+
+  *#run(): Steps {
     if (this.destroyed) return
     try {
-      for await (const chunk of this.#work(this.#inbox, this.#context)) {
-        if (!this.#isWanted && !this.destroyed) await new Promise<void>(wake => (this.#onWanted = wake))
-        if (this.destroyed) return
-        this.#send(chunk)
-        const turn = pace()
-        if (turn) await turn
-      }
-      if (this.#input !== 'closed') await this.#inbox.drain()
+      const work = this.#work(this.#inbox, this.#context)
+      yield* this.#passOn(Symbol.asyncIterator in work ? toSteps(work) : work)
+      // Input that the work chose not to read is discarded, so that the writer can finish.
+      if (this.#input !== 'closed') while (yield* this.#inbox.take());
+      this.#context.throwIfStopped()
       this.#context.reportProgress()
       if (this.#output !== 'closed') this.push(null)
       if (this.#output === 'nothing') this.resume()
     } catch (error) {
-      this.destroy((error || new Error(`A callback threw ${String(error)}`)) as Error)
+      this.destroy(asError(error))
     }
   }
 
-  #send(chunk: unknown): void {
+  /** Sends the output of `steps` whenever a batch is full, and before each wait. */
+  *#passOn(steps: Steps<unknown, unknown>): Steps {
+    const batch: unknown[] = []
+    try {
+      for (let step, size = 0; !(step = steps.next()).done;) {
+        if (step.value instanceof Wait) {
+          if (batch.length > 0) yield* this.#send(batch.splice(0))
+          size = 0
+          yield step.value
+          continue
+        }
+        size += sizeOf(step.value)
+        if (batch.push(step.value) < MAX_BATCH_LENGTH && size < MAX_BATCH_BYTES && this.#next) continue
+        yield* this.#send(batch.splice(0))
+        size = 0
+        yield* this.#context.pause()
+      }
+    } finally {
+      if (batch.length > 0) yield* this.#send(batch)
+      yield* close(steps)
+    }
+  }
+
+  /** The stage that is this one's only reader, if nothing waits in the buffers between the two. */
+  #soleReader(): Stage | undefined {
+    const next = this.#next
+    const isOnlyPiped = this.readableFlowing && this.listenerCount('data') === 1 && this.readableLength === 0
+    return isOnlyPiped && next?.writable && next.writableLength === 0 && !next.writableCorked ? next : undefined
+  }
+
+  /** A failure here destroys the stream and is not thrown, since the work may be in the middle of a wait. */
+  *#send(batch: unknown[]): Steps {
+    try {
+      const next = this.#soleReader()
+      if (this.destroyed) return
+      if (next) {
+        this.#context.countOutput(batch.reduce((sum: number, chunk) => sum + sizeOf(chunk), 0))
+        return yield* wait(this.#context.untilStopped(new Promise(taken => next.#accept(batch, taken))).then(() => {}))
+      }
+      for (const chunk of batch) {
+        if (this.#output !== 'bytes') yield* this.#push(chunk)
+        else if (!isPooled(chunk as Uint8Array)) yield* this.#push(asBuffer(chunk as Uint8Array))
+        else {
+          const bytes = asBuffer(chunk as Uint8Array)
+          for (let start = 0, { length } = bytes; start < length; start += COPY_SIZE) {
+            yield* this.#push(bytes.subarray(start, start + COPY_SIZE))
+          }
+        }
+      }
+    } catch (error) {
+      this.destroy(asError(error))
+    }
+  }
+
+  *#push(chunk: unknown): Steps {
     const size = sizeOf(chunk)
     if (size === 0 && this.#output === 'bytes') return
+    if (!this.#isWanted && !this.destroyed) yield* wait(new Promise<void>(resume => (this.#resume = resume)))
+    if (this.destroyed) return
     this.#context.countOutput(size)
     // `push` may call `_read` before it returns, so the flag is lowered first.
     this.#isWanted = false
-    if (this.push(this.#output === 'bytes' ? asBuffer(chunk as Uint8Array) : chunk)) this.#isWanted = true
-  }
-
-  /** Left alone, a record written to a byte stream throws from inside `pipe`, where nobody can catch it. */
-  #refuseRecords(source: node.Readable): void {
-    if (!(source instanceof Stage) || source.#output !== 'objects') return
-    source.unpipe(this)
-    this.destroy(invalidArgument('This stream takes bytes but was given records: put createEncodeStream() before it'))
+    if (this.push(forCaller(chunk))) this.#isWanted = true
   }
 }
 
-/** The payload in a chunk of bytes or in a record. */
-function sizeOf(chunk: unknown): number {
-  const bytes = chunk instanceof Uint8Array ? chunk : (chunk as { bytes?: unknown } | undefined)?.bytes
-  return bytes instanceof Uint8Array ? bytes.length : 0
+function forCaller(chunk: unknown): unknown {
+  if (chunk instanceof Uint8Array) return detach(chunk)
+  const { bytes } = chunk as { bytes?: unknown }
+  return bytes instanceof Uint8Array && isPooled(bytes) ? { ...(chunk as object), bytes: detach(bytes) } : chunk
+}
+
+/** What a stream is piped to. Only for other people's streams is there no public way to know. */
+export function destinationsOf(stream: object): Iterable<object> {
+  if (stream instanceof Stage) return stream.destinations
+  return (stream as { _readableState?: { pipes?: object[] } })._readableState?.pipes ?? []
 }
 
 /** A Duplex that takes bytes. With an output of `'closed'` it is a Writable. */
-export function fromBytes<Output>(output: Side, options: StreamOptions, work: Work<ByteQueue, Output>): node.Duplex {
-  const queueOf = (inbox: Inbox) => new ByteQueue(inbox as AsyncIterable<Uint8Array>)
-  return new Stage('bytes', output, options, (inbox, context) => work(queueOf(inbox), context))
+export function fromBytes(output: Side, options: StreamOptions, work: Work<ByteQueue>): node.Duplex {
+  async function* batches(inbox: Inbox) {
+    for (let batch; (batch = await run(inbox.take()));) yield batch as Uint8Array[]
+  }
+  return new Stage('bytes', output, options, (inbox, context) => work(new ByteQueue(batches(inbox)), context))
 }
 
 /** A Duplex that takes objects. They come from anywhere, so the work has to check them. */
-export function fromObjects<Output>(
-  output: Side,
-  options: StreamOptions,
-  work: Work<AsyncIterable<unknown>, Output>,
-): node.Duplex {
-  return new Stage('objects', output, options, work)
+export function fromObjects(output: Side, options: StreamOptions, work: Work<Steps<void, unknown>>): node.Duplex {
+  function* objects(inbox: Inbox): Steps<void, unknown> {
+    for (let batch; (batch = yield* inbox.take());) for (const object of batch) yield object
+  }
+  return new Stage('objects', output, options, (inbox, context) => work(objects(inbox), context))
 }
 
 /** A Readable. The work starts at the first read. */
-export function fromNothing<Output>(
+export function fromNothing(
   output: Side,
   options: StreamOptions,
-  work: (context: StageContext) => AsyncIterable<Output>,
+  work: (context: StageContext) => AsyncIterable<unknown> | Steps<unknown, unknown>,
 ): node.Readable {
   return new Stage('closed', output, options, (_inbox, context) => work(context))
 }

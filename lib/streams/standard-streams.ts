@@ -1,6 +1,7 @@
 // Standard output and error belong to the whole process, and often to its parent too, so they are never ended.
 import fs from 'node:fs'
 import { promisify } from 'node:util'
+import { detach, release } from '../parallel/buffers.js'
 import type { StageContext } from './context.js'
 
 export type StandardStream = NodeJS.WriteStream & { fd: number }
@@ -28,12 +29,13 @@ export function writerTo(stream: StandardStream, context: StageContext): (bytes:
     const write = promisify(fs.write)
     return async bytes => {
       for (let done = 0; done < bytes.length;) done += (await write(stream.fd, bytes, done)).bytesWritten
+      release(bytes)
     }
   }
   // The callback gets the error too.
   stream.off('error', ignore).on('error', ignore)
   return bytes =>
     context.untilStopped(
-      new Promise<void>((resolve, reject) => stream.write(bytes, error => (error ? reject(error) : resolve()))),
+      new Promise<void>((resolve, reject) => stream.write(detach(bytes), error => (error ? reject(error) : resolve()))),
     )
 }

@@ -1,10 +1,30 @@
 import { execFileSync, fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
 /** Runs a program to its end, and throws if it fails. Its standard output goes to the null device. */
 export const run = (program, ...parameters) =>
   execFileSync(program, parameters, { stdio: ['ignore', 'ignore', 'inherit'] })
+
+const TICKS_PER_SECOND = 100
+
+/** The processor time of all children that have ended. */
+function childSeconds() {
+  if (process.platform !== 'linux') return NaN
+  const [user, system] = readFileSync('/proc/self/stat', 'latin1').split(') ')[1].split(' ').slice(13, 15)
+  return (Number(user) + Number(system)) / TICKS_PER_SECOND
+}
+
+/** Like `run`. On Linux it returns the processor time and, for Node, the main thread's share of it and the peak memory. */
+export function usageOf(program, ...parameters) {
+  if (program === process.execPath)
+    parameters.unshift('--require', fileURLToPath(new URL('usage.cjs', import.meta.url)))
+  const before = childSeconds()
+  const { status, output } = spawnSync(program, parameters, { stdio: ['ignore', 'ignore', 'inherit', 'pipe'] })
+  if (status !== 0) throw new Error(`${program} ended with status ${status}`)
+  return { cpu: childSeconds() - before, ...JSON.parse(String(output[3]) || '{}') }
+}
 
 export const outputOf = (program, ...parameters) =>
   execFileSync(program, parameters, { stdio: 'pipe', maxBuffer: Infinity })

@@ -14,6 +14,7 @@ export const speedOver = bytes => ({ name: 'MB/s', of: seconds => bytes / 1e6 / 
 export const seconds = { name: 's', of: seconds => seconds }
 export const milliseconds = { name: 'ms', of: seconds => seconds * 1e3 }
 export const microsecondsEach = count => ({ name: 'µs', of: seconds => (seconds * 1e6) / count })
+export const percent = { name: '%', of: share => share * 100 }
 export const megabytes = { name: 'MB', of: bytes => bytes / 1e6 }
 
 const digits = new Intl.NumberFormat('en', { minimumSignificantDigits: 3, maximumSignificantDigits: 3 })

@@ -14,7 +14,8 @@ const groups = {
   pbzx: 'pbzx beside xz',
   threads: 'two threads beside one',
   aea: 'encryption beside the sum of its parts',
-  tree: 'the command beside three tars, on 15,000 files',
+  tree: 'the command and the pipelines beside three tars, on 15,000 files',
+  'slow-disk': 'eight writing threads beside one, where each open takes 4 ms',
   messages: '1 KB messages beside node:zlib',
   startup: 'the command beside an empty Node process',
   dmg: 'a disk image beside 7-Zip',
@@ -30,7 +31,7 @@ ${everyGroup.map(name => `  ${name.padEnd(10)}${groups[name]}`).join('\n')}
 
 Environment:
   LZFSE_REFERENCE  Apple's reference, compiled with -O3: the shared library, or the lzfse command
-  TMPDIR           where files are written, up to 6 GB of them
+  TMPDIR           where files are written, up to 10 GB of them
 
 It measures what npm run build last made. A wrong output fails the run; a missed target does not.`
 

@@ -4,7 +4,8 @@ import { join } from 'node:path'
 import { setImmediate, setTimeout } from 'node:timers/promises'
 import t from 'tap'
 import { createDmgStream, readDmgInfo } from 'aar-stream'
-import { isPoolOpen, workerCount } from '#lib/parallel/pool.js'
+import { coreCount } from '#lib/parallel/cores.js'
+import { isPoolOpen } from '#lib/parallel/pool.js'
 import { collect, mixed, noise } from '../support/data.js'
 import { buildDmg, diskOf, samplePartitions } from '../support/dmg.js'
 import { needs } from '../support/fixtures.js'
@@ -44,7 +45,7 @@ t.test('large chunks are decoded on the workers, and keep their order', async t 
   large[0].chunks.push({ kind: 'raw', data: noise(2.5 * MiB) }, { kind: 'zeros', size: 2.5 * MiB })
   const image = buildDmg(large)
   for (const threads of [1, 0]) t.ok((await read(image, { threads })).equals(diskOf(large)), `threads: ${threads}`)
-  t.equal(isPoolOpen(), workerCount() > 1)
+  t.equal(isPoolOpen(), coreCount() > 1)
 
   large[2].chunks[2].stored = noise(100)
   t.match(await failureOf(read(buildDmg(large))), { name: 'ArchiveError', code: 'AAR_CORRUPT', offset: Number })

@@ -1,32 +1,34 @@
 import { execFile } from 'node:child_process'
 import { once } from 'node:events'
-import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { promisify } from 'node:util'
+import { Worker } from 'node:worker_threads'
 import { build } from 'esbuild'
-import { Piscina } from 'piscina'
 import t from 'tap'
 import * as aar from 'aar-stream'
-import { JOBS_PER_WORKER, workerCount } from '#lib/parallel/pool.js'
+import { coreCount } from '#lib/parallel/cores.js'
+import { CALLS_PER_WORKER } from '#lib/parallel/pool.js'
 import { inChunksOf, mixed, noise, sha256 } from '../support/data.js'
 import { needs } from '../support/fixtures.js'
 import { through } from '../support/streams.js'
 
 const KiB = 1024
-const needsCores = needs('two cores', availableParallelism() > 1)
+const needsCores = needs('two cores', coreCount() > 1)
 
 const workers = []
 process.on('worker', worker => workers.push(worker))
 
 let jobsSent = 0
 let onJob = () => {}
-const { run } = Piscina.prototype
-Piscina.prototype.run = function (request, options) {
-  const running = run.call(this, request, options)
-  if (request) onJob(++jobsSent)
-  return running
+const { postMessage } = Worker.prototype
+Worker.prototype.postMessage = function (...message) {
+  postMessage.apply(this, message)
+  onJob(++jobsSent)
 }
+
+/** Of the three pieces of 3 MiB, the first is done before a worker is worth starting. */
+const WORKERS_FOR_3_MIB = 2
 
 const text = mixed(256 * KiB)
 /** Every block of every stream differs from all others. */
@@ -60,14 +62,14 @@ t.test('small inputs start no worker, and a large one starts the pool', needsCor
   t.same(await outcomesOf(2), ['right', 'right'])
   t.equal(workers.length, 0)
   await aar.compress(Buffer.alloc(3072 * KiB, text))
-  t.equal(workers.length, workerCount())
+  t.equal(workers.length, WORKERS_FOR_3_MIB)
 })
 
 t.test('200 streams at once share the pool, and do not mix their data', needsCores, async t => {
   const before = jobsSent
   t.same([...new Set(await outcomesOf(200))], ['right'])
   t.ok(jobsSent - before >= 200 * 3, 'the work went to the workers')
-  t.equal(workers.length, workerCount())
+  t.equal(workers.length, coreCount())
 })
 
 t.test('the waiting jobs of a destroyed stream never run', needsCores, async t => {
@@ -79,7 +81,7 @@ t.test('the waiting jobs of a destroyed stream never run', needsCores, async t =
   await Promise.all(streams.map(stream => once(stream.destroy(), 'close')))
   // These queue behind whatever was left.
   await aar.compress(text, { blockSize: text.length })
-  t.ok(jobsSent - before <= workerCount() * JOBS_PER_WORKER + 1, `${jobsSent - before} more jobs were sent`)
+  t.ok(jobsSent - before <= coreCount() * CALLS_PER_WORKER + 1, `${jobsSent - before} more jobs were sent`)
 })
 
 t.test('a worker that dies fails its streams and no others, and is replaced', needsCores, async t => {
@@ -90,7 +92,7 @@ t.test('a worker that dies fails its streams and no others, and is replaced', ne
     onJob = count => count === fatal && workers.find(({ threadId }) => threadId >= 0).terminate()
     failures = (await outcomesOf(40)).filter(outcome => outcome !== 'right')
   }
-  t.ok(failures.length >= 1 && failures.length <= JOBS_PER_WORKER, `${failures.length} streams failed`)
+  t.ok(failures.length >= 1 && failures.length <= CALLS_PER_WORKER, `${failures.length} streams failed`)
   t.ok(
     failures.every(error => /worker/i.test(error.message)),
     String(failures),
@@ -110,7 +112,7 @@ const node = async (...words) =>
 const digest = sha256(aar.compressSync(Buffer.alloc(3072 * KiB, 'some text')))
 
 t.test('a process exits by itself, with streams finished, aborted and forgotten', needsCores, async t => {
-  t.same(await node(program), { digest, workers: workerCount(), isHeld: false })
+  t.same(await node(program), { digest, workers: WORKERS_FOR_3_MIB, isHeld: false })
 })
 
 t.test('in a bundle, the work runs inline', async t => {

@@ -19,6 +19,7 @@ interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
   imanifest?: string
   listFormat?: 'text' | 'json'
   strip?: number
+  wt?: number
   enableHoles?: boolean
   externalLinks?: boolean
   preserveSetuid?: boolean
@@ -74,6 +75,11 @@ export const extract: Verb = {
       .option('--imanifest <file>', 'choose entries from this manifest, and read only their blocks')
       .option('--strip <count>', 'drop leading components from each path', values.count)
       .option('--enable-holes', 'make sparse files')
+      .option(
+        '--wt <count>',
+        'how many threads create files; more than there are cores can pay on a slow disk',
+        values.count,
+      )
       .option('--no-external-links', 'refuse symbolic links that lead out of the directory')
       .option('--preserve-setuid', 'keep setuid and setgid bits')
       .addOption(new Option('--no-enable-holes').hideHelp())
@@ -88,6 +94,7 @@ export const extract: Verb = {
       ...options,
       protectedFiles: run.files.inputs.map(({ file }) => file),
       strip: flags.strip,
+      writeThreads: flags.wt,
       sparse: flags.enableHoles ?? false,
       allowExternalLinks: flags.externalLinks,
       preserveOwner: process.getuid?.() === 0,

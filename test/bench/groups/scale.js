@@ -21,7 +21,7 @@ async function memoryRows(verbs, total, shapeOf) {
   const whole = await inChild(shapeOf(total))
   const row = { work: `Memory, ${total / 1e9} GB ${verbs}`, unit: megabytes, ours: whole.peak }
   return [
-    boundRow({ ...row, atMost: 200 }),
+    boundRow({ ...row, atMost: 180 }),
     ratioRow({ ...row, peer: `ourselves on ${total / 1e10} GB`, theirs: tenth.peak, atMost: SAME }),
   ]
 }
@@ -39,6 +39,7 @@ async function entryRows(samplePath, count, rounds) {
   const peaks = { ours: middle(many, 'peak'), theirs: middle(few, 'peak') }
   return [
     ratioRow({ work: `Time for each of ${entries}`, peer, unit: microsecondsEach(count), ...times, atMost: SAME }),
+    boundRow({ work: `Memory, ${entries}`, unit: megabytes, ours: peaks.ours, atMost: 180 }),
     ratioRow({ work: `Memory, ${entries}`, peer, unit: megabytes, ...peaks }),
   ]
 }

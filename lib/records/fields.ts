@@ -123,6 +123,9 @@ export function timespecOf(date: Date): Timespec {
 
 const isWhole = (value: unknown): value is number | bigint => typeof value === 'bigint' || Number.isSafeInteger(value)
 
+const narrowestWidth = (value: number | bigint, type: 'uint' | 'blob') =>
+  value < 2 ** 8 && type === 'uint' ? 1 : value < 2 ** 16 ? 2 : value < 2 ** 32 ? 4 : 8
+
 /** The value of a field as bytes, or nothing if it is not one of its type or does not fit its width. */
 function encodeValue(field: FieldInit): ByteString | undefined {
   switch (field.type) {
@@ -131,7 +134,7 @@ function encodeValue(field: FieldInit): ByteString | undefined {
     case 'uint':
     case 'blob': {
       const { value } = field
-      const narrowest = value < 2 ** 8 && field.type === 'uint' ? 1 : value < 2 ** 16 ? 2 : value < 2 ** 32 ? 4 : 8
+      const narrowest = narrowestWidth(value, field.type)
       const { width = narrowest } = field
       const fits = isWhole(value) && value >= 0 && value < 2 ** 64 && width >= narrowest && width <= 8
       return fits ? writeNumber(value, width) : undefined
@@ -158,6 +161,17 @@ function encodeValue(field: FieldInit): ByteString | undefined {
 /** A string field whose value is bytes already. */
 export function encodeString(key: string, value: ByteString): ByteString {
   return `${key}P${writeNumber(value.length, STRING_LENGTH_SIZE)}${value}`
+}
+
+/** The narrowest field for a number that is known to fit. */
+export function encodeNumber(key: string, value: number | bigint, type: 'uint' | 'blob' = 'uint'): ByteString {
+  const width = narrowestWidth(value, type)
+  return key + (characters[type][width] as string) + writeNumber(value, width)
+}
+
+export function encodeTime(key: string, seconds: bigint, nanoseconds: number): ByteString {
+  const whole = writeNumber(BigInt.asUintN(64, seconds), SECONDS_SIZE)
+  return nanoseconds === 0 ? `${key}S${whole}` : `${key}T${whole}${writeNumber(nanoseconds, 4)}`
 }
 
 export function encodeField(field: FieldInit): ByteString {

@@ -4,8 +4,10 @@ import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
 import { checkLimit, resolveLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
+import { detach, release } from '../parallel/buffers.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromNothing } from '../streams/stage.js'
+import { run, toSteps, type Steps } from '../streams/steps.js'
 import { parseACL, parseXAT, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
 import { clustersOf } from './clusters.js'
 import { numberOf, type Header } from './header.js'
@@ -107,7 +109,7 @@ class Cursor {
     const number = ++this.#entryCount
     const header = await this.#inTurn(() => {
       this.#passed = new Map()
-      return this.#reader.nextHeader()
+      return run(this.#reader.nextHeader())
     })
     return header && entryOver(header, key => this.#pieces(number, header, key), this.#bounds)
   }
@@ -115,7 +117,7 @@ class Cursor {
   /** An iterator ends only after its pending read, and a stalled input would never answer that: `interrupt` does. */
   async leave(interrupt: () => void): Promise<void> {
     this.#entryCount++
-    const closed = this.#reader.close()
+    const closed = this.#turn.catch(() => {}).then(() => run(this.#reader.close()))
     if (this.#openTurns === 0) return closed
     closed.catch(() => {})
     interrupt()
@@ -137,9 +139,10 @@ class Cursor {
         if (number !== this.#entryCount || (this.#passed.get(key) ?? 0) !== received) return undefined
         for (;;) {
           const found = this.#reader.nextKey as string
-          const bytes = await this.#reader.nextPiece()
+          const bytes = await run(this.#reader.nextPiece())
           this.#passed.set(found, (this.#passed.get(found) ?? 0) + bytes.length)
-          if (found === key) return bytes
+          if (found === key) return detach(bytes)
+          release(bytes)
         }
       })
       if (!bytes) {
@@ -159,23 +162,25 @@ class Cursor {
  * @example
  * for await (const entry of entries(records)) console.log(entry.header.path, await entry.text())
  */
-export function entries(
+export async function* entries(
   records: AsyncIterable<ArchiveRecord> | Iterable<ArchiveRecord> | AsyncIterable<unknown>,
-): AsyncGenerator<Entry, void> {
-  return entriesWithin(records, {})
-}
-
-export async function* entriesWithin(
-  records: AsyncIterable<unknown> | Iterable<unknown>,
-  bounds: EntryBounds,
 ): AsyncGenerator<Entry, void> {
   if (typeof records !== 'object' || !records || !(Symbol.asyncIterator in records || Symbol.iterator in records)) {
     throw invalidArgument(`entries() takes a stream of records, not ${describeType(records)}`)
   }
+  yield* entriesOf(toSteps<unknown>(records), {}, () => (records as Partial<Readable>).destroy?.())
+}
+
+/** `interrupt` ends a wait for input, should the loop be left during one. */
+export async function* entriesOf(
+  records: Steps<void, unknown>,
+  bounds: EntryBounds,
+  interrupt: () => void,
+): AsyncGenerator<Entry, void> {
   const cursor = new Cursor(new RecordReader(records), bounds)
   try {
     for (let entry; (entry = await cursor.nextEntry());) yield entry
   } finally {
-    await cursor.leave(() => (records as Partial<Readable>).destroy?.())
+    await cursor.leave(interrupt)
   }
 }

@@ -1,12 +1,13 @@
 import { describeType, invalidArgument } from '../errors.js'
 import { isBytes, toBuffer, type Bytes } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
-import { spooled, type SpoolOptions } from '../streams/spool.js'
+import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
+import { forEach, isPromiseLike, type Steps } from '../streams/steps.js'
 import { encodeACL, encodeXAT, type AccessEntry } from './attribute-blobs.js'
 import type { FieldInit } from './fields.js'
 import { Header, refuseSpreadCopy } from './header.js'
 import type { HeaderInit } from './properties.js'
-import { dataRecords, type ArchiveRecord } from './records.js'
+import { dataRecords, type Records } from './records.js'
 
 /** The contents of a file: text, bytes, or a stream or other iterable of them. */
 export type EntryData = string | Bytes | Blob | AsyncIterable<string | Bytes> | Iterable<string | Bytes>
@@ -31,16 +32,17 @@ export function isEntryInput(value: unknown): value is EntryInput {
 type Chunks = AsyncIterable<unknown> | Iterable<unknown>
 
 /** A caller's stream may stall, and must not keep ours from closing. */
-async function* chunksOf(data: Chunks, context: StageContext): AsyncIterable<Buffer> {
+function* chunksOf(data: Chunks, context: StageContext): Steps<void, Buffer> {
   const iterator = Symbol.asyncIterator in data ? data[Symbol.asyncIterator]() : data[Symbol.iterator]()
   try {
-    for (let next; !(next = await context.untilStopped(iterator.next())).done;) {
+    for (let next; !(next = yield* context.waitFor(iterator.next())).done;) {
       const bytes = toBuffer("A chunk of an entry's data", next.value)
       context.countInput(bytes.length)
       yield bytes
     }
   } finally {
-    Promise.resolve(iterator.return?.()).catch(() => {})
+    const closing: unknown = iterator.return?.()
+    if (closing instanceof Promise) closing.catch(() => {})
   }
 }
 
@@ -57,49 +59,45 @@ function sourceOf(data: unknown = ''): { chunks: Chunks; size?: number } {
 }
 
 /** The records of one entry whose data is `bytes`. */
-export async function* recordsOfEntry(
+export function* recordsOfEntry(
   { xattrs, acl, size, ...init }: Omit<EntryInput, 'data'>,
-  bytes: AsyncIterable<Uint8Array>,
+  bytes: Steps<void, Uint8Array>,
   options: SpoolOptions,
-): AsyncIterable<ArchiveRecord> {
+): Records {
   const blobs = Object.entries({ XAT: xattrs && encodeXAT(xattrs), ACL: acl && encodeACL(acl) })
   const blobFields = blobs.flatMap(([key, blob]): FieldInit[] =>
     blob?.length ? [{ key, type: 'blob', value: blob.length }] : [],
   )
   const headerFor = (size: number) => new Header({ ...init, size, fields: [...(init.fields ?? []), ...blobFields] })
 
-  async function* records(bytes: AsyncIterable<Uint8Array>, size: number): AsyncIterable<ArchiveRecord> {
+  function* records(bytes: Steps<void, Uint8Array>, size: number): Records {
     const header = headerFor(size)
     if (size > 0 && header.type !== 'file' && header.type !== 'metadata') {
       throw invalidArgument(`The entry ${header.path} is a ${header.type}, which holds no data`, { path: header.path })
     }
     yield { kind: 'header', header }
-    for await (const chunk of bytes) yield* dataRecords(header, 'DAT', chunk)
+    yield* forEach(bytes, chunk => dataRecords(header, 'DAT', chunk))
     for (const [key, blob] of blobs) if (blob) yield* dataRecords(header, key, blob)
   }
 
   // A mistake in the header shows before the data is read.
   if (size === undefined) headerFor(0)
-  yield* size === undefined ? spooled(bytes, options, records) : records(bytes, size)
+  yield* size === undefined ? spooledSteps(bytes, options, records) : records(bytes, size)
 }
 
 const destroy = (data: unknown) => (data as { destroy?: () => void } | undefined)?.destroy?.()
 
-export async function* recordsOfInput(
-  entry: EntryInput,
-  context: StageContext,
-  options: SpoolOptions,
-): AsyncIterable<ArchiveRecord> {
+export function* recordsOfInput(entry: EntryInput, context: StageContext, options: SpoolOptions): Records {
   refuseSpreadCopy(entry)
   if (entry instanceof Header) throw invalidArgument("A header goes in a record: write { kind: 'header', header }")
   const { data, ...init } = entry
-  const opening = typeof data === 'function' ? Promise.resolve(data()) : undefined
+  const opening = typeof data === 'function' ? data() : data
   try {
-    const { chunks, size } = sourceOf(opening ? await context.untilStopped(opening) : data)
+    const { chunks, size } = sourceOf(yield* context.waitFor(opening))
     yield* recordsOfEntry({ ...init, size: init.size ?? size }, chunksOf(chunks, context), options)
   } finally {
     // Ending its iterator is not enough for a stream that is stalled, or that was never read.
-    if (opening) opening.then(destroy).catch(() => {})
-    else destroy(data)
+    if (isPromiseLike(opening)) opening.then(destroy, () => {})
+    else destroy(opening)
   }
 }

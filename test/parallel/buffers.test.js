@@ -3,24 +3,33 @@ import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import t from 'tap'
 import * as aar from 'aar-stream'
-import { giveBack, lend } from '#lib/codecs/loans.js'
+import { allocate, free, isPooled, release } from '#lib/parallel/buffers.js'
 import { mixed, noise } from '../support/data.js'
 
-t.test('a loan ends with its last byte, in whatever order they come back', async t => {
-  const bytes = Buffer.alloc(100_000)
-  lend(bytes)
-  giveBack(bytes.subarray(60_000))
-  giveBack(bytes.subarray(0, 59_999))
-  t.equal(bytes.length, 100_000)
-  giveBack(bytes.subarray(59_999, 60_000))
-  t.equal(bytes.length, 0)
+t.test('a buffer returns to the pool with its last byte, in whatever order they are released', async t => {
+  const bytes = allocate(100_000)
+  release(bytes.subarray(60_000))
+  release(bytes.subarray(0, 59_999))
+  t.not(allocate(100_000).buffer, bytes.buffer)
+  release(bytes.subarray(59_999, 60_000))
+  t.equal(allocate(100_000).buffer, bytes.buffer)
 })
 
-t.test("neither a caller's buffer nor Node's pool is ever freed", async t => {
-  const [own, pooled] = [Buffer.alloc(100_000), Buffer.from('pooled')]
-  giveBack(own)
-  giveBack(lend(pooled))
-  t.same([own.length, String(pooled)], [100_000, 'pooled'])
+t.test("neither a caller's buffer nor Node's pool is ever freed or reused", async t => {
+  const [own, small] = [Buffer.alloc(2 ** 17), Buffer.from('pooled')]
+  release(own)
+  release(small)
+  free(small)
+  t.same([own.length, String(small), isPooled(allocate(6))], [2 ** 17, 'pooled', false])
+  t.not(allocate(own.length).buffer, own.buffer)
+})
+
+t.test('only a buffer that holds nothing else is freed', async t => {
+  const whole = Buffer.alloc(100_000)
+  free(whole.subarray(1))
+  t.equal(whole.length, 100_000)
+  free(whole)
+  t.equal(whole.length, 0)
 })
 
 /** Blocks that are stored and blocks that are compressed, in files below and above a block's size. */
@@ -29,7 +38,7 @@ const sizes = [0, 100, 5000, 70_000, 300_000, 1 << 20, data.length]
 const blockSize = 1 << 18
 const key = aar.generateKey()
 
-t.test('jobs that lend give the same bytes as those that do not', async t => {
+t.test('jobs give the right bytes, though their buffers are reused', async t => {
   const root = t.testdir({ tree: Object.fromEntries(sizes.map(size => [size, data.subarray(0, size)])) })
   const wrappings = [{ blockSize }, { blockSize, threads: 1 }, { algorithm: 'none' }, { key }]
   for (const [index, options] of wrappings.entries()) {
@@ -46,7 +55,7 @@ t.test('jobs that lend give the same bytes as those that do not', async t => {
   }
 })
 
-t.test('the blocks in a lent segment are jobs of their own', async t => {
+t.test('the blocks in a pooled segment are calls of their own', async t => {
   const root = t.testdir({ tree: { file: data } })
   const [packed, sealed] = [join(root, 'packed'), join(root, 'sealed')]
   await aar.createArchive(join(root, 'tree'), packed, { blockSize: 1 << 16 })
@@ -64,7 +73,7 @@ t.test('what a job hands to a caller stays as it is, also after our own streams 
     final: done => next.end(done),
   })
   await aar.decompressFile(join(root, 'packed'), output)
-  await aar.decompressFile(join(root, 'packed'), join(root, 'lent'))
+  await aar.decompressFile(join(root, 'packed'), join(root, 'pooled'))
   t.ok(Buffer.concat(kept).equals(data))
-  t.ok(fs.readFileSync(join(root, 'lent')).equals(data))
+  t.ok(fs.readFileSync(join(root, 'pooled')).equals(data))
 })

@@ -1,6 +1,7 @@
-import { giveBack } from '../codecs/loans.js'
 import { describeType, invalidArgument, type ArchiveError } from '../errors.js'
 import { checkLimit, KiB, type Limits } from '../limits.js'
+import { detach, release } from '../parallel/buffers.js'
+import { close, Wait, type Steps } from '../streams/steps.js'
 import type { BlobSize } from './header-bytes.js'
 import { Header, refuseSpreadCopy } from './header.js'
 
@@ -28,12 +29,17 @@ export interface DataRecord {
 export type ArchiveRecord = HeaderRecord | DataRecord
 
 /** An object stream counts records and not bytes, so its memory is bounded only if each record is. */
-export const MOST_RECORD_SIZE = 256 * KiB
+export const MAX_RECORD_SIZE = 256 * KiB
+
+/** What every container gives, and every consumer of entries takes. */
+export type Records = Steps<void, ArchiveRecord>
 
 /** Bytes of any length, as data records. */
-export function* dataRecords(header: Header, key: string, bytes: Uint8Array): Iterable<DataRecord> {
-  for (let start = 0; start < bytes.length; start += MOST_RECORD_SIZE) {
-    yield { kind: 'data', header, key, bytes: bytes.subarray(start, start + MOST_RECORD_SIZE) }
+export function* dataRecords(header: Header, key: string, bytes: Uint8Array): Records {
+  const { length } = bytes
+  for (let start = 0; start < length; start += MAX_RECORD_SIZE) {
+    const piece = length <= MAX_RECORD_SIZE ? bytes : bytes.subarray(start, start + MAX_RECORD_SIZE)
+    yield { kind: 'data', header, key, bytes: piece }
   }
 }
 
@@ -57,14 +63,14 @@ function checkRecord(value: unknown): ArchiveRecord {
  * an entry ends, so it never reads ahead.
  */
 export class RecordReader {
-  readonly #records: AsyncIterator<unknown> | Iterator<unknown>
+  readonly #records: Steps<unknown, unknown>
   #header: Header | undefined
-  /** The blobs that are not yet whole. The current one is last. */
+  /** The blobs that are not yet complete. The current one is last. */
   #blobs: BlobSize[] = []
   #received = 0
 
-  constructor(records: AsyncIterable<unknown> | Iterable<unknown>) {
-    this.#records = Symbol.asyncIterator in records ? records[Symbol.asyncIterator]() : records[Symbol.iterator]()
+  constructor(records: Steps<unknown, unknown>) {
+    this.#records = records
   }
 
   /** The key of the blob that the next piece belongs to, or nothing at the end of the entry. */
@@ -73,23 +79,20 @@ export class RecordReader {
   }
 
   /** Discards what is left of the current entry, and returns the next header, or nothing at the end. */
-  async nextHeader(): Promise<Header | undefined> {
-    while (this.nextKey !== undefined) giveBack(await this.nextPiece())
-    for (;;) {
-      const next = await this.#records.next()
-      if (next.done) return undefined
-      const record = checkRecord(next.value)
+  *nextHeader(): Steps<Header | undefined> {
+    while (this.#blobs.length > 0) yield* this.skipPiece()
+    for (let record; (record = yield* this.#next());) {
       if (record.kind === 'header') return this.#begin(record.header)
       if (!this.#header) throw invalidArgument('A data record came before any header record')
       if (record.bytes.length > 0) throw this.#mismatch(`more ${record.key} bytes than its header declares`)
     }
+    return undefined
   }
 
-  /** The next piece of the blob that {@link nextKey} names. */
-  async nextPiece(): Promise<Uint8Array> {
+  /** The next piece of the blob that {@link nextKey} names. `look` sees it first. */
+  *nextPiece(look?: (bytes: Uint8Array) => void): Steps<Uint8Array> {
     const { key, size } = this.#blobs.at(-1) as BlobSize
-    const next = await this.#records.next()
-    const record = next.done ? undefined : checkRecord(next.value)
+    const record = yield* this.#next()
     if (record?.kind !== 'data' || (record.key !== key && record.bytes.length > 0)) {
       throw this.#mismatch(`${this.#received} ${key} bytes, and its header declares ${size}`)
     }
@@ -99,29 +102,42 @@ export class RecordReader {
       this.#blobs.pop()
       this.#received = 0
     }
+    look?.(record.bytes)
     return record.bytes
   }
 
-  /** The pieces of the first unread blob with this key. The blobs before it are discarded. */
-  async *pieces(key: string): AsyncIterable<Uint8Array> {
-    const blob = this.#blobs.findLast(blob => blob.key === key)
-    while (blob && this.#blobs.at(-1) !== blob) await this.nextPiece()
-    while (blob && this.#blobs.at(-1) === blob) yield await this.nextPiece()
+  *skipPiece(look?: (bytes: Uint8Array) => void): Steps {
+    release(yield* this.nextPiece(look))
   }
 
-  /** The whole of the blob that {@link nextKey} names, which holds attributes. */
-  async attributeBlob(limits: Limits): Promise<Buffer> {
-    const { key, size } = this.#blobs.at(-1) as BlobSize
+  /** The pieces of the first unread blob with this key. The blobs before it are discarded. */
+  *pieces(key: string): Steps<void, Uint8Array> {
+    const blob = this.#blobs.findLast(blob => blob.key === key)
+    while (blob && this.#blobs.at(-1) !== blob) yield* this.skipPiece()
+    while (blob && this.#blobs.at(-1) === blob) yield yield* this.nextPiece()
+  }
+
+  /** All of the blob that {@link nextKey} names, which holds attributes. */
+  *attributeBlob(limits: Limits): Steps<Buffer> {
+    const blob = this.#blobs.at(-1) as BlobSize
     const path = this.#header?.path
-    checkLimit(limits, 'attributeSize', size, `The size of the ${key} blob of ${path}`, { path })
+    checkLimit(limits, 'attributeSize', blob.size, `The size of the ${blob.key} blob of ${path}`, { path })
     const parts: Uint8Array[] = []
-    for await (const bytes of this.pieces(key)) parts.push(bytes)
+    while (this.#blobs.at(-1) === blob) parts.push(detach(yield* this.nextPiece()))
     return Buffer.concat(parts)
   }
 
-  /** Ends a generator or a stream behind the reader. */
-  async close(): Promise<void> {
-    await this.#records.return?.()
+  /** Ends whatever is behind the reader. */
+  close(): Steps {
+    return close(this.#records)
+  }
+
+  *#next(): Steps<ArchiveRecord | undefined> {
+    for (let step; !(step = this.#records.next()).done;) {
+      if (step.value instanceof Wait) yield step.value
+      else return checkRecord(step.value)
+    }
+    return undefined
   }
 
   #begin(header: Header): Header {

@@ -1,5 +1,6 @@
 import { ArchiveError, checkChoice, describeType, invalidArgument } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
+import type { Steps } from '../streams/steps.js'
 import type { AccessEntry, ExtendedAttributes } from './attribute-blobs.js'
 import type { Header } from './header.js'
 import type { EntryType } from './properties.js'
@@ -131,17 +132,18 @@ export class Messenger {
     return this.#filter[message] !== undefined
   }
 
-  /** Returns whether the answer was `'skip'`. A cancel or a throw stops the stream, so that no message follows it. */
-  send<Name extends Message>(message: Name, ...args: Arguments<Name>): boolean | Promise<boolean> {
-    return this.wants(message) && this.#call(message, args)
+  /** Whether it has callbacks in more than one of these groups, and so can tell if their calls overtake each other. */
+  seesOrderOf(...groups: Message[][]): boolean {
+    return groups.filter(group => group.some(message => this.wants(message))).length > 1
   }
 
-  async #call(message: Message, args: [string | Header, ...unknown[]]): Promise<boolean> {
+  /** Returns whether the answer was `'skip'`. A cancel or a throw stops the stream, so that no message follows it. */
+  *send<Name extends Message>(message: Name, ...args: Arguments<Name>): Steps<boolean> {
+    if (!this.wants(message)) return false
     this.#context.throwIfStopped()
     try {
       const answer = (this.#filter as Record<Message, (...args: unknown[]) => unknown>)[message](...args)
-      const isPending = typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function'
-      const skips = isSkip(message, isPending ? await this.#context.untilStopped(answer) : answer, args[0])
+      const skips = isSkip(message, yield* this.#context.waitFor(answer), args[0])
       this.#context.throwIfStopped()
       return skips
     } catch (error) {

@@ -1,0 +1,209 @@
+// The entries that are made at the end of the archive. Symbolic links come last, so nothing is written through one.
+import fs from 'node:fs'
+import { corrupt } from '../errors.js'
+import { checkLimit } from '../limits.js'
+import { pathLike, textOf, type ByteString } from '../records/byte-string.js'
+import { stringOf } from '../records/header.js'
+import type { StageContext } from '../streams/context.js'
+import type { Destination, Placed } from './destination.js'
+import type { Files } from './files.js'
+import { leadsOutside, type Probe } from './link-target.js'
+import type { Outcomes, Results } from './outcomes.js'
+import { safePath, unsafePath, type PathRules } from './safe-path.js'
+import type { WriteQueue } from './write-queue.js'
+
+/** An entry that has its name reserved. A member is a file whose data comes with a later member of its cluster. */
+type Pending = Placed &
+  ({ kind: 'member' } | { kind: 'hardlink'; source: ByteString | undefined } | { kind: 'symlink'; target: ByteString })
+
+type OfKind<Kind> = Pending & { kind: Kind }
+
+/** A file can get its data by way of one cluster of each kind. */
+const CLUSTER_ROUNDS = 3
+
+export interface LinksSettings {
+  destination: Destination
+  files: Files
+  queue: WriteQueue
+  outcomes: Outcomes
+  context: StageContext
+  pathRules: PathRules
+  allowExternalLinks: boolean
+}
+
+export class Links {
+  readonly #settings: LinksSettings
+  readonly #pending = new Map<ByteString, Pending>()
+  /** The pending hard links, by the path that they name. */
+  readonly #linksTo = new Map<ByteString, OfKind<'hardlink'>[]>()
+
+  constructor(settings: LinksSettings) {
+    this.#settings = settings
+  }
+
+  isReserved(path: ByteString): boolean {
+    return this.#pending.has(path)
+  }
+
+  /** Checks a link, or a file that has no data yet, and keeps its name for it. */
+  *reserve(entry: Placed): Results {
+    const pending = this.#pendingOf(entry)
+    yield* this.release(entry.path)
+    this.#settings.files.forget(entry.path)
+    this.#pending.set(entry.path, pending)
+    if (pending.kind !== 'hardlink' || !pending.source || pending.source === entry.path) return
+    if (!this.#linksTo.get(pending.source)?.push(pending)) this.#linksTo.set(pending.source, [pending])
+  }
+
+  /** The last entry of a name wins, also over one that was still to be made. */
+  *release(path: ByteString): Results {
+    const earlier = this.#pending.get(path)
+    if (!earlier) return
+    this.#pending.delete(path)
+    yield* this.#settings.outcomes.end(earlier.header, 'skipped')
+  }
+
+  /** A hard link means the file that had its source's name when the link came, so it is made before that one goes. */
+  *beforeReplacing(source: ByteString): Results {
+    const links = this.#linksTo.get(source)
+    if (!links || this.#pending.has(source) || !this.#isExtracted(source)) return
+    this.#linksTo.delete(source)
+    yield* this.#settings.queue.drain()
+    for (const link of links) if (this.#pending.get(link.path) === link) yield* this.#makeHardLink(link)
+  }
+
+  *makeAll(): Results {
+    yield* this.#makeMembers()
+    for (const link of this.#all('hardlink')) yield* this.#makeHardLink(link)
+    yield* this.#makeSymlinks()
+  }
+
+  #pendingOf(entry: Placed): Pending {
+    const { header, path } = entry
+    if (header.type === 'file') return { ...entry, kind: 'member' }
+    const target = stringOf(header, 'LNK')
+    const details = { path: header.path }
+    if (target === undefined) throw corrupt(`The link ${header.path} is damaged: it has no target`, details)
+    if (header.type === 'hardlink')
+      return { ...entry, kind: 'hardlink', source: safePath(target, this.#settings.pathRules) }
+    checkLimit(
+      this.#settings.context.limits,
+      'pathLength',
+      target.length,
+      'The length of the target of a link',
+      details,
+    )
+    if (target === '' || target.includes('\0')) throw unsafePath(path, 'the target of the link is empty, or holds NUL')
+    // An absolute target, or too many `..` at its start, is outside whatever else the archive brings.
+    this.#refuseExternal(path, target, /^(\/|(\.\.(\/|$))*)/.exec(target)?.[0], () => undefined)
+    return { ...entry, kind: 'symlink', target }
+  }
+
+  #all<Kind extends Pending['kind']>(kind: Kind): OfKind<Kind>[] {
+    return [...this.#pending.values()].filter((entry): entry is OfKind<Kind> => entry.kind === kind)
+  }
+
+  #isExtracted(path: ByteString): boolean {
+    const { destination } = this.#settings
+    return destination.hasWritten(path) && destination.look(path)?.isFile() === true
+  }
+
+  *#makeMembers(): Results {
+    const { files, queue, outcomes, context } = this.#settings
+    for (let round = 1; round <= CLUSTER_ROUNDS; round++) {
+      for (const member of this.#all('member')) {
+        yield* context.pause()
+        this.#pending.delete(member.path)
+        try {
+          yield* queue.waitFor(member.path)
+          if (yield* files.fromCluster(member)) continue
+          if (round === CLUSTER_ROUNDS)
+            throw unsafePath(member.path, 'its data is stored with a file that was not extracted')
+          this.#pending.set(member.path, member)
+        } catch (error) {
+          yield* outcomes.fail(member.header, error)
+        }
+      }
+      yield* queue.drain()
+    }
+  }
+
+  *#makeHardLink({ header, path, source }: OfKind<'hardlink'>): Results {
+    const { files, outcomes, context } = this.#settings
+    yield* context.pause()
+    this.#pending.delete(path)
+    const isMade = yield* outcomes.attempt(header, () => {
+      // A file whose name a later link has reserved is as good as replaced.
+      if (!source || this.#pending.has(source) || !this.#isExtracted(source)) {
+        throw unsafePath(path, 'it is a hard link to something that is not a file extracted with it')
+      }
+      files.link(source, path)
+    })
+    if (isMade) yield* outcomes.end(header)
+  }
+
+  *#makeSymlinks(): Results {
+    const { outcomes, context } = this.#settings
+    const made: OfKind<'symlink'>[] = []
+    try {
+      for (const link of this.#all('symlink')) {
+        yield* context.pause()
+        if (yield* outcomes.attempt(link.header, () => this.#makeSymlink(link))) made.push(link)
+      }
+      this.#pending.clear()
+      for (const link of made) {
+        yield* context.pause()
+        if (yield* outcomes.attempt(link.header, () => this.#confirm(link))) yield* outcomes.end(link.header)
+      }
+    } catch (error) {
+      // A run that ends early must not leave a link that was never confirmed, and leads out.
+      this.#pending.clear()
+      for (const link of made) {
+        try {
+          this.#confirm(link)
+        } catch {
+          continue
+        }
+      }
+      throw error
+    }
+  }
+
+  #makeSymlink(link: OfKind<'symlink'>): void {
+    const { destination } = this.#settings
+    this.#refuseExternal(link.path, link.target)
+    destination.place(link.path, location => fs.symlinkSync(pathLike(link.target), location))
+    destination.setAttributes(link, true)
+  }
+
+  /**
+   * Looks again once all links are made. One that failed, or a file system that ignores case, can have sent this one
+   * another way than was foreseen.
+   */
+  #confirm({ path, target }: OfKind<'symlink'>): void {
+    try {
+      this.#refuseExternal(path, target)
+    } catch (error) {
+      fs.unlinkSync(this.#settings.destination.locate(path))
+      throw error
+    }
+  }
+
+  readonly #probe: Probe = path => {
+    const { destination } = this.#settings
+    if (destination.isDirectory(path)) return 'directory'
+    const pending = this.#pending.get(path)
+    if (pending?.kind === 'symlink') return pending
+    const found = destination.look(path)
+    if (found?.isSymbolicLink()) return { target: destination.readLink(path) }
+    return found?.isDirectory() ? 'directory' : undefined
+  }
+
+  #refuseExternal(path: ByteString, target: ByteString, followed = target, probe = this.#probe): void {
+    if (this.#settings.allowExternalLinks || !leadsOutside(path, followed, probe, process.platform)) return
+    throw unsafePath(
+      path,
+      `its target ${textOf(target)} is outside the destination: set allowExternalLinks to allow that`,
+    )
+  }
+}

@@ -1,0 +1,200 @@
+// The work of archiving that any thread can run: examining files, reading small ones, and hashing large ones.
+import fs, { type BigIntStats } from 'node:fs'
+import { MiB } from '../limits.js'
+import { allocate, release } from '../parallel/buffers.js'
+import { toFailure, type Failure, type Result, type Task } from '../parallel/task.js'
+import { encodeXAT } from '../records/attribute-blobs.js'
+import { pathLike, toByteString, type ByteString } from '../records/byte-string.js'
+import { Digests, type DigestValues } from '../records/digests.js'
+import { encodeNumber, encodeString, encodeTime } from '../records/fields.js'
+import { PERMISSION_BITS, type EntryType } from '../records/properties.js'
+import { inodeOf } from '../streams/same-file.js'
+import { locate } from './tree.js'
+import { readXattrs } from './xattrs.js'
+
+const { constants } = fs
+
+/** Should a file turn into a link or a fifo after it was examined, opening it neither follows nor waits. */
+export const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
+
+/** A small file is read or written in one piece, as part of a batch. A large one is streamed. */
+export const isSmall = (size: number): boolean => size < 1 * MiB
+
+const NANOSECONDS = 1_000_000_000n
+const DISK_BLOCK_SIZE = 512
+
+const types = new Map<number, EntryType>([
+  [constants.S_IFREG, 'file'],
+  [constants.S_IFDIR, 'directory'],
+  [constants.S_IFLNK, 'symlink'],
+  [constants.S_IFIFO, 'fifo'],
+  [constants.S_IFCHR, 'character-device'],
+  [constants.S_IFBLK, 'block-device'],
+])
+
+export const typeOfMode = (mode: number): EntryType => types.get(mode & constants.S_IFMT) ?? 'socket'
+
+/** A Mac has the major number above 24 bits of minor. Linux scatters the bits of both. */
+function appleDevice(device: bigint): bigint {
+  if (process.platform !== 'linux') return BigInt.asUintN(32, device)
+  return (((device >> 8n) & 0xfffn) << 24n) | (device & 0xffn) | ((device >> 12n) & 0xffff00n)
+}
+
+function timeField(key: string, time: bigint): ByteString {
+  const nanoseconds = ((time % NANOSECONDS) + NANOSECONDS) % NANOSECONDS
+  return encodeTime(key, (time - nanoseconds) / NANOSECONDS, Number(nanoseconds))
+}
+
+/** Those of the wanted fields that `stat` can give, in Apple's order. They stand between the link and the digests. */
+function fieldsOf(stats: BigIntStats, type: EntryType, wanted: ReadonlySet<string>): ByteString {
+  const fields: ByteString[] = []
+  const number = (key: string, value: number | bigint) => wanted.has(key) && fields.push(encodeNumber(key, value))
+  if (type.endsWith('-device')) fields.push(encodeNumber('DEV', appleDevice(stats.rdev)))
+  number('UID', Number(stats.uid))
+  number('GID', Number(stats.gid))
+  number('MOD', Number(stats.mode) & PERMISSION_BITS)
+  // Node cannot read BSD flags, and Apple writes the field even when there are none.
+  number('FLG', 0)
+  if (wanted.has('CTM') && stats.birthtimeNs > 0) fields.push(timeField('CTM', stats.birthtimeNs))
+  if (wanted.has('MTM')) fields.push(timeField('MTM', stats.mtimeNs))
+  number('INO', BigInt.asUintN(64, stats.ino))
+  if (type === 'file') number('SIZ', Number(stats.size))
+  if (type === 'file') number('DUZ', Number(stats.blocks) * DISK_BLOCK_SIZE)
+  return fields.join('')
+}
+
+/** What `lstat` says of an entry. */
+export interface Examined {
+  type: EntryType
+  /** 0 for all but files. */
+  size: number
+  /** The encoded fields from the link target up to the digests. */
+  fields: ByteString
+  /** For a file that has other names. */
+  inode?: string
+  /** Differs once a file has been changed or replaced, unless its size tells. */
+  version: number
+  isIgnored?: boolean
+}
+
+export const versionOf = ({ ino, mtimeNs }: BigIntStats): number => Number(BigInt.asUintN(52, mtimeNs * 31n + ino))
+
+export interface FilesToExamine {
+  root: ByteString
+  paths: ByteString[]
+  /** The one path that is followed if it is a link. */
+  followed: ByteString
+  wanted: ReadonlySet<string>
+  ignoredInodes: string[]
+}
+
+function examine(path: ByteString, { root, followed, wanted, ignoredInodes }: FilesToExamine): Examined {
+  const location = locate(root, path)
+  const stats = (path === followed ? fs.statSync : fs.lstatSync)(location, { bigint: true })
+  const type = typeOfMode(Number(stats.mode))
+  const link = type === 'symlink' ? encodeString('LNK', fs.readlinkSync(location, 'latin1')) : ''
+  const size = type === 'file' ? Number(stats.size) : 0
+  const examined: Examined = { type, size, fields: link + fieldsOf(stats, type, wanted), version: versionOf(stats) }
+  if (type === 'file' && stats.nlink > 1) examined.inode = inodeOf(stats)
+  if (ignoredInodes.length > 0 && ignoredInodes.includes(inodeOf(stats))) examined.isIgnored = true
+  return examined
+}
+
+function orFailure<Value>(work: () => Value): Value | { failure: Failure } {
+  try {
+    return work()
+  } catch (error) {
+    return { failure: toFailure(error) }
+  }
+}
+
+export const examineFiles: Task<FilesToExamine, { entries: (Examined | { failure: Failure })[] }> = {
+  name: 'examineFiles',
+  run: (_input, files) => ({ entries: files.paths.map(path => orFailure(() => examine(path, files))) }),
+}
+
+export interface FilesToRead {
+  root: ByteString
+  paths: ByteString[]
+  /** For each path, the bytes to read, or -1 for none. They go into the output back to back. */
+  sizes: number[]
+  wanted: ReadonlySet<string>
+}
+
+/** What has been read of an entry besides its data. Most entries have none of it. */
+export interface Read {
+  xattrs?: ByteString
+  digests?: DigestValues
+  /** The file is no longer of the size that was asked for. */
+  change?: 'grew' | 'shrank'
+  failure?: Failure
+}
+
+/** Reads one byte more than `size`, if there is one, and returns how many bytes came. */
+function readInto(output: Buffer, start: number, size: number, location: string | Buffer): number {
+  const descriptor = fs.openSync(location, READ_FLAGS)
+  try {
+    let length = 0
+    for (let count = -1; count !== 0 && (length < size || count < 0); length += count) {
+      count = fs.readSync(descriptor, output, start + length, size + 1 - length, null)
+    }
+    return length
+  } finally {
+    fs.closeSync(descriptor)
+  }
+}
+
+function read(location: string | Buffer, size: number, wanted: ReadonlySet<string>, output: Buffer, start: number) {
+  const result: Read = {}
+  const attributes = wanted.has('XAT') ? readXattrs(location) : undefined
+  if (attributes?.size) result.xattrs = toByteString(encodeXAT(attributes))
+  if (size < 0) return result
+  const length = readInto(output, start, size, location)
+  if (length !== size) result.change = length > size ? 'grew' : 'shrank'
+  const digests = new Digests(wanted)
+  if (!digests.isEmpty) result.digests = digests.update(output.subarray(start, start + size)).values()
+  return result
+}
+
+/** The output needs one byte more than the sizes add up to. */
+export const readFiles: Task<FilesToRead, Result & { entries: Read[] }> = {
+  name: 'readFiles',
+  run(_input, { root, paths, sizes, wanted }, output) {
+    let end = 0
+    const entries = paths.map((path, index) => {
+      const size = sizes[index] as number
+      const start = end
+      end += Math.max(size, 0)
+      return orFailure(() => read(locate(root, path), size, wanted, output, start))
+    })
+    return { bytes: output.subarray(0, end), entries }
+  },
+}
+
+export interface FileToHash {
+  location: ByteString
+  /** Only this many bytes count. */
+  size: number
+  keys: string[]
+}
+
+/** There are no digests for a file that is shorter than `size`. */
+export const hashFile: Task<FileToHash, { digests?: DigestValues }> = {
+  name: 'hashFile',
+  run(_input, { location, size, keys }) {
+    const digests = new Digests(new Set(keys))
+    const descriptor = fs.openSync(pathLike(location), READ_FLAGS)
+    const chunk = allocate(Math.min(size, 1 * MiB))
+    try {
+      for (let count; size > 0; size -= count) {
+        count = fs.readSync(descriptor, chunk, 0, Math.min(size, chunk.length), null)
+        if (count === 0) return {}
+        digests.update(chunk.subarray(0, count))
+      }
+      return { digests: digests.values() }
+    } finally {
+      release(chunk)
+      fs.closeSync(descriptor)
+    }
+  },
+}

@@ -1,0 +1,97 @@
+import fs from 'node:fs'
+import type { Readable } from 'node:stream'
+import { peekSignature } from '../compression/signatures.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import { toBuffer } from '../streams/bytes.js'
+import type { StageContext } from '../streams/context.js'
+import { fileChunks } from '../streams/file-chunks.js'
+import { openSource, rangeOf, type RangeReader, type Source } from '../streams/random-access.js'
+import type { Job } from './job.js'
+
+/** What a job reads: a file's path, bytes, a random-access source, or a stream. */
+export type Input = Source | AsyncIterable<Uint8Array>
+
+/** The bytes of an input, or those inside one of its layers. Nothing is read until it is asked for. */
+export interface Content {
+  /** All of them, in one pass. */
+  bytes: ByteQueue
+  /** The same at any offset, where that is possible. Every call gives the same reader. */
+  ranges?: () => Promise<RangeReader>
+  /** Stopping it ends every wait for the input. */
+  context: StageContext
+}
+
+export const isStream = (input: unknown): input is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(input)
+
+export function once<Value>(make: () => Value): () => Value {
+  let made: Value | undefined
+  return () => (made ??= make())
+}
+
+/** The job closes the reader. */
+export async function openRanges(job: Job, source: Source): Promise<RangeReader> {
+  const reader = await openSource(source)
+  job.defer(() => reader.close())
+  return reader
+}
+
+/** The job closes the queue. */
+export function queueOf(job: Job, chunks: AsyncIterable<Uint8Array>): ByteQueue {
+  const queue = new ByteQueue(chunks)
+  job.defer(() => queue.close())
+  return queue
+}
+
+/** A wait for somebody else's bytes may never end, so it is given up once `context` stops. */
+export async function* interruptible(chunks: AsyncIterable<unknown>, context: StageContext): AsyncIterable<Uint8Array> {
+  const iterator = chunks[Symbol.asyncIterator]()
+  try {
+    for (let next; !(next = await context.untilStopped(iterator.next())).done;) {
+      yield toBuffer('A chunk of the input', next.value)
+    }
+  } finally {
+    Promise.resolve(iterator.return?.()).catch(() => {})
+  }
+}
+
+/** `context` counts the bytes that are read in one pass. */
+export async function openInput(
+  job: Job,
+  input: Input,
+  context = job.contextFor('bytesIn', 'totalBytes'),
+): Promise<Content> {
+  async function* counted(chunks: AsyncIterable<Uint8Array>, size?: number) {
+    if (size !== undefined) context.expectInput(size)
+    for await (const chunk of chunks) {
+      context.throwIfStopped()
+      context.countInput(chunk.length)
+      yield chunk
+    }
+    context.reportProgress()
+  }
+
+  if (typeof input === 'string') {
+    const path = input
+    const stats = await fs.promises.stat(path)
+    if (stats.isFile()) {
+      const bytes = queueOf(job, counted(fileChunks(path), stats.size))
+      return { bytes, ranges: once(() => openRanges(job, path)), context }
+    }
+    input = fs.createReadStream(path).on('error', () => {})
+  }
+  if (isStream(input)) {
+    const stream = input
+    job.defer(() => (stream as Partial<Readable>).destroy?.())
+    return { bytes: queueOf(job, counted(interruptible(stream, context))), context }
+  }
+  const reader = await openRanges(job, input)
+  const bytes = queueOf(job, counted(interruptible(rangeOf(reader, 0, reader.size), context), reader.size))
+  return { bytes, ranges: () => Promise.resolve(reader), context }
+}
+
+/** An input as a stream, and its first bytes. An input that cannot be read fails here, before anything is written. */
+export async function inputStream(job: Job, input: Input): Promise<{ stream: Readable; head: Buffer }> {
+  const { bytes, context } = await openInput(job, input)
+  const head = await peekSignature(bytes)
+  return { stream: job.source('bytes', context, () => bytes.rest()), head }
+}

@@ -1,0 +1,78 @@
+// The layers around an archive that is being written, as the options choose them.
+import type { Duplex } from 'node:stream'
+import { createEncodeStream } from '../archive/encode.js'
+import { createBlockCompressStream, DEFAULT_BLOCK_SIZE, type BlockCompressOptions } from '../compression/compress.js'
+import { writeStreamHeader } from '../compression/pbz.js'
+import { createEncryptedFileStream, createEncryptStream, type EncryptFileOptions } from '../encryption/encrypt.js'
+import { ArchiveError, invalidArgument } from '../errors.js'
+import type { StreamOptions } from '../streams/context.js'
+import { fromBytes } from '../streams/stage.js'
+import { standardStreamOf } from '../streams/standard-streams.js'
+import type { Job, Output, Stream } from './job.js'
+
+/**
+ * How an archive is wrapped. With a key it is encrypted, and otherwise compressed in `pbz` blocks. The algorithm
+ * `'none'` and no key give no wrapper at all.
+ */
+export interface WrapOptions extends EncryptFileOptions, BlockCompressOptions {
+  /** With false, the job fails if it has no entry to write, and replaces nothing. Default true. */
+  allowEmpty?: boolean
+  /** @internal */
+  replaces?: string
+}
+
+const encryptingKeys = ['key', 'password', 'recipientPublicKey', 'signingKey', 'signerPublicKey'] as const
+const encryptionSettings = [
+  'profile',
+  'authData',
+  'padding',
+  'checksum',
+  'segmentSize',
+  'segmentsPerCluster',
+  'scryptStrength',
+  'onSignatureKey',
+] as const
+
+/** Any sign that encryption was meant makes a missing key, such as an unset variable, an error. */
+export function needsEncrypting(output: Output | undefined, options: WrapOptions): boolean {
+  if (encryptingKeys.some(name => options[name] !== undefined)) return true
+  const stray = encryptionSettings.find(name => options[name] !== undefined)
+  if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
+  if (typeof output !== 'string' || !/\.aea$/i.test(output)) return false
+  throw new ArchiveError('AAR_KEY_REQUIRED', `${output} is named as an encrypted archive, and there is no key`)
+}
+
+/** With no entry and no wrapper there would be no bytes, which look like a failed download. */
+function neverEmpty(options: StreamOptions): Duplex {
+  return fromBytes('bytes', options, async function* (input) {
+    if (await input.atEnd()) yield writeStreamHeader({ algorithm: 'none', blockSize: DEFAULT_BLOCK_SIZE })
+    yield* input.rest()
+  })
+}
+
+/** The streams from bytes to an encrypted output. A file is patched in place, and needs no spool. */
+export function encrypting(job: Job, output: Output, options: EncryptFileOptions): Stream[] {
+  if (typeof output === 'string' && !standardStreamOf(output))
+    return [job.own(createEncryptedFileStream(output, options))]
+  return [job.own(createEncryptStream(options)), job.sink(output)]
+}
+
+/** The streams from records to an output. */
+export function wrapped(
+  job: Job,
+  output: Output,
+  options: WrapOptions,
+  ...figures: Parameters<Job['reporting']>
+): Stream[] {
+  const { limits, spoolDirectory, algorithm, blockSize } = options
+  const encoder = job.own(createEncodeStream({ limits, spoolDirectory }))
+  const last = { ...options, ...job.reporting(...figures) }
+  if (needsEncrypting(output, options)) {
+    return [encoder, ...encrypting(job, output, { ...last, segmentSize: options.segmentSize ?? blockSize })]
+  }
+  return [
+    encoder,
+    job.own(algorithm === 'none' ? neverEmpty(last) : createBlockCompressStream(last)),
+    job.sink(output, { ...options, ...job.reporting() }),
+  ]
+}

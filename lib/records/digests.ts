@@ -1,0 +1,83 @@
+import { createHash } from 'node:crypto'
+import { Cksum } from '../codecs/cksum.js'
+import { corrupt, type ArchiveError } from '../errors.js'
+import { bytesOf, type ByteString } from './byte-string.js'
+import { encodeField, type FieldInit } from './fields.js'
+import { numberOf, type Header } from './header.js'
+
+interface Hasher {
+  update(bytes: Uint8Array): unknown
+  digest(): Buffer
+}
+
+const hashers = new Map<string, () => Hasher>([
+  ['CKS', () => new Cksum()],
+  ['SH1', () => createHash('sha1')],
+  ['SH2', () => createHash('sha256')],
+  // The number is short for 384: this is not SHA-3.
+  ['SH3', () => createHash('sha384')],
+  ['SH5', () => createHash('sha512')],
+])
+
+export const digestKeys: readonly string[] = [...hashers.keys()]
+
+/** Digests by key, in a form that compares and crosses threads cheaply. */
+export type DigestValues = Partial<Record<string, ByteString>>
+
+/** The digests that a header has, if it has any. One of a wrong type is empty, and matches nothing. */
+export function storedDigests(header: Header): DigestValues | undefined {
+  let values: DigestValues | undefined
+  for (const key of digestKeys) {
+    const field = header.get(key)
+    if (field) (values ??= {})[key] = field.type === 'hash' ? field.value.toString('latin1') : ''
+  }
+  return values
+}
+
+export function fieldsOfDigests(values: DigestValues): FieldInit[] {
+  return Object.entries(values).map(([key, value = '']) => ({ key, type: 'hash', value: bytesOf(value) }))
+}
+
+export const encodeDigests = (values: DigestValues): ByteString => fieldsOfDigests(values).map(encodeField).join('')
+
+/** The first key for which `found` is not as expected. */
+export function mismatchOf(expected: DigestValues, found: DigestValues): string | undefined {
+  return Object.keys(expected).find(key => expected[key] !== found[key])
+}
+
+export function damagedData(path: string, key: string): ArchiveError {
+  return corrupt(`The data of ${path} is damaged: it does not match its ${key}`, { path })
+}
+
+/** Computes the digests of one file's data. */
+export class Digests {
+  readonly #hashers: [key: string, hasher: Hasher][] = []
+  size = 0
+
+  /** Computes those for which `wanted` has the key. */
+  constructor(wanted: { has(key: string): boolean }) {
+    for (const [key, create] of hashers) if (wanted.has(key)) this.#hashers.push([key, create()])
+  }
+
+  get isEmpty(): boolean {
+    return this.#hashers.length === 0
+  }
+
+  update(bytes: Uint8Array): this {
+    this.size += bytes.length
+    for (const [, hasher] of this.#hashers) hasher.update(bytes)
+    return this
+  }
+
+  /** Ends the computation. */
+  values(): DigestValues {
+    return Object.fromEntries(this.#hashers.map(([key, hasher]) => [key, hasher.digest().toString('latin1')]))
+  }
+
+  /** Ends the computation, and fails unless `header` agrees with it. */
+  verify(header: Header): void {
+    const hasItsSize = (numberOf(header, 'SIZ') ?? this.size) === this.size
+    const key = hasItsSize ? mismatchOf(storedDigests(header) ?? {}, this.values()) : 'SIZ'
+    if (key) throw damagedData(header.path, key)
+  }
+}
