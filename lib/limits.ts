@@ -68,6 +68,18 @@ export function resolveLimits(chosen?: Partial<Limits>): Readonly<Limits> {
   return limits
 }
 
+/** Where both set a limit, the lower one counts. */
+export function lowerLimits(one?: Partial<Limits>, other?: Partial<Limits>): Partial<Limits> {
+  const [first, second] = [resolveLimits(one), resolveLimits(other)]
+  const lower = (name: keyof Limits) =>
+    one?.[name] === undefined
+      ? second[name]
+      : other?.[name] === undefined
+        ? first[name]
+        : Math.min(first[name], second[name])
+  return Object.fromEntries(limitNames.map(name => [name, lower(name)]))
+}
+
 /** `what` names the quantity, as in "The size of a pbz block". */
 export function checkLimit(limits: Limits, name: keyof Limits, found: number, what: string, details?: ErrorDetails) {
   if (found <= limits[name]) return

@@ -1,4 +1,6 @@
 // Includes apply first, then excludes, then renames.
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import type { Command } from 'commander'
 import type { EntryType, Filter, Rename, Verdict } from '../index.js'
 import { readPathList } from './path-list.js'
@@ -85,7 +87,13 @@ async function rulesOf(run: Run, flags: SelectionFlags, way: 'include' | 'exclud
 /** All rules see the keys, so that each can note its matches. */
 const matchesAny = (rules: Rules[], keys: string[]) => rules.filter(rule => rule.matches(keys)).length > 0
 
-/** An exclude that matches nothing is normal, unless it shows that a pattern was meant. */
+/** Whether a value names a file from the working directory, or from the directory whose name `-D` puts in the paths. */
+function isOnDisk(run: Run, value: string): boolean {
+  const { D: directory = '.' } = run.command.opts<{ D?: string }>()
+  return [value, `/${value}`, join(directory, value)].some(path => existsSync(path))
+}
+
+/** An exclude that matches nothing is normal, unless it shows that a pattern or a path on disk was meant. */
 function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
   for (const value of unmatched) {
     let hint = ''
@@ -93,6 +101,7 @@ function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
       const instead = flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-regex for a pattern`
       hint = `: wildcards are taken literally${instead}`
     } else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
+    else if (flag.startsWith('-exclude-path') && isOnDisk(run, value)) hint = ': give the path as the archive has it'
     if (hint || !flag.startsWith('-exclude')) run.warn(`${flag} ${value || '.'} matched nothing${hint}`)
   }
 }
@@ -110,6 +119,7 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
   const hasIncludes = includesPaths || include.byType.length > 0 || renames !== undefined
   const rules = [...include.byPath, ...include.byType, ...exclude.byPath, ...exclude.byType, ...byName]
   const leadsToIncluded = new Set(include.paths.flatMap(prefixesOf))
+  const renamedFrom = (flags.rename?.length ?? 0) > 2 ? new Map<string, string>() : undefined
   let isEmpty = true
 
   const isExcluded = (prefixes: string[]) =>
@@ -141,7 +151,11 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
 
   function rename(path: string): string | undefined {
     const renamed = renames?.rename(path)
-    if (renamed !== undefined) isEmpty = false
+    if (renamed === undefined) return undefined
+    isEmpty = false
+    const earlier = renamedFrom?.get(renamed) ?? path
+    if (earlier !== path) run.warn(`-rename gives both ${earlier} and ${path} the path ${renamed || '.'}`)
+    renamedFrom?.set(renamed, path)
     return renamed
   }
 

@@ -5,6 +5,7 @@ import { formatOf } from '../codecs/table.js'
 import { checkInteger } from '../errors.js'
 import { checkLimit, GiB, KiB, resolveLimits } from '../limits.js'
 import { checkOptions, limitsOf } from '../options.js'
+import { countFreshOutput } from '../parallel/buffers.js'
 import { toBuffer, type Bytes } from '../streams/bytes.js'
 import {
   bareCompression,
@@ -125,6 +126,7 @@ export function decompressSync(data: Bytes, options: DecompressBufferOptions = {
   eachStream(input, format, options, stream => {
     const { output, consumed } = decoder.decode(stream, { maxLength, limits })
     parts.push(output)
+    countFreshOutput(output.length)
     maxLength -= output.length
     return consumed
   })

@@ -16,7 +16,7 @@ const MAX_SIZE_FOR_A_WORKER = 256 * 2 ** 20
 
 /** Up to `size` bytes of a file, in pieces. */
 export const contentsOf = (tree: Tree, path: ByteString, size: number): Steps<void, Buffer> =>
-  toSteps(fileChunks(tree.locate(path), READ_FLAGS, size))
+  toSteps(fileChunks(tree.locate(path), { size, isLimit: true, flags: READ_FLAGS }))
 
 /** The digests of the first `size` bytes of a file, or nothing if it is shorter. */
 export function* digestsOf(

@@ -12,6 +12,9 @@ export interface PathRules {
 /** Windows opens a device for these names, whatever their extension. The escapes are superscript digits in UTF-8. */
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)(\d|\xc2[\xb2\xb3\xb9])) *(\.|$)/i
 
+/** NUL, or a component that is empty, `.` or `..`. */
+const UNUSUAL = /\0|(^|\/)\.{0,2}(\/|$)/
+
 export function unsafePath(path: ByteString, why: string): ArchiveError {
   const text = textOf(path)
   return new ArchiveError('AAR_UNSAFE_PATH', `${text || 'The root entry'} is refused: ${why}`, { path: text })
@@ -33,6 +36,7 @@ export function safePath(path: ByteString, { platform, strip, limits }: PathRule
   if (path.length > limits.pathLength) {
     checkLimit(limits, 'pathLength', path.length, 'The length of a path', { path: textOf(path) })
   }
+  if (strip === 0 && platform !== 'win32' && path.length <= limits.pathDepth && !UNUSUAL.test(path)) return path
   if (path.includes('\0')) throw unsafePath(path, 'its path holds NUL')
   if (path.startsWith('/')) throw unsafePath(path, 'its path is absolute')
   if (path.includes('//')) throw unsafePath(path, 'its path has an empty component')

@@ -74,7 +74,7 @@ export async function openInput(
     const path = input
     const stats = await fs.promises.stat(path)
     if (stats.isFile()) {
-      const bytes = queueOf(job, counted(fileChunks(path), stats.size))
+      const bytes = queueOf(job, counted(fileChunks(path, { size: stats.size }), stats.size))
       return { bytes, ranges: once(() => openRanges(job, path)), context }
     }
     input = fs.createReadStream(path).on('error', () => {})

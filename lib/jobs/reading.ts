@@ -34,8 +34,9 @@ export type Found = Opening & { format: Format | undefined; outer: Format | unde
 /** Encryption, compression and the archive itself are the usual layers, which `limits.nesting` does not count. */
 const USUAL_LAYERS = 3
 
-function hasKeys({ key, password, recipientPrivateKey, signerPublicKey }: DecryptOptions): boolean {
-  const keys = [key, password, recipientPrivateKey, signerPublicKey === 'embedded' ? undefined : signerPublicKey]
+function hasKeys({ key, password, recipientPrivateKey, signerPublicKey, onSigner }: DecryptOptions): boolean {
+  // By itself, an embedded key proves nothing about who made an archive.
+  const keys = [key, password, recipientPrivateKey, signerPublicKey === 'embedded' ? onSigner : signerPublicKey]
   return keys.some(given => given !== undefined)
 }
 

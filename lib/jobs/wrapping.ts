@@ -38,8 +38,9 @@ export function needsEncrypting(output: Output | undefined, options: WrapOptions
   if (encryptingKeys.some(name => options[name] !== undefined)) return true
   const stray = encryptionSettings.find(name => options[name] !== undefined)
   if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
-  if (typeof output !== 'string' || !/\.aea$/i.test(output)) return false
-  throw new ArchiveError('AAR_KEY_REQUIRED', `${output} is named as an encrypted archive, and there is no key`)
+  const name = typeof output === 'object' && output && 'fd' in output && 'path' in output ? output.path : output
+  if (typeof name !== 'string' || !/\.aea$/i.test(name)) return false
+  throw new ArchiveError('AAR_KEY_REQUIRED', `${name} is named as an encrypted archive, and there is no key`)
 }
 
 /** With no entry and no wrapper there would be no bytes, which look like a failed download. */

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream'
 import { createConvertStream, type ConvertOptions } from '../archive/convert.js'
 import { createDirectoryStream, type DirectoryOptions } from '../disk/directory.js'
 import type { CountsFailures } from '../disk/outcomes.js'
+import { lowerLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { parseKeySet } from '../records/key-set.js'
 import type { Records } from '../records/records.js'
@@ -130,7 +131,17 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
     const selects = Boolean(rename) || filter?.convertExclude !== undefined
     // An entry inside a section can be chosen or renamed only once it is out of it.
     const { flatten = selects } = options
-    const reading = { threads, limits, ...from, spoolDirectory, insertFields, removeFields, rename, flatten, filter }
+    const reading = {
+      threads,
+      ...from,
+      limits: lowerLimits(limits, from.limits),
+      spoolDirectory,
+      insertFields,
+      removeFields,
+      rename,
+      flatten,
+      filter,
+    }
     const removed = parseKeySet('removeFields', removeFields)
     const keepsData = !removed.has('DAT') && !removed.has('ALL')
     const guards = guardsFor(job, options, keepsData && noOrphans(), keepsData && selects && new NoConflicts())

@@ -20,11 +20,9 @@ export function cpuQuota(read = readOrEmpty): number {
     if (controllers !== '' && !controllers.split(',').includes('cpu')) continue
     // A parent's quota counts too, and in a container the group is mounted as the root.
     for (let path = group, below = ''; path !== below; below = path, path = posix.dirname(path)) {
-      const directory = posix.join('/sys/fs/cgroup', controllers, path)
+      const setting = (name: string) => read(posix.join('/sys/fs/cgroup', controllers, path, name))
       const [quota, period] =
-        controllers === ''
-          ? read(`${directory}/cpu.max`).split(' ')
-          : [read(`${directory}/cpu.cfs_quota_us`), read(`${directory}/cpu.cfs_period_us`)]
+        controllers === '' ? setting('cpu.max').split(' ') : [setting('cpu.cfs_quota_us'), setting('cpu.cfs_period_us')]
       const cores = Number(quota) / Number(period)
       if (cores > 0) lowest = Math.min(lowest, cores)
     }

@@ -33,14 +33,29 @@ export interface BlobSize {
 
 export const keyOf = (field: ByteString): string => field.slice(0, KEY_SIZE)
 
+const codeAt = (text: string, start: number) =>
+  text.charCodeAt(start) | (text.charCodeAt(start + 1) << 10) | (text.charCodeAt(start + 2) << 20)
+
+// A header is asked for a score of fields in a row, so the last one keeps an index. Headers themselves stay small.
+let indexed: ByteString = ''
+let keyCodes: number[] = []
+let starts: number[] = []
+
+function index(encoded: ByteString): void {
+  indexed = encoded
+  keyCodes = []
+  starts = []
+  for (let start = PREFIX_SIZE; start < encoded.length; start = fieldEnd(encoded, start)) {
+    keyCodes.push(codeAt(encoded, start))
+    starts.push(start)
+  }
+}
+
 /** Where the first field with this key starts, or -1. */
 export function findField(encoded: ByteString, key: string): number {
-  // Most lookups are for a field that is absent, and a search for its key tells that soonest.
-  if (!encoded.includes(key)) return -1
-  for (let start = PREFIX_SIZE; start < encoded.length; start = fieldEnd(encoded, start)) {
-    if (encoded.startsWith(key, start)) return start
-  }
-  return -1
+  if (encoded !== indexed) index(encoded)
+  const place = keyCodes.indexOf(codeAt(key, 0))
+  return place < 0 ? -1 : (starts[place] as number)
 }
 
 export function splitFields(encoded: ByteString): ByteString[] {

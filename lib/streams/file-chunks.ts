@@ -4,24 +4,29 @@ import { allocate, shorten } from '../parallel/buffers.js'
 
 const CHUNK_SIZE = 1 * MiB
 
-/** The bytes of a regular file, up to `maxLength`, read off the event loop and one chunk ahead. */
+/**
+ * The bytes of a regular file, read off the event loop and one chunk ahead. `size` is what `stat` gave. With `isLimit`
+ * no more than that is read, and otherwise the file may turn out longer, as those in /proc do.
+ */
 export async function* fileChunks(
   location: string | Buffer,
-  flags?: number,
-  maxLength = Infinity,
+  { size, isLimit = false, flags }: { size: number; isLimit?: boolean; flags?: number },
 ): AsyncIterable<Buffer> {
   const file = await fs.open(location, flags)
-  async function read(length: number): Promise<Buffer> {
-    const chunk = allocate(Math.min(length, CHUNK_SIZE))
-    return length === 0 ? chunk : shorten(chunk, (await file.read(chunk, 0, chunk.length, null)).bytesRead)
+  let position = 0
+  async function read(): Promise<Buffer> {
+    const chunk = allocate(Math.min(isLimit ? size - position : Infinity, CHUNK_SIZE))
+    return chunk.length === 0 ? chunk : shorten(chunk, (await file.read(chunk, 0, chunk.length, null)).bytesRead)
   }
   let ahead: Promise<Buffer> | undefined
   try {
-    for (let chunk; (chunk = await (ahead ?? read(maxLength))).length > 0;) {
-      maxLength -= chunk.length
-      ahead = chunk.length === CHUNK_SIZE ? read(maxLength) : undefined
+    for (let chunk; (chunk = await (ahead ?? read())).length > 0;) {
+      position += chunk.length
+      const isFull = chunk.length === CHUNK_SIZE
+      ahead = isFull ? read() : undefined
       ahead?.catch(() => {})
       yield chunk
+      if (!isFull && position === size) return
     }
   } finally {
     await ahead?.catch(() => {})

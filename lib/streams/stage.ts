@@ -2,7 +2,7 @@ import type * as node from 'node:stream'
 import readableStream from 'readable-stream'
 import { ArchiveError, invalidArgument } from '../errors.js'
 import { KiB, MiB } from '../limits.js'
-import { detach, isPooled } from '../parallel/buffers.js'
+import { countFreshOutput, detach, isPooled } from '../parallel/buffers.js'
 import { ByteQueue } from './byte-queue.js'
 import { asBuffer } from './bytes.js'
 import { StageContext, type StreamOptions } from './context.js'
@@ -217,6 +217,7 @@ class Stage extends Duplex {
     if (!this.#isWanted && !this.destroyed) yield* wait(new Promise<void>(resume => (this.#resume = resume)))
     if (this.destroyed) return
     this.#context.countOutput(size)
+    countFreshOutput(size)
     // `push` may call `_read` before it returns, so the flag is lowered first.
     this.#isWanted = false
     if (this.push(forCaller(chunk))) this.#isWanted = true

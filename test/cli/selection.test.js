@@ -81,3 +81,24 @@ t.test('POSIX expressions work or are refused', async t => {
     )
   for (const text of ['[[:word:]]', '[[=a=]]', '[[.a.]]', '[a[:<:]]', '[:alpha:]']) t.throws(() => regexOf(text), text)
 })
+
+t.test('a selection that does not do what was meant says so', needsShell, async t => {
+  const root = scratch(t, { 'site/a': 'a', 'site/id.pem': 'secret' })
+  await createArchive(join(root, 'site'), join(root, 'x.aar'))
+  const missed = /-exclude-path .*id.pem matched nothing: give the path as the archive has it/
+  const table = {
+    'archive -d site -o 1 -exclude-path "$PWD/site/id.pem"': [0, missed],
+    'archive -d site -o 2 -exclude-path site/id.pem': [0, missed],
+    'archive -D site -o 3 -exclude-path id.pem': [0, missed],
+    'archive -d site -o 4 -exclude-path absent': [0, /^$/],
+    'extract x.aar -d 5 -strip 1': [0, /-strip 1 used up every path/],
+    'extract x.aar -d 6 -rename a q -rename id.pem q': [0, /both a and id.pem the path q/],
+    'convert x.aar -o x.aar -exclude-type fd': [1, /No entries were selected/],
+  }
+  await eachRow(table, async (line, [expected, message]) => {
+    const { status, stderr } = await shell(root, `aar ${line}`)
+    t.equal(status, expected, line)
+    t.match(stderr, message, line)
+  })
+  t.equal((await listArchive(join(root, 'x.aar'))).length, 3)
+})

@@ -10,6 +10,7 @@ import { codeOf, failureOf } from '../support/streams.js'
 import { contents, modeOf, openDescriptors, scratch, snapshot } from '../support/tree.js'
 
 const UNSAFE = 'AAR_UNSAFE_PATH'
+const tooLong = 'x'.repeat(300)
 const cluster = uint('HLC', 0)
 
 async function extract(t, entries, { before = {}, prepare, ...options } = {}) {
@@ -89,6 +90,12 @@ const cases = {
     undefined,
     { a: null, 'a/b': null, out: { link: '..' } },
     { before: { out: { link: '..' } }, filter: { extractFail() {} } },
+  ],
+  'a link that leads out because the link that it goes through could not be made': [
+    [directory('a/b'), symlink('l', `${tooLong}/../..`), symlink(tooLong, 'a/b')],
+    undefined,
+    { a: null, 'a/b': null },
+    { filter: { extractFail() {} } },
   ],
   'links in a loop': [[symlink('a', 'b'), symlink('b', 'a')], undefined, { a: { link: 'b' }, b: { link: 'a' } }],
   "a framework's links": [

@@ -10,7 +10,8 @@ import {
   makesAea,
   type KeyFlags,
 } from '../keys.js'
-import type { CommonFlags } from '../run.js'
+import type { CommonFlags, Run } from '../run.js'
+import { identityOf } from '../same-file.js'
 import { addSelectionFlags, selectionOf, type SelectionFlags } from '../selection.js'
 import { UsageError } from '../usage.js'
 import { mainInput, mainOutput, type Verb } from '../verb.js'
@@ -24,6 +25,9 @@ interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags 
 }
 
 const DEFAULT_BLOCK_SIZE = 2 ** 20
+
+const isInPlace = ({ files }: Run) =>
+  files.outputs.some(({ file, mayReplace }) => mayReplace && identityOf(file) === identityOf(mayReplace.file))
 
 export const convert: Verb = {
   usage: 'convert [file]',
@@ -76,7 +80,7 @@ export const convert: Verb = {
       ...encryption,
       filter: selection.convertFilter,
       rename: selection.rename,
-      allowEmpty: selection.allowEmpty,
+      allowEmpty: selection.allowEmpty && !(selection.convertFilter.convertExclude && isInPlace(run)),
       insertFields: flags.manifest ? [...insertFields, 'SH2', 'SIZ', 'IDX', 'IDZ'] : insertFields,
       removeFields: flags.manifest ? [...removeFields, 'DAT'] : removeFields,
       manifest: flags.omanifest,

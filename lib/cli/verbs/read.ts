@@ -90,10 +90,16 @@ export const extract: Verb = {
   async work(run, flags: Flags) {
     const selection = await selectionOf(run, flags)
     const options = await readOptions(run, flags, selection)
+    const { strip = 0 } = flags
+    let isAllStripped = strip > 0
+    function begin(header: Header): void {
+      isAllStripped &&= header.path.split('/').filter(name => name !== '' && name !== '.').length <= strip
+      run.sayIfVerbose(displayPath(header))
+    }
     const job = extractArchive(run.input(), directoryOf(run, flags), {
       ...options,
       protectedFiles: run.files.inputs.map(({ file }) => file),
-      strip: flags.strip,
+      strip,
       writeThreads: flags.wt,
       sparse: flags.enableHoles ?? false,
       allowExternalLinks: flags.externalLinks,
@@ -102,7 +108,7 @@ export const extract: Verb = {
       onWarning: run.warn,
       filter: {
         ...options.filter,
-        extractBegin: flags.v ? header => run.say(displayPath(header)) : undefined,
+        extractBegin: flags.v || strip > 0 ? begin : undefined,
         extractFail(header, error) {
           if (SPECIAL_TYPES.includes(header.type) && error.code === 'AAR_UNSUPPORTED')
             run.warn(`${error.message}: it is skipped`)
@@ -114,6 +120,7 @@ export const extract: Verb = {
       },
     })
     run.summarise(await selection.finishAfter(job))
+    if (isAllStripped) run.warn(`Nothing was extracted: -strip ${strip} used up every path`)
   },
 }
 

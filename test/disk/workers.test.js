@@ -1,0 +1,121 @@
+// Trees that are large enough for workers give what one thread gives.
+import { createHash } from 'node:crypto'
+import fs from 'node:fs'
+import { join } from 'node:path'
+import { Readable } from 'node:stream'
+import t from 'tap'
+import * as aar from 'aar-stream'
+import { archive, directory, file, hardlink, hash, mode, symlink, time, uint } from '../support/archive.js'
+import { noise } from '../support/data.js'
+import { codeOf, gather, through } from '../support/streams.js'
+import { contents, scratch, snapshot } from '../support/tree.js'
+
+const WORKERS = { writeThreads: 4 }
+const ONE_THREAD = { threads: 1 }
+
+const fillers = (prefix, count = 200) => Array.from({ length: count }, (_, index) => file(`${prefix}${index}`))
+const withoutFillers = tree => Object.fromEntries(Object.entries(tree).filter(([path]) => !/^(pre|post)\d/.test(path)))
+
+/** Entries that keep running into each other: few names, of every type, some damaged or in clusters. */
+function tangle(seed) {
+  const random = noise(4 * 400, seed)
+  return Array.from({ length: 400 }, (_, index) => {
+    const [kind, one, other, bits] = random.subarray(4 * index)
+    const nameOf = number => ['', 'd/', 'd/e/', 'n0/'][number % 4] + `n${(number >> 2) % 12}`
+    const [path, attributes] = [nameOf(one), [mode(0o600 | (bits & 0o177)), time('MTM', 1e9 + index)]]
+    if (kind < 12) return directory(path, mode(0o755))
+    if (kind < 30) return symlink(path, nameOf(other), time('MTM', 1e9))
+    if (kind < 50) return hardlink(path, nameOf(other))
+    if (kind < 70) return file(path, `cluster ${other % 3}`, mode(0o644), time('MTM', 1e9), uint('HLC', other % 3))
+    return file(path, `version ${index}`, ...attributes)
+  })
+}
+
+async function outcomeOf(t, entries, options) {
+  const out = scratch(t)
+  const extractor = aar.createExtractStream(out, { ...options, results: true, filter: { extractFail() {} } })
+  const results = await gather(archive(...entries), aar.createDecodeStream(), extractor)
+  const tree = snapshot(out).map(line => (/^\S+ 40/.test(line) || /^pre/.test(line) ? line.split(' ')[0] : line))
+  return { tree, results: results.map(({ path, status, error }) => `${path} ${status} ${error?.code}`).sort() }
+}
+
+t.test('entries that share names end as they do on one thread', async t => {
+  for (let seed = 1; seed <= 8; seed++) {
+    const entries = [...fillers('pre', 70), ...tangle(seed)]
+    t.same(await outcomeOf(t, entries, WORKERS), await outcomeOf(t, entries, ONE_THREAD), `seed ${seed}`)
+  }
+})
+
+t.test('the last of a name wins, however far apart the two are', async t => {
+  const entries = [1, 30, 63, 64, 65, 200].flatMap(gap => [
+    file(`twice${gap}`, 'first'.repeat(100_000)),
+    ...fillers('pre', gap - 1),
+    file(`twice${gap}`, 'last'),
+  ])
+  const out = scratch(t)
+  await aar.extractArchive(archive(...fillers('post'), ...entries), out, WORKERS)
+  t.same(Object.values(withoutFillers(contents(out))), Array(6).fill('last'))
+})
+
+t.test('files end in archive order, each once it is on disk', async t => {
+  const out = scratch(t)
+  const calls = []
+  const filter = {
+    extractBegin: ({ path }) => void calls.push(`begin ${path}`),
+    extractEnd: ({ path }) => void calls.push(`end ${fs.readFileSync(join(out, path))}`),
+  }
+  const names = Array.from({ length: 1500 }, (_, index) => `pre${index}`)
+  const bytes = archive(...fillers('pre', names.length))
+  await aar.extractArchive(bytes, out, { filter })
+  t.same(
+    calls.splice(0),
+    names.flatMap(name => [`begin ${name}`, `end ${name}`]),
+    'one after the other by default',
+  )
+  await aar.extractArchive(bytes, out, { filter, ...WORKERS })
+  for (const kind of ['begin', 'end']) {
+    t.same(
+      calls.filter(call => call.startsWith(kind)),
+      names.map(name => `${kind} ${name}`),
+    )
+  }
+})
+
+t.test('a worker refuses what the calling thread refuses', async t => {
+  const wrongDigest = hash('SH2', createHash('sha256').update('other').digest())
+  const cases = [
+    [file('bad', 'data', wrongDigest), 'AAR_CORRUPT', {}],
+    [file('taken'), 'EEXIST', { overwrite: false }],
+    [file('kept'), 'AAR_UNSAFE_PATH', {}],
+    [file('link/canary'), 'AAR_UNSAFE_PATH', {}],
+  ]
+  for (const [entry, code, options] of cases) {
+    const before = { canary: 'alive', out: null, 'out/taken': 'old', 'out/kept': null, 'out/link': { link: '..' } }
+    const root = scratch(t, before)
+    const bytes = archive(...fillers('pre'), entry, ...fillers('post'))
+    t.equal(await codeOf(aar.extractArchive(bytes, join(root, 'out'), { ...WORKERS, ...options })), code)
+    const left = Object.entries(contents(root)).filter(([path, data]) => path !== `out/${data}`)
+    t.same(Object.fromEntries(left), before, 'the other files are complete')
+  }
+})
+
+t.test('files do not wait in a batch for input that is slow to come', async t => {
+  const out = scratch(t)
+  const input = new Readable({ read() {} })
+  input.push(archive(...fillers('pre', 100)))
+  const filter = { extractEnd: ({ path }) => void (path === 'pre99' && input.push(null)) }
+  t.match(await aar.extractArchive(input, out, { ...WORKERS, filter }), { entries: 100 })
+})
+
+t.test('workers archive the same bytes as one thread', async t => {
+  const data = noise(2 << 20)
+  const sizeOf = index => (index % 400 === 0 ? (1 << 20) + index - 400 : (index * index) % 9000)
+  const files = Array.from({ length: 1300 }, (_, index) => [`${index % 7}/${index}`, data.subarray(0, sizeOf(index))])
+  const tree = scratch(t, { ...Object.fromEntries(files), '6/link': { link: 'x' } })
+  fs.linkSync(join(tree, '6/6'), join(tree, '6/same'))
+  for (const options of [{}, { fields: 'TYP,PAT,DAT,SH2,CKS' }, { deduplicate: true }]) {
+    const bytesWith = threads =>
+      through(aar.createDirectoryStream(tree, { ...options, threads }), aar.createEncodeStream())
+    t.ok((await bytesWith(0)).equals(await bytesWith(1)), JSON.stringify(options))
+  }
+})
