@@ -32,6 +32,8 @@ export class ArchiveError extends Error {
   declare readonly offset?: number
   /** Path of the entry concerned, where one applies. */
   declare readonly path?: string
+  /** How many entries were extracted, where an extraction ended because of damage. */
+  declare readonly recovered?: number
 
   constructor(code: ErrorCode, message: string, { offset, path, cause }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause })
@@ -68,6 +70,13 @@ export function fileExists(path: string): Error {
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code
   return typeof code === 'string' ? code : undefined
+}
+
+/** Whether the input is at fault, so that all that came before is still good. A limit or an abort is not damage. */
+export function isDamage(error: unknown): error is ArchiveError {
+  return (
+    error instanceof ArchiveError && ['AAR_TRUNCATED', 'AAR_CORRUPT', 'AAR_AUTHENTICATION_FAILED'].includes(error.code)
+  )
 }
 
 /** Says what a caller passed without showing it, since it may be a secret or huge. */

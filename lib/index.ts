@@ -93,6 +93,7 @@ export {
   type ReadOptions,
 } from './jobs/read-archive.js'
 export { readEntry, type ReadEntryOptions } from './jobs/read-entry.js'
+export { testArchive, type TestSummary } from './jobs/test-archive.js'
 export { verifyTree, type Difference, type VerifyOptions } from './jobs/verify.js'
 export type { WrapOptions } from './jobs/wrapping.js'
 export {

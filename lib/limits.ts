@@ -6,9 +6,9 @@ export const GiB = 1024 * MiB
 
 /** Bounds on what an input may ask for. Going past one fails with `AAR_LIMIT_EXCEEDED`; `Infinity` lifts it. */
 export interface Limits {
-  /** Bytes that one stream may put out, or an extraction may write. No default bound. */
+  /** Bytes that one stream may put out, one layer may decode, or an extraction may write. No default bound. */
   outputBytes: number
-  /** Entries in one archive. No default bound. */
+  /** Entries in one archive and, counted apart, the directories that their paths imply. No default bound. */
   entries: number
   /** Bytes in a path. Default 4,096. */
   pathLength: number
@@ -16,6 +16,8 @@ export interface Limits {
   pathDepth: number
   /** Bytes in the extended attributes, or the access control list, of one entry. Default 64 MiB. */
   attributeSize: number
+  /** Extended attributes, or access control entries, of one entry. Default 10,000. */
+  attributeCount: number
   /** Archives nested in each other, as in system updates. Default 4. */
   nesting: number
   /** Decoded bytes in one `pbz` block or disk image chunk. Default 128 MiB, the most that Apple reads. */
@@ -41,6 +43,7 @@ export const defaultLimits: Readonly<Limits> = Object.freeze({
   pathLength: 4096,
   pathDepth: 512,
   attributeSize: 64 * MiB,
+  attributeCount: 10_000,
   nesting: 4,
   blockSize: 128 * MiB,
   dictionarySize: 128 * MiB,

@@ -58,6 +58,7 @@ const jobs = {
   extractArchive: `${reading} ${extracting}`,
   archiveEntries: reading,
   listArchive: reading,
+  testArchive: reading,
   readEntry: `${unwrapping} manifest`,
   verifyTree: `${unwrapping} ignoreFields select`,
   inspect: unwrapping,

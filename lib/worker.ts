@@ -1,6 +1,6 @@
 // The entry of every worker thread.
 import { parentPort } from 'node:worker_threads'
-import { compressBlock, compressPiece, decompressBlock } from './compression/tasks.js'
+import { compressBlock, compressPiece, decompressBlock, salvageBlock } from './compression/tasks.js'
 import { examineFiles, hashFile, readFiles } from './disk/read-tasks.js'
 import { writeFiles } from './disk/write-task.js'
 import { decodeChunk } from './dmg/chunk-task.js'
@@ -9,7 +9,7 @@ import { answer, type Request } from './parallel/task.js'
 
 /** Every task that the pool may be asked for. */
 const tasks = [
-  ...[compressBlock, decompressBlock, compressPiece, sealSegment, openSegment, decodeChunk],
+  ...[compressBlock, decompressBlock, salvageBlock, compressPiece, sealSegment, openSegment, decodeChunk],
   ...[examineFiles, readFiles, hashFile, writeFiles],
 ]
 

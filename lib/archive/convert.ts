@@ -1,17 +1,17 @@
 import type { Duplex } from 'node:stream'
-import { checkCallback, truncated, unsupported } from '../errors.js'
+import { checkCallback, truncated, unsupported, type ArchiveError } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { bytesOf, renamePath, type Rename } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
-import { Digests, fieldsOfDigests } from '../records/digests.js'
+import { digestKeys, Digests, fieldsOfDigests, isCheckable } from '../records/digests.js'
 import type { FieldInit } from '../records/fields.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
-import { keysOf, storedSizeOf, stringOf, type Header } from '../records/header.js'
+import { keysOf, storedSizeOf, stringOf, without, type Header } from '../records/header.js'
 import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from '../records/key-set.js'
-import { dataRecords, RecordReader, type Records } from '../records/records.js'
+import { dataRecords, RecordReader, type ArchiveRecord, type Records } from '../records/records.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
-import { fromObjects } from '../streams/stage.js'
+import { fromObjects, salvaging } from '../streams/stage.js'
 import { close, take, type Steps } from '../streams/steps.js'
 import { Sections } from './sections.js'
 
@@ -32,7 +32,12 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions {
   filter?: Filter
 }
 
-interface Conversion extends SpoolOptions {
+export interface Checking {
+  /** Also check data whose digests travel on with it, for a reader that will not. */
+  checksAll?: boolean
+}
+
+interface Conversion extends SpoolOptions, Checking {
   inserted: ReadonlySet<string>
   removesAny: boolean
   keeps: (key: string) => boolean
@@ -50,18 +55,19 @@ function renamed(header: Header, rename: Rename | undefined): Header | undefined
   return header.with({ path: bytesOf(newPath) })
 }
 
+/** Returns the entry's damage, if its data does not match its digests. */
 function* convertEntry(
   original: Header,
   numbers: Record<string, number | undefined>,
   reader: RecordReader,
   conversion: Conversion,
-): Records {
+): Steps<ArchiveError | undefined, ArchiveRecord> {
   const { inserted, keeps } = conversion
   const removed = conversion.removesAny ? keysOf(original).filter(key => !keeps(key)) : []
   const fields = Object.entries(numbers).flatMap(([key, value]): FieldInit[] =>
     value !== undefined && inserted.has(key) ? [{ key, type: 'uint', value }] : [],
   )
-  const trimmed = removed.length > 0 ? original.without(...removed) : original
+  const trimmed = removed.length > 0 ? without(original, new Set(removed)) : original
   if (
     removed.length > 0 &&
     keeps('DAT') &&
@@ -74,27 +80,39 @@ function* convertEntry(
   }
   const header = fields.length > 0 ? trimmed.with({ fields }) : trimmed
   const digests = new Digests({ has: key => numbers.SIZ !== undefined && inserted.has(key) && !header.has(key) })
+  const dropsEvidence = removed.some(key => key === 'DAT' || key === 'SIZ' || digestKeys.includes(key))
+  const isChecked = (conversion.checksAll || dropsEvidence || !digests.isEmpty) && isCheckable(original)
+  const stored = isChecked ? new Digests(original) : undefined
+  const lookAt = (key: string) =>
+    key === 'DAT' ? (bytes: Uint8Array) => (digests.update(bytes), stored?.update(bytes)) : undefined
 
   if (digests.isEmpty) {
     yield { kind: 'header', header }
+    let damage = original.size === 0 ? stored?.damageOf(original) : undefined
     for (let key; (key = reader.nextKey) !== undefined;) {
-      if (keeps(key)) yield { kind: 'data', header, key, bytes: yield* reader.nextPiece() }
-      else yield* reader.skipPiece()
+      const bytes = keeps(key) ? yield* reader.nextPiece(lookAt(key)) : yield* reader.skipPiece(lookAt(key))
+      if (key === 'DAT' && stored?.size === original.size) damage = stored.damageOf(original)
+      // Without its digest, nothing further on could tell that the entry is damaged.
+      if (damage && dropsEvidence && keeps('DAT')) throw damage
+      if (bytes) yield { kind: 'data', header, key, bytes }
     }
-    return
+    return damage
   }
 
   // A digest stands in the header, before the data that it comes from.
   function* keptBytes(): Steps<void, Uint8Array> {
     for (let key; (key = reader.nextKey) !== undefined;) {
-      const look = key === 'DAT' ? (bytes: Uint8Array) => digests.update(bytes) : undefined
-      if (keeps(key)) yield yield* reader.nextPiece(look)
-      else yield* reader.skipPiece(look)
+      if (keeps(key)) yield yield* reader.nextPiece(lookAt(key))
+      else yield* reader.skipPiece(lookAt(key))
     }
   }
-  yield* spooledSteps(keptBytes(), conversion, held =>
-    recordsFrom(header.with({ fields: fieldsOfDigests(digests.values()) }), held),
-  )
+  let damage
+  yield* spooledSteps(keptBytes(), conversion, function* (held) {
+    damage = stored?.damageOf(original)
+    if (damage) yield* close(held)
+    else yield* recordsFrom(header.with({ fields: fieldsOfDigests(digests.values()) }), held)
+  })
+  return damage
 }
 
 /** The records of an entry, from the bytes of all its blobs. */
@@ -121,6 +139,7 @@ function* converted(records: Steps<void, unknown>, context: StageContext, conver
   const messenger = new Messenger(conversion.filter, context)
   const reader = new RecordReader(records)
   const sections = conversion.flatten ? new Sections(reader, context) : undefined
+  let damage: ArchiveError | undefined
   try {
     for (let offset = 0, header; (header = yield* (sections ?? reader).nextHeader());) {
       yield* context.pause()
@@ -132,8 +151,11 @@ function* converted(records: Steps<void, unknown>, context: StageContext, conver
       }
       offset += numbers.IDZ
       const kept = (yield* messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
-      if (kept) yield* convertEntry(kept, numbers, sections?.reader ?? reader, conversion)
+      const found = kept && (yield* convertEntry(kept, numbers, sections?.reader ?? reader, conversion))
+      damage ??= found
     }
+    // A wrong digest costs only its entry.
+    if (damage) throw damage
   } finally {
     if (sections) yield* sections.close()
     yield* reader.close()
@@ -141,7 +163,7 @@ function* converted(records: Steps<void, unknown>, context: StageContext, conver
 }
 
 /** Checks the options, and gives the work that they ask for. */
-export function converter(options: ConvertOptions) {
+export function converter(options: ConvertOptions & Checking) {
   const { insertFields = [], removeFields = [], flatten = false, spoolDirectory } = options
   const rename = checkCallback('rename', options.rename)
   const inserted = parseKnownKeys('insertFields', insertFields)
@@ -154,13 +176,15 @@ export function converter(options: ConvertOptions) {
     rename,
     flatten,
     spoolDirectory,
+    checksAll: options.checksAll,
     filter: checkFilter(options.filter),
   }
   return (records: Steps<void, unknown>, context: StageContext) => converted(records, context, conversion)
 }
 
 /**
- * Records in, records out, with entries dropped or renamed and fields added or removed.
+ * Records in, records out, with entries dropped or renamed and fields added or removed. Data is checked against its
+ * digests on the way, and a mismatch fails the stream at its end.
  *
  * @example
  * // An archive's manifest, as `aa manifest` writes it.
@@ -168,5 +192,5 @@ export function converter(options: ConvertOptions) {
  */
 export function createConvertStream(options: ConvertOptions = {}): Duplex {
   options = checkOptions('createConvertStream', options)
-  return fromObjects('objects', options, converter(options))
+  return salvaging(fromObjects('objects', options, converter({ ...options, checksAll: true })))
 }

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream'
 import { peekSignature, unknownFormat } from '../compression/signatures.js'
-import { corrupt, truncated } from '../errors.js'
+import { corrupt, isDamage, truncated } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { readNumber } from '../records/fields.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
@@ -9,7 +9,7 @@ import { headerOf, type Header } from '../records/header.js'
 import { MAX_RECORD_SIZE, type Records } from '../records/records.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
-import { fromBytes } from '../streams/stage.js'
+import { fromBytes, salvaging } from '../streams/stage.js'
 import { wait, type Steps } from '../streams/steps.js'
 
 /** Options of {@link createDecodeStream}. */
@@ -30,11 +30,11 @@ function* readHeader(input: ByteQueue): Steps<Header | undefined> {
     if (offset > 0) throw damaged('it does not start with AA01')
     throw unknownFormat(yield* wait(peekSignature(input)), 'an Apple Archive')
   }
-  if (prefix.length < PREFIX_SIZE) throw truncated('a header', { offset: offset + prefix.length })
+  if (prefix.length < PREFIX_SIZE) throw input.explain(truncated('a header', { offset: offset + prefix.length }))
   const size = readNumber(prefix, MAGIC_SIZE, PREFIX_SIZE - MAGIC_SIZE)
   if (size < PREFIX_SIZE) throw damaged(`it declares ${size} bytes, less than its own start takes`)
   const encoded = yield* input.peekText(size)
-  if (encoded.length < size) throw truncated('a header', { offset: offset + encoded.length })
+  if (encoded.length < size) throw input.explain(truncated('a header', { offset: offset + encoded.length }))
   input.skip(size)
   return headerOf(encoded, damaged)
 }
@@ -48,10 +48,13 @@ export function* decoded(input: ByteQueue, context: StageContext, filter: Filter
     else yield* context.pause()
     for (const { key, size: total } of header.blobs) {
       for (let completed = 0; completed < total;) {
-        const bytes = yield* input.takeSome(Math.min(total - completed, MAX_RECORD_SIZE))
-        if (bytes.length === 0) {
-          const error = truncated(`the entry ${header.path}`, { offset: input.position, path: header.path })
-          if (isWanted) yield* messenger.send('extractFail', header, error)
+        let bytes
+        try {
+          bytes = yield* input.takeSome(Math.min(total - completed, MAX_RECORD_SIZE))
+          if (bytes.length === 0)
+            throw truncated(`the entry ${header.path}`, { offset: input.position, path: header.path })
+        } catch (error) {
+          if (isWanted && isDamage(error)) yield* messenger.send('extractFail', header, error)
           throw error
         }
         completed += bytes.length
@@ -73,5 +76,5 @@ export function* decoded(input: ByteQueue, context: StageContext, filter: Filter
 export function createDecodeStream(options: DecodeOptions = {}): Duplex {
   options = checkOptions('createDecodeStream', options)
   const filter = checkFilter(options.filter)
-  return fromBytes('objects', options, (input, context) => decoded(input, context, filter))
+  return salvaging(fromBytes('objects', options, (input, context) => decoded(input, context, filter)))
 }

@@ -5,7 +5,7 @@ import { numberOf, type Header } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { run, toAsync, wait, type Steps } from '../streams/steps.js'
+import { toAsync, wait, type Steps } from '../streams/steps.js'
 import { decoded } from './decode.js'
 
 /** What a metadata entry asks for. A note, such as a manifest of the sections, asks for nothing. */
@@ -31,16 +31,9 @@ function asFixUp(header: Header): Header {
   return header.without('DAT').with({ fields: [{ key: 'YOP', type: 'uint', value: 'O'.charCodeAt(0) }] })
 }
 
-/** A few bytes of a section can expand without end, and no stream sees those that are skipped or extracted. */
-async function* interruptible(chunks: AsyncIterable<Uint8Array>, context: StageContext): AsyncIterable<Uint8Array> {
-  for await (const chunk of chunks) {
-    await run(context.pause())
-    yield chunk
-  }
-}
-
-function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext): Records {
-  const plain = new ByteQueue(interruptible(decompressed(new ByteQueue(data), context, {}), context))
+/** `unpacking` counts what all sections decode to, which no stream sees if it is skipped. */
+function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext, unpacking: StageContext): Records {
+  const plain = new ByteQueue(unpacking.counted(decompressed(new ByteQueue(data), context, {})))
   try {
     yield* decoded(plain, context)
   } finally {
@@ -53,6 +46,7 @@ export class Sections {
   /** The reader of the current entry. */
   reader: RecordReader
   readonly #context: StageContext
+  #unpacking: StageContext | undefined
   /** The open sections, each with the reader to go back to. */
   readonly #open: { header: Header; outer: RecordReader }[] = []
 
@@ -80,8 +74,9 @@ export class Sections {
 
   #enter(header: Header): void {
     checkLimit(this.#context.limits, 'nesting', this.#open.length + 1, 'The number of archives nested in each other')
+    this.#unpacking ??= this.#context.child({ limits: this.#context.limits })
     this.#open.push({ header, outer: this.reader })
-    this.reader = new RecordReader(recordsIn(toAsync(this.reader.pieces('DAT')), this.#context))
+    this.reader = new RecordReader(recordsIn(toAsync(this.reader.pieces('DAT')), this.#context, this.#unpacking))
   }
 
   *#leave(): Steps {

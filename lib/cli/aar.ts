@@ -13,7 +13,7 @@ import { auto, compress, decompress } from './verbs/compression.js'
 import { convert } from './verbs/convert.js'
 import { decrypt, encrypt, id, sign } from './verbs/encryption.js'
 import { dmg, info } from './verbs/inspection.js'
-import { extract, list, verify } from './verbs/read.js'
+import { extract, list, test, verify } from './verbs/read.js'
 import { append, archive, manifest } from './verbs/write.js'
 
 /** The build puts it in. */
@@ -28,6 +28,7 @@ const verbs = [
   archive,
   extract,
   list,
+  test,
   append,
   convert,
   manifest,

@@ -25,7 +25,7 @@ export function whyUnsupported(name: string, verb?: string): string | undefined 
 }
 
 const WRITERS = 'archive append manifest'
-const READERS = 'extract list verify'
+const READERS = 'extract list test verify'
 const AA = `${WRITERS} ${READERS} convert`
 const AEA_READERS = 'decrypt sign id'
 
@@ -35,11 +35,11 @@ const AEA_READERS = 'decrypt sign id'
  */
 const ignored: [flags: string, verbs: string, warns?: boolean][] = [
   ['wt= x enable-holes no-enable-holes no-enable-dedup ignore-eperm no-ignore-cpio-hlc afsc-none list-format=', AA],
-  ['enable-dedup no-ignore-eperm ignore-cpio-hlc afsc= afsc-all', `${WRITERS} list verify convert`],
+  ['enable-dedup no-ignore-eperm ignore-cpio-hlc afsc= afsc-all', `${WRITERS} list test verify convert`],
   ['a= b= padding= checksum=', `${READERS} ${AEA_READERS}`],
   ['manifest', `${READERS} manifest`],
   ['p', 'list'],
-  ['d= D= subdir=', 'list convert', true],
+  ['d= D= subdir=', 'list test convert', true],
   ['imanifest=', `${WRITERS} verify`, true],
 ]
 

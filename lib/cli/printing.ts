@@ -29,3 +29,5 @@ export function formatSize(bytes: number): string {
   const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4)
   return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${'kMGT'[power - 1]}B`
 }
+
+export const counted = (entries: number): string => `${entries} ${entries === 1 ? 'entry' : 'entries'}`

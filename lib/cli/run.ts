@@ -3,7 +3,7 @@ import { isatty } from 'node:tty'
 import type { Command } from 'commander'
 import type { Input, Limits, Output, StreamOptions, Summary } from '../index.js'
 import { messageOf } from './advice.js'
-import { escaped, formatSize } from './printing.js'
+import { counted, escaped, formatSize } from './printing.js'
 import { ProgressBar } from './progress-bar.js'
 import type { Files } from './same-file.js'
 import { notText, STDERR, STDIN, STDOUT, textOnlyStdout, writeStderr, writeText } from './standard-streams.js'
@@ -123,8 +123,9 @@ export class Run {
   }
 
   summarise({ bytesIn, bytesOut, entries }: Summary): void {
-    const counted = entries > 0 ? `${entries} ${entries === 1 ? 'entry' : 'entries'}, ` : ''
-    this.sayIfVerbose(`${counted}${formatSize(bytesIn)} in, ${formatSize(bytesOut)} out`)
+    this.sayIfVerbose(
+      `${entries > 0 ? `${counted(entries)}, ` : ''}${formatSize(bytesIn)} in, ${formatSize(bytesOut)} out`,
+    )
   }
 
   end(): void {

@@ -36,8 +36,8 @@ export interface Decoder {
   decode(input: Buffer, options: DecodeOptions): { output: Buffer; consumed: number }
   /** Holds a bounded amount of memory, whatever the input expands to, and leaves what follows the stream unread. */
   decodeStream(source: ByteSource, limits: Limits): AsyncIterable<Buffer>
-  /** The decoded size according to the headers, for a format that has it. */
-  measure?: (input: Buffer) => { size: number; consumed: number }
+  /** The decoded size according to the headers, for a format that has it. `onBlock` is told where each block starts. */
+  measure?: (input: Buffer, onBlock?: (offset: number) => void) => { size: number; consumed: number }
 }
 
 /** Writes one compressed stream. Both forms give the same bytes, however the input arrives. */

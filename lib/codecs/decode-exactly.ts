@@ -1,6 +1,6 @@
 import { ArchiveError, corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'
-import { OutputTooLong, type Decoder } from './codec.js'
+import { OutputTooLong, type Codec, type Decoder } from './codec.js'
 
 /** A payload whose container says what it decodes to. */
 export interface Payload {
@@ -31,4 +31,28 @@ export function decodeExactly(decoder: Decoder, input: Buffer, payload: Payload)
   if (output.length < decodedSize) throw damaged(`it holds ${output.length} bytes, and declares ${decodedSize}`)
   if (input.subarray(consumed).some(byte => byte !== 0)) throw damaged('other bytes follow the end of its data')
   return output
+}
+
+/**
+ * What a damaged payload holds before the block in which the damage was found, at `offset`. Formats with no such blocks
+ * notice damage too late to say where it began, so nothing of theirs is trusted.
+ */
+export function decodeIntactStart(codec: Codec, input: Buffer, offset: number, payload: Payload): Buffer {
+  const { decodedSize: maxLength, limits } = payload
+  const starts: number[] = []
+  try {
+    codec.measure?.(input, start => start <= offset && starts.push(start))
+  } catch {
+    // The blocks so far have been noted.
+  }
+  // Damage that shows at the end of a block has the offset of the next.
+  for (const start of starts.slice(-2).reverse()) {
+    try {
+      const intact = Buffer.concat([input.subarray(0, start), codec.pieces?.end ?? Buffer.alloc(0)])
+      return codec.decode(intact, { maxLength, limits }).output
+    } catch {
+      continue
+    }
+  }
+  return Buffer.alloc(0)
 }

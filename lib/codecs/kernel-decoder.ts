@@ -70,15 +70,19 @@ class Decoding {
   /** Returns new output, as a view that is valid until the next step. */
   step(isLast: boolean): Buffer {
     const { exports, memory } = this.#instance
-    const { name, damage } = this.#definition
     this.#status = exports.decode(isLast)
+    const length = exports.newOutputLength()
+    const start = exports.takeOutput()
+    return memory.subarray(start, start + length)
+  }
+
+  /** Call it after each step, once the output that came before any damage has been used. */
+  check(isLast: boolean): void {
+    const { name, damage } = this.#definition
     if (this.#status < 0) {
       throw corrupt(`The ${name} data is damaged: ${damage[-this.#status - 1]}`, { offset: this.position })
     }
     if (isLast && this.needsInput) throw truncated(`the ${name} data`, { offset: this.#end })
-    const length = exports.newOutputLength()
-    const start = exports.takeOutput()
-    return memory.subarray(start, start + length)
   }
 
   /** A copy of the input that lay past the end of the stream. */
@@ -111,7 +115,9 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
         let rest = input
         while (!decoding.isDone) {
           if (decoding.needsInput) rest = decoding.feed(rest)
-          output.append(decoding.step(rest.length === 0))
+          const bytes = decoding.step(rest.length === 0)
+          decoding.check(rest.length === 0)
+          output.append(bytes)
         }
         return { output: output.finish(), consumed: decoding.position }
       }),
@@ -131,6 +137,7 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
           for (let start = 0; start < output.length; start += CHUNK_SIZE) {
             yield Buffer.from(output.subarray(start, start + CHUNK_SIZE))
           }
+          decoding.check(isLast)
         }
         source.unread(decoding.leftover())
       } finally {

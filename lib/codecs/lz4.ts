@@ -19,12 +19,13 @@ export const BAD_DISTANCE = 'a match has a distance of 0, or reaches back before
 /** What the buffers of both encoder kernels hold. */
 export const pieceLayout = { size: MiB, history: 64 * KiB }
 
-function measure(input: Buffer): { size: number; consumed: number } {
+function measure(input: Buffer, onBlock?: (offset: number) => void): { size: number; consumed: number } {
   const readField = (offset: number) => {
     if (offset + 4 > input.length) throw truncated('the LZ4 data', { offset: input.length })
     return input.readUInt32LE(offset)
   }
   for (let offset = 0, size = 0; ;) {
+    onBlock?.(offset)
     const magic = readField(offset)
     if (magic === END_MAGIC) return { size, consumed: offset + MAGIC_SIZE }
     if (magic !== COMPRESSED_MAGIC && magic !== STORED_MAGIC) {

@@ -47,10 +47,11 @@ function readFlags(bytes: Buffer, offset: number): number {
   throw unsupported(message, { offset: offset + FLAGS_OFFSET })
 }
 
-function measure(input: Buffer): { size: number; consumed: number } {
+function measure(input: Buffer, onBlock?: (offset: number) => void): { size: number; consumed: number } {
   const mostRawSize = readFlags(input, 0) & FLAG_LARGE_BLOCKS ? 32 * KiB : 16 * KiB
   let size = 0
   for (let offset = STREAM_HEADER.length; offset + BLOCK_HEADER_SIZE <= input.length;) {
+    onBlock?.(offset)
     const blockSize = input.readUIntLE(offset, FIELD_SIZE)
     const rawSize = input.readUIntLE(offset + FIELD_SIZE, FIELD_SIZE)
     if (rawSize > mostRawSize || blockSize < BLOCK_HEADER_SIZE || blockSize > BLOCK_HEADER_SIZE + rawSize) {

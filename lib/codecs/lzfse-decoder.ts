@@ -70,12 +70,13 @@ function measureBlock(input: Buffer, offset: number): { rawSize: number; size: n
   }
 }
 
-function measure(input: Buffer): { size: number; consumed: number } {
+function measure(input: Buffer, onBlock?: (offset: number) => void): { size: number; consumed: number } {
   let size = 0
   let offset = 0
   for (let block = measureBlock(input, offset); block; block = measureBlock(input, offset)) {
     size += block.rawSize
     offset += block.size
+    onBlock?.(offset)
   }
   return { size, consumed: offset + MAGIC_SIZE }
 }

@@ -14,7 +14,7 @@ export function parseBuffer<Result>(parser: Parser<Result>, input: Buffer, start
   }
 }
 
-/** Runs a parser on the next bytes of a source, and passes on each run of bytes once the parser has accepted it. */
+/** Runs a parser on the next bytes of a source, and passes on each run of bytes once the parser has accepted it, or once the input has ended inside it. */
 export async function* parseAndForward<Result>(
   parser: Parser<Result>,
   source: ByteSource,
@@ -23,7 +23,10 @@ export async function* parseAndForward<Result>(
   for (let step = parser.next(); ;) {
     if (step.done) return step.value
     const bytes = await source.readUpTo(step.value)
-    if (bytes.length < step.value) throw truncated(what, { offset: source.position })
+    if (bytes.length < step.value) {
+      yield bytes
+      throw truncated(what, { offset: source.position })
+    }
     step = parser.next(bytes)
     yield bytes
   }

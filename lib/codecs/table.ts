@@ -59,6 +59,26 @@ export function algorithmOf(container: 'block' | 'segment', letter: string): Alg
   return algorithms.find(name => table[name][container]?.letter === letter)
 }
 
+/** Rough megabytes of plain data a second. They only decide which thread does the work. */
+const speeds: Record<Algorithm | 'bzip2' | 'adc', Record<Level | 'decode', number>> = {
+  lzfse: { fast: 250, default: 150, best: 10, decode: 800 },
+  lz4: { fast: 500, default: 400, best: 15, decode: 1500 },
+  'lz4-raw': { fast: 500, default: 400, best: 15, decode: 1500 },
+  zlib: { fast: 80, default: 30, best: 8, decode: 250 },
+  lzma: { fast: 8, default: 2, best: 1, decode: 40 },
+  lzbitmap: { fast: 100, default: 40, best: 5, decode: 800 },
+  brotli: { fast: 150, default: 80, best: 5, decode: 250 },
+  lzvn: { fast: 250, default: 150, best: 10, decode: 800 },
+  none: { fast: 2000, default: 2000, best: 2000, decode: 2000 },
+  bzip2: { fast: 1, default: 1, best: 1, decode: 20 },
+  adc: { fast: 1, default: 1, best: 1, decode: 400 },
+}
+
+/** How many milliseconds it should take to encode `size` bytes at a level, or to decode to that size. */
+export function expectedTime(algorithm: keyof typeof speeds, work: Level | 'decode', size: number): number {
+  return size / 1000 / speeds[algorithm][work]
+}
+
 export function checkLevel(level: Level = 'default'): Level {
   return checkChoice('level', level, levels)
 }

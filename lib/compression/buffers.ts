@@ -6,7 +6,7 @@ import { checkInteger } from '../errors.js'
 import { checkLimit, GiB, KiB, resolveLimits } from '../limits.js'
 import { checkOptions, limitsOf } from '../options.js'
 import { countFreshOutput } from '../parallel/buffers.js'
-import { toBuffer, type Bytes } from '../streams/bytes.js'
+import { concatenate, toBuffer, type Bytes } from '../streams/bytes.js'
 import {
   bareCompression,
   blockCompression,
@@ -73,7 +73,7 @@ async function through(stream: Duplex, input: Buffer, maxLength: number): Promis
     if (length > maxLength) throw outputTooLong(maxLength)
     parts.push(part)
   }
-  return Buffer.concat(parts, length)
+  return concatenate(parts)
 }
 
 const isSmall = (input: Buffer, { signal, onProgress }: CompressOptions) =>

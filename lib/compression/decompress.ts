@@ -1,17 +1,17 @@
 import type { Duplex } from 'node:stream'
-import type { Algorithm } from '../codecs/table.js'
-import { truncated } from '../errors.js'
+import { formatOf, type Algorithm } from '../codecs/table.js'
+import { isDamage, truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { mapToBytes, type Ready } from '../parallel/map-in-order.js'
-import type { Call, Result } from '../parallel/task.js'
-import type { ByteQueue } from '../streams/byte-queue.js'
+import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
+import { fromFailure, type Call, type Result } from '../parallel/task.js'
+import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
-import { fromBytes } from '../streams/stage.js'
+import { fromBytes, salvaging } from '../streams/stage.js'
 import { checkAlgorithm, detect } from './detect.js'
 import { BLOCK_HEADER_SIZE, parseBlockHeader, parseStreamHeader, STREAM_HEADER_SIZE } from './pbz.js'
 import { peekSignature } from './signatures.js'
-import { decompressBlock, type BlockToDecode } from './tasks.js'
+import { salvageBlock, type BlockToDecode, type Salvaged } from './tasks.js'
 import { countZeros, explainFailure, startsAnother, zerosToKeep, type Trailing } from './trailing.js'
 
 /** Options of {@link createDecompressStream}. */
@@ -23,6 +23,23 @@ export interface DecompressOptions extends StreamOptions {
   algorithm?: Algorithm
   /** Ignore bytes after the compressed data that are neither zeros nor a further stream. Default false: they fail. */
   allowTrailingBytes?: boolean
+}
+
+/** What can be decoded of a block whose payload is truncated. */
+async function* startOfBlock(
+  payload: Buffer,
+  { algorithm, block, limits }: BlockToDecode,
+): AsyncIterable<Ready<Result>> {
+  const { codec } = formatOf('block', algorithm)
+  let size = 0
+  try {
+    for await (const bytes of codec?.decodeStream(new ByteQueue([payload]), limits) ?? []) {
+      if ((size += bytes.length) > block.rawSize) return
+      yield { ready: { bytes } }
+    }
+  } catch (error) {
+    if (!isDamage(error)) throw error
+  }
 }
 
 async function* blockCalls(input: ByteQueue, limits: Limits): AsyncIterable<Call<BlockToDecode> | Ready<Result>> {
@@ -37,9 +54,24 @@ async function* blockCalls(input: ByteQueue, limits: Limits): AsyncIterable<Call
       for await (const bytes of input.stream(block.rawSize, 'a pbz block')) yield { ready: { bytes } }
     } else {
       const payload = await input.readBlock(block.payloadSize)
-      if (payload.length < block.payloadSize) throw truncated('a pbz block', { offset: input.position })
-      yield { input: payload, parameters: { algorithm: stream.algorithm, block, limits }, outputSize: block.rawSize }
+      const parameters = { algorithm: stream.algorithm, block, limits }
+      if (payload.length < block.payloadSize) {
+        yield* startOfBlock(payload, parameters)
+        throw truncated('a pbz block', { offset: input.position })
+      }
+      yield { input: payload, parameters, outputSize: block.rawSize }
     }
+  }
+}
+
+async function* decodedBlocks(input: ByteQueue, context: StageContext): AsyncIterable<Uint8Array> {
+  for await (const { bytes, failure } of mapInOrder<BlockToDecode, Salvaged>(
+    salvageBlock,
+    blockCalls(input, context.limits),
+    context,
+  )) {
+    yield bytes
+    if (failure) throw fromFailure(failure)
   }
 }
 
@@ -66,10 +98,10 @@ export async function* decompressed(
   do {
     const start = input.position
     try {
-      if (format.kind === 'pbz') yield* mapToBytes(decompressBlock, blockCalls(input, context.limits), context)
+      if (format.kind === 'pbz') yield* decodedBlocks(input, context)
       else yield* format.decoder.decodeStream(input, context.limits)
     } catch (error) {
-      throw explainFailure(error, head, start, trailing)
+      throw explainFailure(input.explain(error), head, start, trailing)
     }
     await skipPadding(input, trailing)
     head = await peekSignature(input)
@@ -86,5 +118,5 @@ export async function* decompressed(
 export function createDecompressStream(options: DecompressOptions = {}): Duplex {
   options = checkOptions('createDecompressStream', options)
   checkAlgorithm(options.algorithm)
-  return fromBytes('bytes', options, (input, context) => decompressed(input, context, options))
+  return salvaging(fromBytes('bytes', options, (input, context) => decompressed(input, context, options)))
 }

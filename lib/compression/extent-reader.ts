@@ -1,7 +1,7 @@
 import { checkLimit, type Limits } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import type { Result, Task } from '../parallel/task.js'
-import { asBuffer } from '../streams/bytes.js'
+import { asBuffer, concatenate } from '../streams/bytes.js'
 import { rangeEnd, readExactly, type RangeReader } from '../streams/random-access.js'
 
 /** Stored bytes that can be decoded by themselves, such as a `pbz` block or a segment of an encrypted archive. */
@@ -50,21 +50,37 @@ export function extentReader<Parameters>(
       checkLimit(limits, 'outputBytes', end - offset, 'The size of a read')
       const wanted = offset < end ? await extents.between(offset, end) : []
       const parts: Buffer[] = []
-      const owner = { threads: wanted.length > 1 ? threads : 1, chain: extents }
+      const owner = { threads, chain: extents }
       for await (const { bytes } of mapInOrder(extents.task, calls(wanted, last), owner)) {
         const { start } = wanted[parts.length] as Extent<Parameters>
         last = { start, bytes: asBuffer(bytes) }
         parts.push(last.bytes.subarray(Math.max(offset - start, 0), end - start))
       }
-      return Buffer.concat(parts)
+      return concatenate(parts)
     },
   }
 }
 
+/** The index of the first item that passes a test, which all later ones pass too. */
+export function firstIndexWhere<Item>(items: readonly Item[], test: (item: Item) => boolean): number {
+  let [low, high] = [0, items.length]
+  while (low < high) {
+    const middle = (low + high) >>> 1
+    if (test(items[middle] as Item)) high = middle
+    else low = middle + 1
+  }
+  return low
+}
+
+/** `items` are in order, and do not overlap each other. */
 export function overlapping<Item extends { start: number; rawSize: number }>(
   items: Item[],
   start: number,
   end: number,
 ) {
-  return items.filter(item => item.start < end && item.start + item.rawSize > start)
+  const first = firstIndexWhere(items, item => item.start + item.rawSize > start)
+  return items.slice(
+    first,
+    firstIndexWhere(items, item => item.start >= end),
+  )
 }

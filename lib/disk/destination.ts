@@ -3,12 +3,12 @@ import { codeOf } from '../errors.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import type { Header } from '../records/header.js'
-import { temporaryName } from '../streams/temporary-files.js'
+import { removeQuietly, temporaryName } from '../streams/temporary-files.js'
 import { applyToPath, type DiskAttributes } from './attributes.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { Tree } from './tree.js'
 import { checkReplaceable, type WriteRules } from './write-task.js'
-import { writeXattrs } from './xattrs.js'
+import { LINKS_HAVE_XATTRS, writeXattrs } from './xattrs.js'
 
 /** An entry on its way to a checked path whose parents exist. */
 export interface Placed {
@@ -88,8 +88,8 @@ export class Destination extends Tree {
     return this.hasMade(path) || (path !== '' && this.rules.overwrite)
   }
 
-  checkReplaceable(path: ByteString, isDirectory = false): void {
-    checkReplaceable(this.rules, path, this.hasWritten(path), isDirectory)
+  checkReplaceable(path: ByteString, isDirectory = false): boolean {
+    return checkReplaceable(this.rules, path, this.hasWritten(path), isDirectory)
   }
 
   /** Whether a file that exists at `path` was written by this run. */
@@ -133,10 +133,10 @@ export class Destination extends Tree {
     return found.mode
   }
 
-  /** Extended attributes come first, while the owner may still write. Linux has none of a user's on a link. */
+  /** Extended attributes come first, while the owner may still write. */
   setAttributes({ header, path, attributes, xattrs }: Placed, isLink = false): void {
     const location = this.locate(path)
-    if (xattrs && (!isLink || process.platform === 'darwin'))
+    if (xattrs && (!isLink || LINKS_HAVE_XATTRS))
       writeXattrs(location, xattrs, header.path).forEach(warning => this.warn(warning))
     applyToPath(location, attributes, isLink)
   }
@@ -144,6 +144,16 @@ export class Destination extends Tree {
   /** A free name beside a path, from which one rename leads to it. */
   temporaryFor(path: ByteString): ByteString {
     return childOf(parentOf(path), temporaryName())
+  }
+
+  /** Gives a complete file its name. If that fails, the file is removed. */
+  rename(temporary: ByteString, path: ByteString): void {
+    try {
+      fs.renameSync(this.locate(temporary), this.locate(path))
+    } catch (error) {
+      removeQuietly(this.locate(temporary))
+      throw error
+    }
   }
 
   /** Gives a new link its name, in place of any file or link, in one step. */

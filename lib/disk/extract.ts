@@ -5,7 +5,7 @@ import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { RecordReader } from '../records/records.js'
 import type { StreamOptions } from '../streams/context.js'
 import { identityOf } from '../streams/same-file.js'
-import { fromObjects } from '../streams/stage.js'
+import { fromObjects, salvaging } from '../streams/stage.js'
 import { Destination } from './destination.js'
 import { Extraction } from './extraction.js'
 import { Outcomes, withFailures, type CountsFailures } from './outcomes.js'
@@ -58,7 +58,7 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)
   const protectedInodes = protectedFiles.flatMap(file => identityOf(file) ?? [])
-  const rules = { sparse, overwrite, protectedInodes, stopsAtFailure: !filter.extractFail }
+  const rules = { sparse, overwrite, protectedInodes }
   const destination = new Destination(directory, rules, onWarning)
 
   let outcomes: Outcomes | undefined
@@ -69,5 +69,5 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
     outcomes = new Outcomes(messenger, context, results)
     return new Extraction(new RecordReader(records), { ...settings, destination, messenger, outcomes, context }).run()
   })
-  return withFailures(stream, () => outcomes?.failures ?? 0)
+  return withFailures(salvaging(stream), () => outcomes?.failures ?? 0)
 }

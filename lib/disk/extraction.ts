@@ -1,5 +1,6 @@
 import { isFixUp, operationOf, Sections } from '../archive/sections.js'
-import { unsupported } from '../errors.js'
+import { isDamage, unsupported, type ArchiveError } from '../errors.js'
+import { checkLimit } from '../limits.js'
 import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
 import type { Messenger } from '../records/filter.js'
@@ -45,6 +46,9 @@ export class Extraction {
   readonly #links: Links
   /** A directory gets its mode and times after its contents, which could not be written, or would change them. */
   readonly #directories: Placed[] = []
+  /** Nothing can be read after this. Any other damage costs only its entry. */
+  #inputDamage: ArchiveError | undefined
+  #impliedDirectories = 0
 
   constructor(reader: RecordReader, settings: ExtractionSettings) {
     const { destination, messenger, context } = (this.#settings = settings)
@@ -53,7 +57,7 @@ export class Extraction {
       ['extractEnd'],
     )
     const threads = new FileThreads(context, { count: settings.writeThreads, isInOrder })
-    const queue = (this.#queue = new WriteQueue(threads, destination.rules))
+    const queue = (this.#queue = new WriteQueue(threads, destination))
     const files = (this.#files = new Files({ ...settings, queue, onTaken: path => this.#links.release(path) }))
     this.#links = new Links({ ...settings, queue, files })
     this.#sections = new Sections(reader, context)
@@ -62,12 +66,13 @@ export class Extraction {
   *run(): Results {
     try {
       yield* this.#entries()
-      this.#settings.destination.open()
+      if (!this.#inputDamage) this.#settings.destination.open()
       yield* this.#links.makeAll()
       yield* this.#finishDirectories()
+      const { damage, extracted } = this.#settings.outcomes
+      if (damage) throw Object.assign(this.#inputDamage ?? damage, { recovered: extracted })
     } finally {
       yield* this.#queue.close()
-      this.#files.removeTemporaries()
       yield* this.#sections.close()
     }
   }
@@ -75,13 +80,16 @@ export class Extraction {
   *#entries(): Results {
     const { messenger, outcomes, context } = this.#settings
     try {
-      for (let header; (header = yield* this.#fromInput(this.#sections.nextHeader()));) {
+      for (let header; !this.#inputDamage && (header = yield* this.#fromInput(this.#sections.nextHeader()));) {
         const current = header
         if (!(yield* messenger.send('extractBegin', header))) yield* this.#attempt(header)
         else if (outcomes.keepsResults) yield* this.#queue.after(() => outcomes.record(current, 'skipped'))
         yield* context.pause()
       }
+    } catch (error) {
+      if (error !== this.#inputDamage || context.isStopped) throw error
     } finally {
+      outcomes.damage ??= this.#inputDamage
       if (!context.isStopped) yield* this.#queue.drain()
     }
   }
@@ -99,7 +107,7 @@ export class Extraction {
   }
 
   *#extract(header: Header): Results {
-    const { destination, outcomes, pathRules } = this.#settings
+    const { destination, outcomes, pathRules, context } = this.#settings
     const { type } = header
     if (type === 'metadata') refusePatch(header)
     const path = type === 'metadata' ? undefined : safePath(stringOf(header, 'PAT') ?? '', pathRules)
@@ -107,7 +115,10 @@ export class Extraction {
     if (type !== 'file' && type !== 'directory' && type !== 'symlink' && type !== 'hardlink') {
       throw unsupported(`${header.path} is of the type ${type}, which Node cannot make`, { path: header.path })
     }
-    for (const parent of destination.missingParents(path)) {
+    const parents = destination.missingParents(path)
+    this.#impliedDirectories += parents.length
+    checkLimit(context.limits, 'entries', this.#impliedDirectories, 'The number of directories that paths imply')
+    for (const parent of parents) {
       yield* this.#queue.waitFor(parent)
       destination.makeParent(parent, path, this.#links.isReserved(parent))
     }
@@ -116,8 +127,10 @@ export class Extraction {
     if (type !== 'directory' && path === '') throw unsafePath(path, 'it can only be a directory')
     if (type !== 'directory' && destination.isDirectory(path)) throw unsafePath(path, 'it would replace a directory')
     // The thread that writes a file finds out for itself whether its name is taken.
-    if (!hasOwnData && !destination.hasWritten(path) && path !== '')
-      destination.checkReplaceable(path, type === 'directory')
+    if (!hasOwnData && !destination.hasWritten(path) && path !== '') {
+      // What was there before is changed only once it is known that no earlier entry has ended the run.
+      if (destination.checkReplaceable(path, type === 'directory')) yield* this.#queue.drain()
+    }
 
     const entry: Placed = { header, path, attributes: yield* this.#attributesOf(header) }
     const blobs: Blobs = {}
@@ -139,7 +152,14 @@ export class Extraction {
 
   /** Runs steps that read records, and looks after the queue whenever they have to wait. */
   *#fromInput<Result>(steps: Steps<Result>): Results<Result> {
-    for (let step = steps.next(); ; step = steps.next()) {
+    for (;;) {
+      let step
+      try {
+        step = steps.next()
+      } catch (error) {
+        if (isDamage(error)) this.#inputDamage = error
+        throw error
+      }
       if (step.done) return step.value
       if (!this.#queue.isEmpty) yield* this.#queue.during(step.value)
       yield step.value

@@ -1,6 +1,6 @@
 import { MiB } from '../limits.js'
 import { threadCount } from '../parallel/cores.js'
-import { isPoolOpen, runOnWorker, type Client } from '../parallel/pool.js'
+import { hasPromptWorker, runOnWorker, type Client } from '../parallel/pool.js'
 import { runHere, type Call, type Task } from '../parallel/task.js'
 import type { StageContext } from '../streams/context.js'
 import { close, wait, Wait, type Steps } from '../streams/steps.js'
@@ -47,7 +47,7 @@ export class FileThreads implements Client {
   /** Once true, it stays so. */
   get usesWorkers(): boolean {
     if (this.#usesWorkers || !this.#mayUseWorkers) return this.#usesWorkers
-    const hasManyFiles = this.#files >= (this.#isChosen || isPoolOpen() ? MAX_BATCH_FILES : SMALL_JOB_FILES)
+    const hasManyFiles = this.#files >= (this.#isChosen || hasPromptWorker() ? MAX_BATCH_FILES : SMALL_JOB_FILES)
     const isDiskSlow = this.#milliseconds > Math.max(SMALL_JOB_MILLISECONDS, this.#files)
     return (this.#usesWorkers = hasManyFiles || isDiskSlow || this.#bytes > SMALL_JOB_BYTES)
   }

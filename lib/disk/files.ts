@@ -22,6 +22,7 @@ import type { WriteQueue } from './write-queue.js'
 import type { FileToWrite, Written } from './write-task.js'
 
 const WRITE_SIZE = 1 * MiB
+const MAX_PARTS = 1024
 
 /** A file's data. `end` is called after the last piece, and completes the entry's attributes. */
 export interface Data {
@@ -47,8 +48,6 @@ export class Files {
   readonly #clustersAt = new Map<ByteString, string[]>()
   /** The clusters of the files that are on their way, with their paths. */
   readonly #coming = new Map<string, ByteString>()
-  /** The large files that do not have their names yet, each with what removes it. */
-  readonly #temporaries = new Map<ByteString, () => void>()
 
   constructor(settings: FilesSettings) {
     this.#settings = settings
@@ -60,30 +59,18 @@ export class Files {
     const { header, path } = entry
     const { size } = data
     if ((numberOf(header, 'SIZ') ?? size) !== size) throw damagedData(header.path, 'SIZ')
-    let digests = storedDigests(header)
-    let bytes: Uint8Array = EMPTY
-    let temporary: ByteString | undefined
-    if (isSmall(size)) {
-      context.countOutput(size)
-      if (size > 0) bytes = yield* whole(data)
-    } else {
-      temporary = yield* this.#writeLarge(entry, data)
-      digests = undefined
-    }
-    try {
-      if (data.end) yield* data.end()
-    } catch (error) {
-      if (temporary) this.#temporaries.get(temporary)?.()
-      throw error
-    }
+    if (!isSmall(size)) return yield* this.#writeLarge(entry, data)
+    context.countOutput(size)
+    const bytes = size > 0 ? yield* whole(data) : EMPTY
+    if (data.end) yield* data.end()
     this.forget(path)
     for (const cluster of clustersOf(header)) this.#coming.set(cluster, path)
     const { mode, uid, gid, mtime } = entry.attributes
     const file: FileToWrite = { path, size, mode, uid, gid, mtime, isOurs: destination.hasWritten(path) }
-    if (temporary) file.temporary = temporary
+    const digests = storedDigests(header)
     if (digests) file.digests = digests
     if (entry.xattrs) file.xattrs = entry.xattrs
-    yield* queue.add(file, bytes, written => this.#onWritten(entry, written, temporary))
+    yield* queue.add(file, bytes, written => this.#onWritten(entry, written))
   }
 
   /** Makes a file whose data is stored with another member of its cluster. Returns false if none has been written. */
@@ -150,11 +137,6 @@ export class Files {
     this.#clustersAt.delete(path)
   }
 
-  /** Call it once no thread writes any more. */
-  removeTemporaries(): void {
-    for (const remove of this.#temporaries.values()) remove()
-  }
-
   /** A file to link to if there is one, and otherwise one to copy. */
   #sourceFor(header: Header): { path: ByteString; isSameInode: boolean } | undefined {
     for (const cluster of clustersOf(header)) {
@@ -172,53 +154,62 @@ export class Files {
     if (clusters.length > 0) this.#clustersAt.set(path, clusters)
   }
 
-  /** Streams a file to a temporary name, off the event loop, and checks its digests. */
-  *#writeLarge({ header, path, attributes }: Placed, data: Data): Results<ByteString> {
-    const { destination, context } = this.#settings
-    const { size } = data
+  /** A large file gets its name once it is complete, and all files before it are. */
+  *#writeLarge(entry: Placed, data: Data): Results {
+    const { destination, queue, context } = this.#settings
+    const { header, path } = entry
     destination.checkReplaceable(path)
     const temporary = destination.temporaryFor(path)
     const location = destination.locate(temporary)
-    const forget = removeAtExit(location)
-    const remove = () => {
-      removeQuietly(location)
-      forget()
-      this.#temporaries.delete(temporary)
-    }
-    this.#temporaries.set(temporary, remove)
+    const forgetExit = removeAtExit(location)
     try {
-      const file = yield* wait(fs.promises.open(location, 'wx', creationMode(attributes, true)))
-      try {
-        for (let start = 0, end = 0; start < size; start = end) {
-          const parts: Uint8Array[] = []
-          while (end < Math.min(start + WRITE_SIZE, size) && parts.length < 1024) {
-            const piece = yield* data.nextPiece()
-            end += piece.length
-            parts.push(piece)
-          }
-          context.throwIfStopped()
-          context.countOutput(end - start)
-          yield* wait(writeParts(file, parts, destination.rules.sparse ? start : undefined))
-        }
-        if (destination.rules.sparse) yield* wait(file.truncate(size))
-      } finally {
-        yield* wait(file.close())
-      }
+      yield* this.#stream(location, entry, data)
       const stored = storedDigests(header)
-      const found = stored && (yield* digestsOf(destination, { path: temporary, size }, Object.keys(stored), context))
+      const found =
+        stored && (yield* digestsOf(destination, { path: temporary, size: data.size }, Object.keys(stored), context))
       const mismatch = stored && mismatchOf(stored, found ?? {})
       if (mismatch) throw damagedData(header.path, mismatch)
-      return temporary
+      if (data.end) yield* data.end()
+      destination.setAttributes({ ...entry, path: temporary })
+      yield* queue.drain()
+      destination.checkReplaceable(path)
+      destination.rename(temporary, path)
     } catch (error) {
-      remove()
+      removeQuietly(location)
       throw error
+    } finally {
+      forgetExit()
+    }
+    this.forget(path)
+    yield* this.#onWritten(entry, {})
+  }
+
+  /** Writes off the event loop. */
+  *#stream(location: string | Buffer, { attributes }: Placed, data: Data): Results {
+    const { destination, context } = this.#settings
+    const { sparse } = destination.rules
+    const file = yield* wait(fs.promises.open(location, 'wx', creationMode(attributes, true)))
+    try {
+      for (let start = 0, end = 0; start < data.size; start = end) {
+        const parts: Uint8Array[] = []
+        while (end < Math.min(start + WRITE_SIZE, data.size) && parts.length < MAX_PARTS) {
+          const piece = yield* data.nextPiece()
+          end += piece.length
+          parts.push(piece)
+        }
+        context.throwIfStopped()
+        context.countOutput(end - start)
+        yield* wait(writeParts(file, parts, sparse ? start : undefined))
+      }
+      if (sparse) yield* wait(file.truncate(data.size))
+    } finally {
+      yield* wait(file.close())
     }
   }
 
-  *#onWritten(entry: Placed, { failure, warnings = [] }: Written, temporary: ByteString | undefined): Results {
+  *#onWritten(entry: Placed, { failure, warnings = [] }: Written): Results {
     const { destination, outcomes } = this.#settings
     const { header, path } = entry
-    if (temporary) this.#temporaries.get(temporary)?.()
     const clusters = clustersOf(header)
     for (const cluster of clusters) if (this.#coming.get(cluster) === path) this.#coming.delete(cluster)
     if (failure) return yield* outcomes.fail(header, fromFailure(failure))

@@ -11,6 +11,7 @@ import { leadsOutside, type Probe } from './link-target.js'
 import type { Outcomes, Results } from './outcomes.js'
 import { safePath, unsafePath, type PathRules } from './safe-path.js'
 import type { WriteQueue } from './write-queue.js'
+import { heldSizeOf, LINKS_HAVE_XATTRS } from './xattrs.js'
 
 /** An entry that has its name reserved. A member is a file whose data comes with a later member of its cluster. */
 type Pending = Placed &
@@ -36,6 +37,7 @@ export class Links {
   readonly #pending = new Map<ByteString, Pending>()
   /** The pending hard links, by the path that they name. */
   readonly #linksTo = new Map<ByteString, OfKind<'hardlink'>[]>()
+  #attributeBytes = 0
 
   constructor(settings: LinksSettings) {
     this.#settings = settings
@@ -48,6 +50,7 @@ export class Links {
   /** Checks a link, or a file that has no data yet, and keeps its name for it. */
   *reserve(entry: Placed): Results {
     const pending = this.#pendingOf(entry)
+    this.#holdAttributes(pending)
     yield* this.release(entry.path)
     this.#settings.files.forget(entry.path)
     this.#pending.set(entry.path, pending)
@@ -76,6 +79,16 @@ export class Links {
     yield* this.#makeMembers()
     for (const link of this.#all('hardlink')) yield* this.#makeHardLink(link)
     yield* this.#makeSymlinks()
+  }
+
+  /** Attributes wait in memory until the end, so all of them together count as one entry's. */
+  #holdAttributes(pending: Pending): void {
+    if (pending.kind === 'hardlink' || (pending.kind === 'symlink' && !LINKS_HAVE_XATTRS)) pending.xattrs = undefined
+    this.#attributeBytes += heldSizeOf(pending.xattrs)
+    const what = 'The size of the attributes of entries that are made at the end'
+    checkLimit(this.#settings.context.limits, 'attributeSize', this.#attributeBytes, what, {
+      path: pending.header.path,
+    })
   }
 
   #pendingOf(entry: Placed): Pending {

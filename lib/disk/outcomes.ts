@@ -1,4 +1,4 @@
-import { ArchiveError } from '../errors.js'
+import { ArchiveError, isDamage } from '../errors.js'
 import type { Messenger } from '../records/filter.js'
 import type { Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
@@ -29,7 +29,7 @@ export function withFailures<Stream extends object>(stream: Stream, count: () =>
   return Object.defineProperty(stream, 'failures', { get: count, enumerable: true }) as Stream & CountsFailures
 }
 
-/** Whether an error is about one entry. Any other is about the input or the caller, and nothing after it is reliable. */
+/** Whether an error is about one entry. Any other is about a limit or the caller, and ends the run at once. */
 function isEntryFailure(error: unknown): error is Error {
   if (error instanceof ArchiveError) return error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED'
   return error instanceof Error && 'syscall' in error
@@ -38,6 +38,9 @@ function isEntryFailure(error: unknown): error is Error {
 /** Gives each entry its last filter call and its result, and decides which failures the stream survives. */
 export class Outcomes {
   failures = 0
+  extracted = 0
+  /** The first damage that was met. The run goes on as far as it can, and fails with this in the end. */
+  damage: ArchiveError | undefined
   readonly keepsResults: boolean
   readonly #messenger: Messenger
   readonly #context: StageContext
@@ -54,6 +57,7 @@ export class Outcomes {
 
   *end(header: Header, status: 'extracted' | 'skipped' = 'extracted'): Results {
     yield* this.#messenger.send('extractEnd', header)
+    if (status === 'extracted') this.extracted++
     yield* this.record(header, status)
   }
 
@@ -61,7 +65,8 @@ export class Outcomes {
   *fail(header: Header, error: unknown): Results {
     this.#context.throwIfStopped()
     yield* this.#messenger.send('extractFail', header, error as Error)
-    if (!this.#messenger.wants('extractFail') || !isEntryFailure(error)) {
+    if (isDamage(error)) this.damage ??= error
+    else if (!isEntryFailure(error) || !(this.damage ?? this.#messenger.wants('extractFail'))) {
       this.#context.stop(error as Error)
       throw error
     }

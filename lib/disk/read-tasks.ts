@@ -20,6 +20,9 @@ export const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.
 /** A small file is read or written in one piece, as part of a batch. A large one is streamed. */
 export const isSmall = (size: number): boolean => size < 1 * MiB
 
+/** The milliseconds that a local disk takes. */
+export const diskTime = (files: number, bytes: number): number => files / 20 + bytes / 500_000
+
 const NANOSECONDS = 1_000_000_000n
 const DISK_BLOCK_SIZE = 512
 
@@ -110,6 +113,7 @@ function orFailure<Value>(work: () => Value): Value | { failure: Failure } {
 
 export const examineFiles: Task<FilesToExamine, { entries: (Examined | { failure: Failure })[] }> = {
   name: 'examineFiles',
+  expectedTime: ({ paths }) => diskTime(paths.length, 0),
   run: (_input, files) => ({ entries: files.paths.map(path => orFailure(() => examine(path, files))) }),
 }
 
@@ -159,6 +163,7 @@ function read(location: string | Buffer, size: number, wanted: ReadonlySet<strin
 /** The output needs one byte more than the sizes add up to. */
 export const readFiles: Task<FilesToRead, Result & { entries: Read[] }> = {
   name: 'readFiles',
+  expectedTime: ({ paths }) => diskTime(paths.length, 0),
   run(_input, { root, paths, sizes, wanted }, output) {
     let end = 0
     const entries = paths.map((path, index) => {
@@ -181,6 +186,7 @@ export interface FileToHash {
 /** There are no digests for a file that is shorter than `size`. */
 export const hashFile: Task<FileToHash, { digests?: DigestValues }> = {
   name: 'hashFile',
+  expectedTime: ({ size, keys }) => diskTime(1, size * keys.length),
   run(_input, { location, size, keys }) {
     const digests = new Digests(new Set(keys))
     const descriptor = fs.openSync(pathLike(location), READ_FLAGS)

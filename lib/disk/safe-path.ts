@@ -28,23 +28,27 @@ function windowsFault(name: ByteString): string | undefined {
   return WINDOWS_DEVICE.test(name) ? 'a name is that of a device on Windows' : undefined
 }
 
+/** Work on all the parents of a path grows with the square of its depth. */
+export function checkPathLimits(path: ByteString, limits: Limits): void {
+  if (path.length <= Math.min(limits.pathLength, limits.pathDepth)) return
+  const details = { path: textOf(path) }
+  checkLimit(limits, 'pathLength', path.length, 'The length of a path', details)
+  const depth = path.split('/').filter(name => name !== '' && name !== '.').length
+  checkLimit(limits, 'pathDepth', depth, 'The depth of a path', details)
+}
+
 /**
  * The one check of a path from an archive. It returns the path below the destination, which is empty for the root, or
  * nothing if `strip` uses it up. Names are compared as bytes, and never normalised.
  */
 export function safePath(path: ByteString, { platform, strip, limits }: PathRules): ByteString | undefined {
-  if (path.length > limits.pathLength) {
-    checkLimit(limits, 'pathLength', path.length, 'The length of a path', { path: textOf(path) })
-  }
-  if (strip === 0 && platform !== 'win32' && path.length <= limits.pathDepth && !UNUSUAL.test(path)) return path
+  checkPathLimits(path, limits)
+  if (strip === 0 && platform !== 'win32' && !UNUSUAL.test(path)) return path
   if (path.includes('\0')) throw unsafePath(path, 'its path holds NUL')
   if (path.startsWith('/')) throw unsafePath(path, 'its path is absolute')
   if (path.includes('//')) throw unsafePath(path, 'its path has an empty component')
 
   const names = path.split('/').filter(name => name !== '' && name !== '.')
-  if (names.length > limits.pathDepth) {
-    checkLimit(limits, 'pathDepth', names.length, 'The depth of a path', { path: textOf(path) })
-  }
   for (const name of names) {
     const fault = name === '..' ? 'its path holds ".."' : platform === 'win32' ? windowsFault(name) : undefined
     if (fault) throw unsafePath(path, fault)

@@ -1,15 +1,21 @@
 import { setTimeout } from 'node:timers'
 import { allocate, moveInto, shorten } from '../parallel/buffers.js'
+import { toFailure } from '../parallel/task.js'
 import type { ByteString } from '../records/byte-string.js'
 import { asBuffer } from '../streams/bytes.js'
 import { wait, Wait } from '../streams/steps.js'
+import { atExit, removeQuietly, temporaryName } from '../streams/temporary-files.js'
+import type { Destination } from './destination.js'
 import { MAX_BATCH_BYTES, MAX_BATCH_FILES, type FileThreads } from './file-threads.js'
 import type { Results } from './outcomes.js'
-import { foldedPath, mayBeShortName } from './safe-path.js'
-import { writeFiles, type FileToWrite, type WriteRules, type Written } from './write-task.js'
+import { childOf, foldedPath, mayBeShortName, parentOf } from './safe-path.js'
+import { IS_STOPPED, OPEN_FILES, writeFiles, type FileToWrite, type Written } from './write-task.js'
+import { heldSizeOf } from './xattrs.js'
 
 /** How long a batch that is not full waits for more input. */
 const PATIENCE_MILLISECONDS = 10
+/** How long an exit waits for the files that workers have open. */
+const EXIT_MILLISECONDS = 2000
 
 /** Something to do in archive order, once the file before it, and its own if it has one, is on disk. */
 interface Item {
@@ -20,27 +26,37 @@ interface Item {
 
 interface Batch {
   items: Item[]
+  files: FileToWrite[]
+  prefix: string
   result: Promise<{ files: Written[] }>
+  /** How many of its files have been reported on. */
+  reported: number
 }
 
+const temporaryOf = ({ path }: FileToWrite, prefix: string, index: number) => childOf(parentOf(path), prefix + index)
+
 /**
- * Has files written in batches by several threads, and reports on them in archive order. Two files whose names might be
- * one name on disk are never on their way at once, so the last one wins.
+ * Has files written in batches by several threads, and reports on them in archive order. A file replaces another only
+ * when it is reported on, so nothing after a fatal failure does. Two files whose names might be one name on disk are
+ * never on their way at once, so the last one wins.
  */
 export class WriteQueue {
   readonly #threads: FileThreads
-  readonly #rules: WriteRules
+  readonly #destination: Destination
   readonly #sent: Batch[] = []
   readonly #next: Item[] = []
   #data: Buffer | undefined
   #size = 0
+  #attributeSize = 0
   /** The folded paths of the files that are on their way. */
   readonly #names = new Set<string>()
   #hasFailed = false
+  #shared: Int32Array | undefined
+  #forgetExit: (() => void) | undefined
 
-  constructor(threads: FileThreads, rules: WriteRules) {
+  constructor(threads: FileThreads, destination: Destination) {
     this.#threads = threads
-    this.#rules = rules
+    this.#destination = destination
   }
 
   get isEmpty(): boolean {
@@ -50,13 +66,15 @@ export class WriteQueue {
   /** Call {@link waitFor} with its path first. */
   *add(file: FileToWrite, data: Uint8Array, then: Item['then']): Results {
     if (!this.#threads.usesWorkers) {
-      const call = { input: asBuffer(data), parameters: { rules: this.#rules, files: [file] } }
-      return yield* then(this.#threads.runHere(writeFiles, call).files[0] as Written)
+      const parameters = { rules: this.#destination.rules, files: [file], prefix: temporaryName() }
+      const [written = {}] = this.#threads.runHere(writeFiles, { input: asBuffer(data), parameters }).files
+      return yield* then(this.#commit(file, written, parameters.prefix, 0))
     }
     const name = foldedPath(file.path)
     this.#names.add(name)
     // Any small file fits behind a batch that is not full.
     this.#size = moveInto((this.#data ??= allocate(2 * MAX_BATCH_BYTES)), this.#size, data)
+    this.#attributeSize += heldSizeOf(file.xattrs)
     yield* this.#push({ file, name, then })
     if (mayBeShortName(file.path)) yield* this.drain()
   }
@@ -92,15 +110,42 @@ export class WriteQueue {
     }
   }
 
-  /** Waits until no thread writes any more. Files that were accepted are still written, unless one has failed. */
+  /** Waits until no thread writes any more. Files that were accepted are still written, unless they follow a failure. */
   *close(): Results {
-    if (this.#hasFailed) this.#threads.isCancelled = true
+    if (this.#hasFailed) this.#stop()
     else this.#start()
-    if (this.#sent.length > 0) yield* wait(Promise.allSettled(this.#sent.map(({ result }) => result)))
+    for (const { files, prefix, result, reported } of this.#sent) {
+      const outcomes = yield* wait(result.then(({ files }) => files).catch(() => []))
+      for (const [index, file] of files.entries()) {
+        const written = outcomes[index] ?? { replaces: true, isDropped: true }
+        if (index < reported || written.failure) continue
+        if (!this.#hasFailed && !written.isDropped) this.#commit(file, written, prefix, index)
+        else if (written.replaces) removeQuietly(this.#destination.locate(temporaryOf(file, prefix, index)))
+        else if (!written.isDropped) removeQuietly(this.#destination.locate(file.path))
+      }
+    }
+    this.#forgetExit?.()
+  }
+
+  #stop(): void {
+    this.#threads.isCancelled = true
+    if (this.#shared) Atomics.store(this.#shared, IS_STOPPED, 1)
+  }
+
+  /** An exit ends workers wherever they are, so they get to finish the files that they have open. */
+  #onExit(shared: Int32Array): void {
+    this.#stop()
+    for (let waited = 0; Atomics.load(shared, OPEN_FILES) > 0 && waited < EXIT_MILLISECONDS; waited++) {
+      Atomics.wait(shared, IS_STOPPED, 1, 1)
+    }
+    for (const { files, prefix } of this.#sent) {
+      files.forEach((file, index) => removeQuietly(this.#destination.locate(temporaryOf(file, prefix, index))))
+    }
   }
 
   *#push(item: Item): Results {
-    if (this.#next.push(item) >= MAX_BATCH_FILES || this.#size >= MAX_BATCH_BYTES) yield* this.#send()
+    const isFull = this.#next.push(item) >= MAX_BATCH_FILES || this.#size + this.#attributeSize >= MAX_BATCH_BYTES
+    if (isFull) yield* this.#send()
   }
 
   *#send(): Results {
@@ -113,24 +158,36 @@ export class WriteQueue {
 
   #start(): void {
     if (this.#next.length === 0) return
+    const shared = (this.#shared ??= new Int32Array(new SharedArrayBuffer(8)))
+    this.#forgetExit ??= atExit(() => this.#onExit(shared))
     const items = this.#next.splice(0)
     const files = items.flatMap(({ file }) => file ?? [])
-    const call = { input: this.#data && shorten(this.#data, this.#size), parameters: { rules: this.#rules, files } }
+    const parameters = { rules: this.#destination.rules, files, prefix: temporaryName(), shared }
+    const call = { input: this.#data && shorten(this.#data, this.#size), parameters }
     this.#data = undefined
-    this.#size = 0
+    this.#size = this.#attributeSize = 0
     const result = files.length > 0 ? this.#threads.runOnWorker(writeFiles, call) : Promise.resolve({ files: [] })
-    this.#sent.push({ items, result })
+    this.#sent.push({ items, files, prefix: parameters.prefix, result, reported: 0 })
   }
 
   *#reportOldest(): Results {
-    const { items, result } = this.#sent.shift() as Batch
+    const batch = this.#sent[0] as Batch
     this.#hasFailed = true
-    const { files } = yield* wait(result)
-    let index = 0
-    for (const { file, name = '', then } of items) {
+    const { files } = yield* wait(batch.result)
+    for (const { file, name = '', then } of batch.items) {
       this.#names.delete(name)
-      yield* then((file && files[index++]) ?? {})
+      yield* then(file ? this.#commit(file, files[batch.reported] ?? {}, batch.prefix, batch.reported++) : {})
     }
+    this.#sent.shift()
     this.#hasFailed = false
+  }
+
+  #commit(file: FileToWrite, written: Written, prefix: string, index: number): Written {
+    try {
+      if (written.replaces) this.#destination.rename(temporaryOf(file, prefix, index), file.path)
+      return written
+    } catch (error) {
+      return { failure: toFailure(error) }
+    }
   }
 }

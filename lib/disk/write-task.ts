@@ -6,9 +6,10 @@ import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { damagedData, Digests, mismatchOf, type DigestValues } from '../records/digests.js'
 import { inodeOf } from '../streams/same-file.js'
-import { removeQuietly, temporaryName } from '../streams/temporary-files.js'
+import { removeQuietly } from '../streams/temporary-files.js'
 import { filledRanges } from '../streams/write-parts.js'
-import { applyToOpenFile, applyToPath, creationMode, type DiskAttributes, type Inherited } from './attributes.js'
+import { applyToOpenFile, creationMode, type DiskAttributes, type Inherited } from './attributes.js'
+import { diskTime } from './read-tasks.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { locate } from './tree.js'
 import { writeXattrs } from './xattrs.js'
@@ -17,8 +18,6 @@ export interface FileToWrite extends DiskAttributes {
   path: ByteString
   /** Of its data, which follows that of the file before it in the input. */
   size: number
-  /** A large file has been written here already, and has no data in the input. */
-  temporary?: ByteString
   digests?: DigestValues
   xattrs?: ExtendedAttributes
   /** Whatever has its name was written by this extraction. */
@@ -31,25 +30,32 @@ export interface WriteRules {
   sparse: boolean
   overwrite: boolean
   protectedInodes: string[]
-  /** A failure ends the extraction, so the rest of the batch is not written. */
-  stopsAtFailure: boolean
 }
 
 /** What became of a file. For most there is nothing to say. */
 export interface Written {
   failure?: Failure
+  /** Its name was taken, so it waits under its temporary name to replace the other in its turn. */
+  replaces?: boolean
+  /** The queue was stopped before its turn. */
+  isDropped?: boolean
   warnings?: Failure[]
 }
 
-/** Fails if what is at `path` has to stay. A directory always does, unless the entry is one too. */
-export function checkReplaceable(rules: WriteRules, path: ByteString, isOurs: boolean, isDirectory = false): void {
+/**
+ * Fails if what is at `path` has to stay. A directory always does, unless the entry is one too. Returns whether there is
+ * something to replace.
+ */
+export function checkReplaceable(rules: WriteRules, path: ByteString, isOurs: boolean, isDirectory = false): boolean {
   const location = locate(rules.root, path)
   const found = fs.lstatSync(location, { bigint: true, throwIfNoEntry: false })
   if (found?.isDirectory() && !isDirectory) throw unsafePath(path, 'it would replace a directory')
-  if (!found || found.isDirectory() || isOurs) return
+  if (!found || found.isDirectory()) return false
+  if (isOurs) return true
   if (!rules.overwrite) throw fileExists(location.toString())
   if (rules.protectedInodes.includes(inodeOf(found)))
     throw unsafePath(path, 'it would replace an input of this extraction')
+  return true
 }
 
 function writeData(descriptor: number, data: Buffer, sparse: boolean): void {
@@ -70,8 +76,8 @@ class Writer {
     this.#rules = rules
   }
 
-  /** A file is created exclusively, so nothing that exists is ever opened, and it replaces another only when complete. */
-  write(file: FileToWrite, data: Buffer): Error[] {
+  /** A file is created exclusively, so nothing that exists is ever opened. */
+  write(file: FileToWrite, data: Buffer, temporaryName: string): Written {
     const { path, digests } = file
     const mismatch = digests && mismatchOf(digests, new Digests({ has: key => key in digests }).update(data).values())
     if (mismatch) throw damagedData(textOf(path), mismatch)
@@ -85,7 +91,7 @@ class Writer {
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') throw error
       checkReplaceable(this.#rules, path, file.isOurs)
-      location = locate(this.#rules.root, childOf(parentOf(path), temporaryName()))
+      location = locate(this.#rules.root, childOf(parentOf(path), temporaryName))
       descriptor = fs.openSync(location, 'wx', mode)
     }
     try {
@@ -97,22 +103,13 @@ class Writer {
       } finally {
         fs.closeSync(descriptor)
       }
-      if (location !== final) fs.renameSync(location, final)
-      return warnings
+      const written: Written = location === final ? {} : { replaces: true }
+      if (warnings.length > 0) written.warnings = warnings.map(toFailure)
+      return written
     } catch (error) {
       removeQuietly(location)
       throw error
     }
-  }
-
-  /** Gives a large file its attributes and its name. */
-  finish(file: FileToWrite, temporary: ByteString): Error[] {
-    const location = locate(this.#rules.root, temporary)
-    checkReplaceable(this.#rules, file.path, file.isOurs)
-    const warnings = file.xattrs ? writeXattrs(location, file.xattrs, textOf(file.path)) : []
-    applyToPath(location, file)
-    fs.renameSync(location, locate(this.#rules.root, file.path))
-    return warnings
   }
 
   #inherited(descriptor: number, parent: ByteString, mode: number): Inherited {
@@ -123,25 +120,35 @@ class Writer {
   }
 }
 
-/** The result has an item for each file, up to a failure that ends the batch. */
-export const writeFiles: Task<{ rules: WriteRules; files: FileToWrite[] }, { files: Written[] }> = {
+/** Two numbers that all threads of a queue share: whether it has stopped, and how many files are open. */
+export const [IS_STOPPED, OPEN_FILES] = [0, 1]
+
+export interface FilesToWrite {
+  rules: WriteRules
+  files: FileToWrite[]
+  /** With its index, it makes each file's temporary name. */
+  prefix: string
+  shared?: Int32Array
+}
+
+/** The result has an item for each file. */
+export const writeFiles: Task<FilesToWrite, { files: Written[] }> = {
   name: 'writeFiles',
-  run(input, { rules, files }) {
+  expectedTime: ({ files }, size) => diskTime(files.length, size),
+  run(input, { rules, files, prefix, shared }) {
     const writer = new Writer(rules)
-    const results: Written[] = []
     let end = 0
-    for (const file of files) {
+    const write = (file: FileToWrite, index: number): Written => {
       try {
-        const { temporary, size } = file
-        const warnings = temporary
-          ? writer.finish(file, temporary)
-          : writer.write(file, input.subarray(end, (end += size)))
-        results.push(warnings.length > 0 ? { warnings: warnings.map(toFailure) } : {})
+        if (shared) Atomics.add(shared, OPEN_FILES, 1)
+        if (shared && Atomics.load(shared, IS_STOPPED)) return { isDropped: true }
+        return writer.write(file, input.subarray(end, (end += file.size)), prefix + index)
       } catch (error) {
-        results.push({ failure: toFailure(error) })
-        if (rules.stopsAtFailure) break
+        return { failure: toFailure(error) }
+      } finally {
+        if (shared) Atomics.sub(shared, OPEN_FILES, 1)
       }
     }
-    return { files: results }
+    return { files: files.map(write) }
   },
 }

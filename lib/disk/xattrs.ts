@@ -14,6 +14,19 @@ interface Binding {
 
 const PREFIX = process.platform === 'darwin' ? '' : 'user.'
 
+/** Linux has none of a user's on a symbolic link. */
+export const LINKS_HAVE_XATTRS = process.platform === 'darwin'
+
+/** Each attribute takes about this many bytes of memory besides its name and value. */
+const OVERHEAD = 200
+const MAX_WARNINGS_FOR_A_FILE = 8
+
+export function heldSizeOf(attributes: ExtendedAttributes | undefined): number {
+  let size = 0
+  if (attributes) for (const [name, value] of attributes) size += OVERHEAD + name.length + value.length
+  return size
+}
+
 const load = lazyPackage<Binding>('@napi-rs/xattr', 'Setting extended attributes')
 let isMissing = process.platform === 'win32'
 
@@ -51,17 +64,20 @@ export function readXattrs(location: string | Buffer): ExtendedAttributes {
 export function writeXattrs(location: string | Buffer, attributes: ExtendedAttributes, entryPath: string): Error[] {
   const xattr = binding()
   const path = textOfLocation(location)
-  return [...attributes].flatMap(([name, value]) => {
+  const warnings: Error[] = []
+  const warn = (what: string, cause?: unknown) =>
+    warnings.push(unsupported(`${entryPath} did not get ${what}`, { path: entryPath, cause }))
+  let failures = 0
+  for (const [name, value] of attributes) {
     try {
       if (!path) throw new Error('its path is not UTF-8')
       xattr?.setAttributeSync(path, PREFIX + name, typeof value === 'string' ? Buffer.from(value) : value)
-      return []
     } catch (cause) {
       const { message } = cause as Error
-      if (/not supported/i.test(message)) return []
-      return [
-        unsupported(`${entryPath} did not get its extended attribute ${name}: ${message}`, { path: entryPath, cause }),
-      ]
+      if (/not supported/i.test(message)) break
+      if (++failures <= MAX_WARNINGS_FOR_A_FILE) warn(`its extended attribute ${name}: ${message}`, cause)
     }
-  })
+  }
+  if (failures > MAX_WARNINGS_FOR_A_FILE) warn(`${failures - MAX_WARNINGS_FOR_A_FILE} more extended attributes`)
+  return warnings
 }

@@ -3,6 +3,7 @@ import { adc } from '../codecs/adc.js'
 import { bzip2 } from '../codecs/bzip2.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
 import { lzfseDecoder } from '../codecs/lzfse-decoder.js'
+import { expectedTime } from '../codecs/table.js'
 import { xz } from '../codecs/xz.js'
 import { wrappedZlib } from '../codecs/zlib.js'
 import type { Limits } from '../limits.js'
@@ -27,6 +28,7 @@ export interface Sectors extends Result {
 /** Takes the stored bytes of one compressed chunk. */
 export const decodeChunk: Task<ChunkToDecode, Sectors> = {
   name: 'decodeChunk',
+  expectedTime: ({ kind, decodedSize }) => expectedTime(kind, 'decode', decodedSize),
   run(input, { kind, ...payload }, output) {
     const bytes = decodeExactly(decoders[kind], input, { what: 'A chunk of the disk image', ...payload, output })
     return { bytes, checksum: crc32(bytes) }

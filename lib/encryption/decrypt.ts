@@ -7,7 +7,7 @@ import { mapToBytes } from '../parallel/map-in-order.js'
 import type { Call } from '../parallel/task.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { fromBytes } from '../streams/stage.js'
+import { fromBytes, salvaging } from '../streams/stage.js'
 import { authenticationFailed, openCluster, type Link } from './cluster.js'
 import { takePrologue } from './prologue.js'
 import { openSegment, type SegmentToOpen } from './segment-tasks.js'
@@ -33,7 +33,7 @@ async function* segmentCalls(input: ByteQueue, archive: Unlocked, limits: Limits
     const { segments, next } = await openCluster(archive, link, (length, what) => input.read(length, what))
     for (const segment of segments) {
       const stored = await input.readBlock(segment.storedSize)
-      if (stored.length < segment.storedSize) throw truncated('a segment', { offset: input.position })
+      if (stored.length < segment.storedSize) throw input.explain(truncated('a segment', { offset: input.position }))
       yield { input: stored, parameters: { layout: archive.root, segment, limits }, outputSize: segment.rawSize }
     }
     link = next
@@ -60,5 +60,5 @@ export async function* decrypted(input: ByteQueue, unlock: Unlock, context: Stag
 export function createDecryptStream(options: DecryptOptions = {}): Duplex {
   options = checkOptions('createDecryptStream', options)
   const unlock = unlocker(options)
-  return fromBytes('bytes', options, (input, context) => decrypted(input, unlock, context))
+  return salvaging(fromBytes('bytes', options, (input, context) => decrypted(input, unlock, context)))
 }

@@ -1,4 +1,4 @@
-import { extentReader, overlapping, type Extents } from '../compression/extent-reader.js'
+import { extentReader, firstIndexWhere, overlapping, type Extents } from '../compression/extent-reader.js'
 import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
@@ -26,7 +26,10 @@ class ClusterChain {
 
   async segmentsBetween(start: number, end: number, signal?: AbortSignal): Promise<Segment[]> {
     const found: Segment[][] = []
-    for (let link = this.#links.findLast(link => link.start <= start); link && link.start < end;) {
+    for (
+      let link = this.#links[firstIndexWhere(this.#links, link => link.start > start) - 1];
+      link && link.start < end;
+    ) {
       signal?.throwIfAborted()
       const { segments, next } = await this.#open(link)
       found.push(overlapping(segments, start, end))

@@ -1,7 +1,7 @@
 // All the work that grows with the payload is here, so that it can run on any thread.
 import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
-import { formatOf } from '../codecs/table.js'
+import { expectedTime, formatOf } from '../codecs/table.js'
 import { corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { produce, type Result, type Task } from '../parallel/task.js'
@@ -9,6 +9,8 @@ import { checksums } from './checksums.js'
 import { authenticationFailed, type Row, type Segment } from './cluster.js'
 import { segmentKey, type ClusterSecret } from './key-schedule.js'
 import type { Layout } from './root-header.js'
+
+const CRYPTO_BYTES_PER_MILLISECOND = 400_000
 
 export interface SegmentToSeal {
   layout: Layout
@@ -20,6 +22,8 @@ export interface SegmentToSeal {
 /** Takes plain bytes, and gives the stored ones with their row. */
 export const sealSegment: Task<SegmentToSeal, Result & Row> = {
   name: 'sealSegment',
+  expectedTime: ({ layout, level }, size) =>
+    expectedTime(layout.algorithm, level, size) + size / CRYPTO_BYTES_PER_MILLISECOND,
   run(input, { layout, level, secret, row }) {
     const checksum = checksums[layout.checksum].of(input)
     const key = segmentKey(secret, row)
@@ -60,6 +64,8 @@ function decrypt(stored: Buffer, { layout, segment, limits }: SegmentToOpen, out
 /** Takes stored bytes, and gives the plain ones. No decoder sees a byte before the MAC has passed. */
 export const openSegment: Task<SegmentToOpen, Result> = {
   name: 'openSegment',
+  expectedTime: ({ layout, segment: { rawSize } }) =>
+    expectedTime(layout.algorithm, 'decode', rawSize) + rawSize / CRYPTO_BYTES_PER_MILLISECOND,
   run(input, parameters, output) {
     const bytes = decrypt(input, parameters, output)
     const { offset, checksum } = parameters.segment

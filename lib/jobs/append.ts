@@ -104,8 +104,9 @@ export async function appendArchive(directory: string, file: string, options: Ap
       )
     }
     const { threads, limits } = options
-    const oldRecords = async () => recordsIn(job, await openInput(job, archive, job.contextFor()), { threads, limits })
-    const conflicts = new NoConflicts()
+    const oldRecords = async () =>
+      (await recordsIn(job, await openInput(job, archive, job.contextFor()), { threads, limits })).records
+    const conflicts = new NoConflicts(options)
     const firstCluster = await run(checkWhole(await oldRecords(), conflicts))
     if (signature !== 'archive' && signature !== 'pbz') {
       throw unsupported('Only an archive in pbz blocks, or an uncompressed one, can be appended to: convert it first')

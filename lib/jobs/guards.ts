@@ -1,7 +1,8 @@
 // Stages that pass records on, and fail before a job replaces anything with an archive that is not what was meant.
 import type { Duplex } from 'node:stream'
-import { parentOf } from '../disk/safe-path.js'
+import { checkPathLimits, parentOf } from '../disk/safe-path.js'
 import { invalidArgument, unsupported } from '../errors.js'
+import { resolveLimits, type Limits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { stringOf, type Header } from '../records/header.js'
@@ -73,11 +74,17 @@ export class NoConflicts implements Guard {
   /** Whether each path is a directory. */
   readonly #paths = new Map<ByteString, boolean>([['', true]])
   readonly #hardLinks: Header[] = []
+  readonly #limits: Limits
+
+  constructor({ limits }: { limits?: Partial<Limits> }) {
+    this.#limits = resolveLimits(limits)
+  }
 
   /** For an entry that is not this job's to refuse. Returns what is wrong with it, if anything. */
   note(header: Header): string | undefined {
     if (header.type === 'metadata') return undefined
     const path = pathIn(header, 'PAT')
+    checkPathLimits(path, this.#limits)
     for (let parent = parentOf(path); this.#paths.get(parent) !== true; parent = parentOf(parent)) {
       if (this.#paths.has(parent)) return `${textOf(parent)} is not a directory there`
       this.#paths.set(parent, true)

@@ -54,6 +54,8 @@ export interface Inside {
 export interface Format {
   /** It takes the caller's keys. */
   isEncrypted?: boolean
+  /** It notices any change to what it holds. */
+  verifiesData?: boolean
   recognises(layer: Opening): boolean | Promise<boolean>
   /** For {@link inspect}. The bytes of a wrapper stay unread. Nothing means that this is not the format after all. */
   describe(layer: Opening): Promise<Layer | undefined>
@@ -63,6 +65,7 @@ export interface Format {
 
 export const encrypted: Format = {
   isEncrypted: true,
+  verifiesData: true,
   recognises: ({ head }) => signatureOf(head) === 'encrypted',
   describe: async ({ bytes, context }) => ({ kind: 'encrypted', prologue: await peekPrologue(bytes, context.limits) }),
   unwrap({ bytes, context, options }) {

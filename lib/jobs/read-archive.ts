@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream'
-import { converter, type ConvertOptions } from '../archive/convert.js'
+import { converter, type Checking, type ConvertOptions } from '../archive/convert.js'
 import { createExtractStream, type ExtractOptions } from '../disk/extract.js'
 import { ArchiveError } from '../errors.js'
 import type { Callee } from '../options.js'
@@ -32,7 +32,7 @@ function changesEntries({ insertFields, removeFields, rename, filter }: ConvertO
 }
 
 /** The records of an input, and the context whose stop ends every wait for them. `decoding` is the decoder's filter. */
-async function openRecords(job: Job, input: Input, options: ReadOptions, decoding = options.filter) {
+export async function openRecords(job: Job, input: Input, options: ReadOptions & Checking, decoding = options.filter) {
   const { manifest, flatten, threads, limits, maxOutputLength } = options
   const filter = checkFilter(options.filter)
   // Through a manifest, the entries are chosen before they are read.
@@ -41,19 +41,20 @@ async function openRecords(job: Job, input: Input, options: ReadOptions, decodin
   const { context } = content
   const bounds = { threads, limits, maxOutputLength }
   let records
+  let isVerified = false
   if (manifest) {
     const archive = await archiveRangesIn(job, content, options)
     // The manifest of an encrypted archive may be encrypted with the same keys, or not at all.
     const listing = await recordsIn(job, await openInput(job, manifest, context), { ...options, keysAreOptional: true })
-    records = throughManifest(archive, listing, filter, context.child(bounds))
+    records = throughManifest(archive, listing.records, filter, context.child(bounds))
   } else {
-    records = await recordsIn(job, content, options, decoding)
+    ;({ records, isVerified } = await recordsIn(job, content, options, decoding))
   }
   if (flatten || changesEntries(options)) {
     const converting = context.child({ ...bounds, ...job.reporting('entries') })
     records = convert(counted(records, converting), converting)
   }
-  return { records, context }
+  return { records, context, isVerified }
 }
 
 function* counted(records: Records, context: StageContext): Records {

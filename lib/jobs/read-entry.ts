@@ -3,7 +3,6 @@ import { describeType, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
-import { Digests } from '../records/digests.js'
 import { entryOver, refuseAbsentData, type Entry } from '../records/entries.js'
 import { stringOf, type Header } from '../records/header.js'
 import { isStream, type Input } from './input.js'
@@ -22,12 +21,6 @@ interface Held {
 async function hold(entry: Entry, options: ReadEntryOptions): Promise<Held> {
   const blobs = new Map<string, Buffer>()
   for (const { key } of entry.header.blobs) blobs.set(key, await entry.blob(key, options))
-  const digests = new Digests(entry.header)
-  const data = blobs.get('DAT')
-  if (data) {
-    digests.update(data)
-    digests.verify(entry.header)
-  }
   return { header: entry.header, blobs }
 }
 

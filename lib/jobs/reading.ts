@@ -14,9 +14,7 @@ import { checkLimit } from '../limits.js'
 import { limitsOf } from '../options.js'
 import type { Filter } from '../records/filter.js'
 import type { Records } from '../records/records.js'
-import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
-import { run } from '../streams/steps.js'
 import { once, queueOf, type Content } from './input.js'
 import type { Job } from './job.js'
 import { archive, encrypted, formats, type Format, type Inside, type Opening, type UnwrapOptions } from './layers.js'
@@ -29,7 +27,13 @@ export interface Reading extends UnwrapOptions {
 }
 
 /** A layer, and its format if it has one that we know. */
-export type Found = Opening & { format: Format | undefined; outer: Format | undefined }
+export type Found = Opening & { format: Format | undefined; outer: Format | undefined; isVerified: boolean }
+
+export interface Contents {
+  records: Records
+  /** A layer checks every byte of the data, so entries need no digests. */
+  isVerified: boolean
+}
 
 /** Encryption, compression and the archive itself are the usual layers, which `limits.nesting` does not count. */
 const USUAL_LAYERS = 3
@@ -52,19 +56,11 @@ function insistOnEncryption(format: Format | undefined, head: Buffer): Format {
   throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'A key was given, but this archive is neither encrypted nor signed')
 }
 
-async function* counted(chunks: AsyncIterable<Uint8Array>, context: StageContext): AsyncIterable<Uint8Array> {
-  for await (const chunk of chunks) {
-    await run(context.pause())
-    context.countOutput(chunk.length)
-    yield chunk
-  }
-}
-
 function contentInside(job: Job, { ranges, context }: Opening, inside: Inside): Omit<Content, 'context'> {
   const quiet = () => context.child({ threads: context.threads, limits: { ...context.limits, outputBytes: Infinity } })
   const open = inside.ranges?.bind(inside)
   return {
-    bytes: queueOf(job, counted(inside.bytes(), context)),
+    bytes: queueOf(job, context.counted(inside.bytes())),
     ranges: ranges && open && once(async () => open(await ranges(), quiet())),
   }
 }
@@ -75,6 +71,7 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
   const limits = limitsOf(options)
   checkAlgorithm(options.algorithm)
   let { bytes, ranges } = input
+  let isVerified = false
   for (let outer: Format | undefined, depth = 1; ; depth++) {
     checkLimit(limits, 'nesting', depth - USUAL_LAYERS, 'The number of extra layers')
     const head = isRanged ? await (await ranges?.())?.read(0, PAGE_SIGNATURE_SIZE) : await peekSignature(bytes)
@@ -83,7 +80,8 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
     // An empty input is a failed download, but an empty payload is an archive with no entries.
     let format = outer && head.length === 0 ? undefined : await recognise(layer)
     if (!outer && !keysAreOptional && hasKeys(options)) format = insistOnEncryption(format, head)
-    yield { ...layer, format, outer }
+    isVerified ||= format?.verifiesData ?? false
+    yield { ...layer, format, outer, isVerified }
     if (!format?.unwrap) return
     ;({ bytes, ranges } = contentInside(job, layer, format.unwrap(layer)))
     if (!format.isEncrypted) options = { ...options, algorithm: undefined }
@@ -91,7 +89,7 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
   }
 }
 
-async function innermostLayer(job: Job, input: Content, options: Reading): Promise<Opening & { format: Format }> {
+async function innermostLayer(job: Job, input: Content, options: Reading): Promise<Found & { format: Format }> {
   let last
   for await (last of layersOf(job, input, options));
   const { format, outer, head } = last as Found
@@ -102,9 +100,9 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
 }
 
 /** Opens all layers, so that a wrong key or format fails before anything is written. `filter` is the decoder's. */
-export async function recordsIn(job: Job, input: Content, options: Reading, filter: Filter = {}): Promise<Records> {
+export async function recordsIn(job: Job, input: Content, options: Reading, filter: Filter = {}): Promise<Contents> {
   const layer = await innermostLayer(job, input, options)
-  return layer.format.records?.(layer, filter) as Records
+  return { records: layer.format.records?.(layer, filter) as Records, isVerified: layer.isVerified }
 }
 
 /** The bytes of the Apple Archive in an input, at any offset. */

@@ -1,5 +1,6 @@
 import { createDirectoryStream } from '../disk/directory.js'
-import { parentOf } from '../disk/safe-path.js'
+import { checkPathLimits, parentOf } from '../disk/safe-path.js'
+import { resolveLimits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { digestKeys } from '../records/digests.js'
@@ -75,6 +76,7 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
     const { threads, limits, select = () => true } = options
     const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
     const expected = new Map<ByteString, Header>()
+    const pathLimits = resolveLimits(limits)
     const ancestors = new Set([''])
     const keys = new Set<string>()
     for await (const { header } of archiveEntries(manifest, {
@@ -85,6 +87,7 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
     })) {
       if (header.type === 'metadata' || !select(header.path, header.type)) continue
       const path = (stringOf(header, 'PAT') ?? '').replace(/^\.(\/|$)/, '')
+      checkPathLimits(path, pathLimits)
       expected.set(path, header)
       for (let parent = parentOf(path); !ancestors.has(textOf(parent)); parent = parentOf(parent))
         ancestors.add(textOf(parent))

@@ -91,7 +91,7 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
 export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
   return runJob('createArchive', options, [output, options?.manifest], async (job, options) => {
     const records = treeRecords(job, directory, output, options)
-    const guards = guardsFor(job, options, options.rename !== undefined && new NoConflicts())
+    const guards = guardsFor(job, options, options.rename !== undefined && new NoConflicts(options))
     await write(job, [records, ...guards], output, options)
     return job.summary(records.failures)
   })
@@ -141,10 +141,11 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
       rename,
       flatten,
       filter,
+      checksAll: true,
     }
     const removed = parseKeySet('removeFields', removeFields)
     const keepsData = !removed.has('DAT') && !removed.has('ALL')
-    const guards = guardsFor(job, options, keepsData && noOrphans(), keepsData && selects && new NoConflicts())
+    const guards = guardsFor(job, options, keepsData && noOrphans(), keepsData && selects && new NoConflicts(options))
     await write(job, [await recordStream(job, input, reading), ...guards], output, { ...options, replaces })
     return job.summary()
   })

@@ -1,7 +1,7 @@
 import { KiB, MiB } from '../limits.js'
 import { threadCount } from './cores.js'
-import { isPoolFull, isPoolOpen, runOnWorker, type Client } from './pool.js'
-import { runHere, type Call, type Result, type Task } from './task.js'
+import { hasPromptWorker, isPoolFull, runOnWorker, type Client } from './pool.js'
+import { expectedTimeOf, runHere, type Call, type Result, type Task } from './task.js'
 
 /** A result that needs no work, such as a stored block, but must keep its place. */
 export interface Ready<Output> {
@@ -17,10 +17,13 @@ export interface Owner {
   untilStopped?<Value>(waited: Promise<Value>): Promise<Value>
 }
 
-/** Starting a worker costs more than this much work does. */
-const MAX_BYTES_BEFORE_STARTING = 1 * MiB
-/** The trip to a worker costs more than a call below this size does. */
-const MIN_BYTES_FOR_A_WORKER = 16 * KiB
+// In milliseconds of expected work.
+/** Starting a worker costs more than this does. */
+const MAX_TIME_BEFORE_STARTING = 10
+/** The trip to a worker costs more than a call below this does. */
+const MIN_TIME_FOR_A_WORKER = 0.1
+/** With one core, a worker serves only to keep longer calls off the event loop. */
+const MAX_TIME_HERE = 10
 /** Large blocks get fewer threads before they get more memory than this. */
 const MAX_BYTES_IN_FLIGHT = 512 * MiB
 const MIN_WEIGHT = 4 * KiB
@@ -89,10 +92,14 @@ async function feed<Parameters, Output extends Result>(
       if (window.isCancelled) return
       if ('ready' in call) window.add(Promise.resolve(call.ready), call.ready.bytes.length)
       else {
-        const size = sizeOf(call)
-        total += size
-        const isWorthAWorker = size >= MIN_BYTES_FOR_A_WORKER && (total > MAX_BYTES_BEFORE_STARTING || isPoolOpen())
-        window.add(isWorthAWorker ? runOnWorker(task, call, window) : Promise.resolve(runHere(task, call)), size)
+        const [size, time] = [sizeOf(call), expectedTimeOf(task, call)]
+        total += time
+        const isSmallJob = total <= MAX_TIME_BEFORE_STARTING
+        const staysHere =
+          time < MIN_TIME_FOR_A_WORKER ||
+          (isSmallJob && !hasPromptWorker()) ||
+          (window.threads === 1 && time <= MAX_TIME_HERE)
+        window.add(staysHere ? Promise.resolve(runHere(task, call)) : runOnWorker(task, call, window), size)
       }
       while (window.isFull && !window.isCancelled) await window.change()
       if (window.isCancelled) return
@@ -115,7 +122,7 @@ export async function* mapInOrder<Parameters, Output extends Result>(
   owner: Owner,
 ): AsyncIterable<Output> {
   const threads = threadCount(owner.threads)
-  if (threads === 1) {
+  if (owner.threads === 1) {
     for await (const call of calls) yield 'ready' in call ? call.ready : runHere(task, call)
     return
   }

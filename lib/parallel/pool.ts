@@ -4,10 +4,17 @@ import { existsSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
 import { coreCount } from './cores.js'
-import { fromReply, runHere, toRequest, type Call, type Reply, type Task } from './task.js'
+import { expectedTimeOf, fromReply, runHere, toRequest, type Call, type Reply, type Task } from './task.js'
 
 /** A worker has its next call at hand, so it does not wait for a busy event loop. */
 export const CALLS_PER_WORKER = 2
+/** In milliseconds of expected work. */
+const SHORT_WAIT = 5
+/** A call does not wait behind one that takes this long, and several times its own. */
+const LONG_WAIT = 30
+const LONG_WAIT_FACTOR = 4
+/** The workers beyond the cores that let short calls pass long ones. */
+const MAX_EXTRA_WORKERS = 2
 const IDLE_MILLISECONDS = 10_000
 
 /** Whom a call is for. */
@@ -24,6 +31,8 @@ interface Pending {
   task: Task<unknown, object>
   call: Call<unknown>
   client: Client
+  /** Expected, in milliseconds. */
+  time: number
   resolve: (result: object) => void
   reject: (error: unknown) => void
 }
@@ -36,6 +45,10 @@ let canStart = true
 let closing: NodeJS.Timeout | undefined
 
 export const isPoolOpen = (): boolean => threads.length > 0
+
+/** Whether a worker is running that could start on a call at once, or nearly. */
+export const hasPromptWorker = (): boolean =>
+  threads.some(({ calls }) => calls.reduce((sum, { time }) => sum + time, 0) <= SHORT_WAIT)
 
 export const isPoolFull = (): boolean => waiting.length > 0
 
@@ -131,14 +144,23 @@ function startThread(): Thread | undefined {
   }
 }
 
-/** An idle worker, else a new one, else one with room in its queue. */
-function threadFor({ chain, threads: allowed }: Client): Thread | undefined {
-  const occupied = threads.filter(({ calls }) => calls.some(({ client }) => client.chain === chain))
-  if (occupied.length >= allowed) return occupied.find(({ calls }) => calls.length < CALLS_PER_WORKER)
+/** An idle worker, else a new one, else one with room in its queue. Short calls pass the long ones of other chains. */
+function threadFor({ client: { chain, threads: allowed }, time }: Pending): Thread | undefined {
+  const hasRoom = ({ calls }: Thread) => calls.length < CALLS_PER_WORKER
+  const isLong = (other: Pending) =>
+    other.client.chain !== chain && other.time > Math.max(LONG_WAIT, LONG_WAIT_FACTOR * time)
+  const open = threads.filter(({ calls }) => !calls.some(isLong))
+  const occupied = open.filter(({ calls }) => calls.some(({ client }) => client.chain === chain))
+  if (occupied.length >= allowed) return occupied.find(hasRoom)
+  const size = Math.max(coreCount(), allowed)
+  const isBusy = ({ calls }: Thread) => calls.length > 0
+  const mayGrow = threads.length < size || (open.length === 0 && threads.length < size + MAX_EXTRA_WORKERS)
+  // An extra worker is kept for short calls.
+  const mayUseIdle = threads.filter(isBusy).length < size || !open.some(isBusy)
   return (
-    threads.find(({ calls }) => calls.length === 0) ??
-    (canStart && threads.length < Math.max(coreCount(), allowed) ? startThread() : undefined) ??
-    threads.find(({ calls }) => calls.length < CALLS_PER_WORKER)
+    (mayUseIdle ? open.find(thread => !isBusy(thread)) : undefined) ??
+    (canStart && mayGrow ? startThread() : undefined) ??
+    open.filter(isBusy).find(hasRoom)
   )
 }
 
@@ -147,7 +169,7 @@ function dispatch(): void {
     const { task, call, client, reject } = pending
     const unlessCancelled = () => (client.isCancelled ? reject(new Error('The call was dropped')) : true)
     if (!unlessCancelled()) continue
-    const thread = threadFor(client)
+    const thread = threadFor(pending)
     if (thread) thread.add(pending)
     else if (isPoolOpen()) waiting.push(pending)
     else setImmediate(() => unlessCancelled() && settle(pending, () => runHere(task, call)))
@@ -161,7 +183,7 @@ export function runOnWorker<Parameters, Output extends object>(
   client: Client,
 ): Promise<Output> {
   return new Promise((resolve, reject) => {
-    waiting.push({ task, call, client, resolve, reject } as Pending)
+    waiting.push({ task, call, client, time: expectedTimeOf(task, call), resolve, reject } as Pending)
     dispatch()
   })
 }

@@ -29,6 +29,8 @@ export interface Task<Parameters, Output extends object> {
    * empty if that is too large to trust.
    */
   run(input: Buffer, parameters: Parameters, output: Buffer): Output
+  /** Roughly how many milliseconds a call will take. `size` is that of its input. */
+  expectedTime(parameters: Parameters, size: number): number
 }
 
 /** One call of a task. */
@@ -39,6 +41,9 @@ export interface Call<Parameters> {
   /** An upper bound on the bytes of the result, for a task that can write them in place. */
   outputSize?: number
 }
+
+export const expectedTimeOf = <Parameters>(task: Task<Parameters, object>, { parameters, input }: Call<Parameters>) =>
+  task.expectedTime(parameters, input?.length ?? 0)
 
 /** For a task that cannot tell the size of its result. `make` may return the start of the `length` bytes that it gets. */
 export function produce(length: number, make: (scratch: Buffer) => Buffer): Buffer {

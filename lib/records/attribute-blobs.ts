@@ -1,5 +1,6 @@
 // The blobs XAT and ACL. Both are a run of records, each of which starts with its own size as 4 bytes.
 import { corrupt, invalidArgument } from '../errors.js'
+import { checkLimit, type Limits } from '../limits.js'
 import { toBuffer, type Bytes } from '../streams/bytes.js'
 
 /** Extended attributes by name, as a Mac names them: with no `user.` in front. */
@@ -38,6 +39,16 @@ function* recordsIn(blob: Bytes, key: string, leastSize: number): Iterable<Buffe
     }
     yield bytes.subarray(start + SIZE_SIZE, start + size)
   }
+}
+
+/** Returns a blob that may be parsed: its records cost far more memory and time than their bytes do. */
+export function withinLimits(blob: Buffer, limits: Limits, path: string): Buffer {
+  let count = 0
+  for (let start = 0; start + SIZE_SIZE <= blob.length; start += blob.readUInt32LE(start) || Infinity) {
+    if (++count > limits.attributeCount)
+      checkLimit(limits, 'attributeCount', count, `The number of attributes of ${path}`, { path })
+  }
+  return blob
 }
 
 function record(...parts: Uint8Array[]): Buffer {

@@ -49,9 +49,14 @@ export function damagedData(path: string, key: string): ArchiveError {
   return corrupt(`The data of ${path} is damaged: it does not match its ${key}`, { path })
 }
 
+/** Whether an entry has data, and something to check it against. */
+export const isCheckable = (header: Header): boolean =>
+  header.type === 'file' && header.has('DAT') && (header.has('SIZ') || storedDigests(header) !== undefined)
+
 /** Computes the digests of one file's data. */
 export class Digests {
   readonly #hashers: [key: string, hasher: Hasher][] = []
+  #values: DigestValues | undefined
   size = 0
 
   /** Computes those for which `wanted` has the key. */
@@ -65,19 +70,21 @@ export class Digests {
 
   update(bytes: Uint8Array): this {
     this.size += bytes.length
-    for (const [, hasher] of this.#hashers) hasher.update(bytes)
+    if (!this.#values) for (const [, hasher] of this.#hashers) hasher.update(bytes)
     return this
   }
 
   /** Ends the computation. */
   values(): DigestValues {
-    return Object.fromEntries(this.#hashers.map(([key, hasher]) => [key, hasher.digest().toString('latin1')]))
+    return (this.#values ??= Object.fromEntries(
+      this.#hashers.map(([key, hasher]) => [key, hasher.digest().toString('latin1')]),
+    ))
   }
 
-  /** Ends the computation, and fails unless `header` agrees with it. */
-  verify(header: Header): void {
+  /** Ends the computation, and returns the error if `header` does not agree with it. */
+  damageOf(header: Header): ArchiveError | undefined {
     const hasItsSize = (numberOf(header, 'SIZ') ?? this.size) === this.size
     const key = hasItsSize ? mismatchOf(storedDigests(header) ?? {}, this.values()) : 'SIZ'
-    if (key) throw damagedData(header.path, key)
+    return key ? damagedData(header.path, key) : undefined
   }
 }

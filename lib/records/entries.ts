@@ -1,21 +1,24 @@
 import type { Readable } from 'node:stream'
 import { outputTooLong } from '../codecs/codec.js'
 import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
-import { describeType, invalidArgument, unsupported } from '../errors.js'
+import { describeType, invalidArgument, isDamage, unsupported } from '../errors.js'
 import { checkLimit, resolveLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { detach, release } from '../parallel/buffers.js'
+import { concatenate } from '../streams/bytes.js'
 import type { StreamOptions } from '../streams/context.js'
 import { fromNothing } from '../streams/stage.js'
 import { run, toSteps, type Steps } from '../streams/steps.js'
-import { parseACL, parseXAT, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
+import { parseACL, parseXAT, withinLimits, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
 import { clustersOf } from './clusters.js'
+import { Digests, isCheckable } from './digests.js'
 import { numberOf, type Header } from './header.js'
 import { RecordReader, type ArchiveRecord } from './records.js'
 
 /**
  * One entry, with ways to read it. Its blobs pass by once, in their order: the data first, then the attributes. Reading
- * a later one discards those before it, and moving on to the next entry discards them all.
+ * a later one discards those before it, and moving on to the next entry discards them all. Data that does not match the
+ * entry's digests fails with `AAR_CORRUPT` before its last piece, and later entries can still be read.
  */
 export interface Entry {
   /** Its fields. */
@@ -47,14 +50,20 @@ export function refuseAbsentData(header: Header): void {
   throw unsupported(message, { path: header.path })
 }
 
-export function entryOver(header: Header, blobs: Blobs, bounds: EntryBounds = {}): Entry {
+/** `onUnheard` gets a failure of the body that has no listener of the caller's. */
+export function entryOver(
+  header: Header,
+  blobs: Blobs,
+  bounds: EntryBounds = {},
+  onUnheard?: (error: Error) => void,
+): Entry {
   const wholes = new Map<string, Promise<Buffer>>()
   let body: Readable | undefined
 
   async function collect(key: string): Promise<Buffer> {
     const parts: Uint8Array[] = []
     for await (const bytes of blobs(key)) parts.push(bytes)
-    return Buffer.concat(parts)
+    return concatenate(parts)
   }
 
   async function whole(key: string, most: number): Promise<Buffer> {
@@ -70,17 +79,17 @@ export function entryOver(header: Header, blobs: Blobs, bounds: EntryBounds = {}
   async function attributes(key: string): Promise<Buffer> {
     const { path } = header
     const size = numberOf(header, key, 'blob') ?? 0
-    checkLimit(resolveLimits(bounds.limits), 'attributeSize', size, `The size of the ${key} blob of ${path}`, { path })
-    return whole(key, Infinity)
+    const limits = resolveLimits(bounds.limits)
+    checkLimit(limits, 'attributeSize', size, `The size of the ${key} blob of ${path}`, { path })
+    return withinLimits(await whole(key, Infinity), limits, path)
   }
 
   return {
     header,
     get body() {
-      // A failure of the input also comes out of the loop over the entries, so it needs no listener here.
       return (body ??= fromNothing('bytes', {}, async function* () {
         yield* blobs('DAT')
-      }).on('error', () => {}))
+      }).on('error', error => body?.listenerCount('error') === 1 && onUnheard?.(error)))
     },
     blob,
     bytes: options => blob('DAT', options),
@@ -97,6 +106,8 @@ class Cursor {
   #turn: Promise<unknown> = Promise.resolve()
   #openTurns = 0
   #entryCount = 0
+  /** Damage in a body that nobody listened to. It comes out of the loop instead. */
+  #unheard: Error | undefined
   /** How much of each blob of the current entry has passed by. */
   #passed = new Map<string, number>()
 
@@ -111,7 +122,9 @@ class Cursor {
       this.#passed = new Map()
       return run(this.#reader.nextHeader())
     })
-    return header && entryOver(header, key => this.#pieces(number, header, key), this.#bounds)
+    if (this.#unheard) throw this.#unheard
+    const onUnheard = (error: Error) => void (isDamage(error) && (this.#unheard = error))
+    return header && entryOver(header, key => this.#pieces(number, header, key), this.#bounds, onUnheard)
   }
 
   /** An iterator ends only after its pending read, and a stalled input would never answer that: `interrupt` does. */
@@ -134,6 +147,12 @@ class Cursor {
   async *#pieces(number: number, header: Header, key: string): AsyncIterable<Uint8Array> {
     if (key === 'DAT') refuseAbsentData(header)
     const size = numberOf(header, key, 'blob') ?? 0
+    const digests = key === 'DAT' && isCheckable(header) ? new Digests(header) : undefined
+    const verify = () => {
+      const damage = digests?.damageOf(header)
+      if (damage) throw damage
+    }
+    if (size === 0) verify()
     for (let received = 0; received < size;) {
       const bytes = await this.#inTurn(async () => {
         if (number !== this.#entryCount || (this.#passed.get(key) ?? 0) !== received) return undefined
@@ -150,6 +169,8 @@ class Cursor {
         throw invalidArgument(message, { path: header.path })
       }
       received += bytes.length
+      digests?.update(bytes)
+      if (received === size) verify()
       yield bytes
     }
   }

@@ -56,6 +56,11 @@ export const encodedOf = (header: Header): ByteString => header[ENCODED]
 
 export const keysOf = (header: Header): string[] => splitFields(header[ENCODED]).map(keyOf)
 
+export function without(header: Header, keys: ReadonlySet<string>): Header {
+  const fields = splitFields(header[ENCODED]).filter(field => !keys.has(keyOf(field)))
+  return headerOf(joinFields(fields, header.magic))
+}
+
 /** The bytes that an entry takes in an archive, its blobs included. */
 export function storedSizeOf(header: Header): number {
   return header.blobs.reduce((sum, { size }) => sum + size, header[ENCODED].length)
@@ -137,8 +142,7 @@ export class Header {
 
   /** A copy that lacks the fields with these keys. */
   without(...keys: string[]): Header {
-    const fields = splitFields(this[ENCODED]).filter(field => !keys.includes(keyOf(field)))
-    return headerOf(joinFields(fields, this.magic))
+    return without(this, new Set(keys))
   }
 
   /** Every field, in order. */

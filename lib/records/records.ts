@@ -2,6 +2,7 @@ import { describeType, invalidArgument, type ArchiveError } from '../errors.js'
 import { checkLimit, KiB, type Limits } from '../limits.js'
 import { detach, release } from '../parallel/buffers.js'
 import { close, Wait, type Steps } from '../streams/steps.js'
+import { withinLimits } from './attribute-blobs.js'
 import type { BlobSize } from './header-bytes.js'
 import { Header, refuseSpreadCopy } from './header.js'
 
@@ -120,11 +121,11 @@ export class RecordReader {
   /** All of the blob that {@link nextKey} names, which holds attributes. */
   *attributeBlob(limits: Limits): Steps<Buffer> {
     const blob = this.#blobs.at(-1) as BlobSize
-    const path = this.#header?.path
+    const path = this.#header?.path ?? ''
     checkLimit(limits, 'attributeSize', blob.size, `The size of the ${blob.key} blob of ${path}`, { path })
     const parts: Uint8Array[] = []
     while (this.#blobs.at(-1) === blob) parts.push(detach(yield* this.nextPiece()))
-    return Buffer.concat(parts)
+    return withinLimits(Buffer.concat(parts), limits, path)
   }
 
   /** Ends whatever is behind the reader. */

@@ -1,5 +1,5 @@
 import type { ByteSource } from '../codecs/codec.js'
-import { truncated } from '../errors.js'
+import { codeOf, isDamage, truncated, type ArchiveError } from '../errors.js'
 import { allocate, EMPTY, MAX_TRUSTED_SIZE, moveInto, release, shorten } from '../parallel/buffers.js'
 import { asBuffer, lengthOf } from './bytes.js'
 import { wait, type Steps } from './steps.js'
@@ -21,6 +21,8 @@ function joined(parts: Buffer[]): Buffer {
  * Lets a parser ask for the next n bytes, however the input is chunked. Reads return views, and copy only when they
  * straddle chunks. Memory is spent on bytes that have arrived, never on a length that the input merely claims.
  *
+ * If the chunks fail with damage, a read that has some bytes returns them, and the next one throws.
+ *
  * The methods that return steps are for parsers of entries, and cost no promise while there are bytes at hand.
  */
 export class ByteQueue implements ByteSource {
@@ -28,6 +30,7 @@ export class ByteQueue implements ByteSource {
   /** Chunks to read before asking for more; the next one is last. */
   readonly #ahead: Buffer[] = []
   #position = 0
+  #damage: ArchiveError | undefined
 
   /** Chunks may come singly or in batches. */
   constructor(chunks: AsyncIterable<Chunks> | Iterable<Chunks>) {
@@ -50,7 +53,7 @@ export class ByteQueue implements ByteSource {
   async readParts(length: number): Promise<Buffer[]> {
     const parts: Buffer[] = []
     let tinyCount = 0
-    for (let missing = length; missing > 0 && (this.#ahead.length > 0 || (await this.#fill()));) {
+    for (let missing = length; missing > 0 && (this.#ahead.length > 0 || (await this.#fill(parts.length > 0)));) {
       const part = this.#take(missing)
       parts.push(part)
       missing -= part.length
@@ -66,7 +69,7 @@ export class ByteQueue implements ByteSource {
   /** Exactly `length` bytes. `what` names them in the error for truncated input. */
   async read(length: number, what: string): Promise<Buffer> {
     const bytes = await this.readUpTo(length)
-    if (bytes.length < length) throw truncated(what, { offset: this.#position })
+    if (bytes.length < length) throw this.explain(truncated(what, { offset: this.#position }))
     return bytes
   }
 
@@ -79,7 +82,7 @@ export class ByteQueue implements ByteSource {
     const end = before.length + length
     let block = allocate(Math.min(end, MAX_TRUSTED_SIZE))
     let filled = before.copy(block)
-    while (filled < end && (this.#ahead.length > 0 || (await this.#fill()))) {
+    while (filled < end && (this.#ahead.length > 0 || (await this.#fill(filled > before.length)))) {
       if (filled === block.length) {
         const larger = allocate(Math.min(end, 2 * filled))
         moveInto(larger, 0, block)
@@ -145,15 +148,28 @@ export class ByteQueue implements ByteSource {
     release(bytes)
   }
 
+  /** To a parser, damage further out looks like an early end. This gives the error to report in place of its own. */
+  explain(error: unknown): unknown {
+    return (codeOf(error) === 'AAR_TRUNCATED' && this.#damage) || error
+  }
+
   /** Ends a generator behind the queue, so that it lets go of what it holds. */
   async close(): Promise<void> {
     await this.#chunks.return?.()
   }
 
   /** Waits for bytes. Returns false at the end. */
-  async #fill(): Promise<boolean> {
+  async #fill(hasSome = false): Promise<boolean> {
     while (this.#ahead.length === 0) {
-      const next = await this.#chunks.next()
+      let next
+      try {
+        if (this.#damage) throw this.#damage
+        next = await this.#chunks.next()
+      } catch (error) {
+        if (isDamage(error)) this.#damage = error
+        if (isDamage(error) && hasSome) return false
+        throw error
+      }
       if (next.done) return false
       const chunks = Array.isArray(next.value) ? next.value.toReversed() : [next.value]
       for (const chunk of chunks) if (chunk.length > 0) this.#ahead.push(asBuffer(chunk))

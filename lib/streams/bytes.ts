@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { isAnyArrayBuffer } from 'node:util/types'
 import { describeType, invalidArgument } from '../errors.js'
 
@@ -10,6 +11,21 @@ export function asBuffer(bytes: ArrayBufferView): Buffer {
 }
 
 export const lengthOf = (parts: readonly Uint8Array[]): number => parts.reduce((sum, part) => sum + part.length, 0)
+
+const JOIN_SIZE = 8 * 2 ** 20
+
+/** `Buffer.concat` that lets the event loop run, since copying a gigabyte into new pages takes a second. */
+export async function concatenate(parts: readonly Uint8Array[]): Promise<Buffer> {
+  const whole = Buffer.allocUnsafe(lengthOf(parts))
+  let [end, pauseAt] = [0, JOIN_SIZE]
+  for (const part of parts) {
+    whole.set(part, end)
+    if ((end += part.length) < pauseAt) continue
+    pauseAt = end + JOIN_SIZE
+    await setImmediate()
+  }
+  return whole
+}
 
 export const isBytes = (value: unknown): value is Bytes => ArrayBuffer.isView(value) || isAnyArrayBuffer(value)
 

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers'
 import { checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { limitsOf } from '../options.js'
-import { isPromiseLike, wait, Wait, type Steps } from './steps.js'
+import { isPromiseLike, run, wait, Wait, type Steps } from './steps.js'
 
 /** How far a stream or a job has come. On a side that carries records, the bytes are those of their data. */
 export interface Progress {
@@ -144,6 +144,15 @@ export class StageContext {
     this.#progress.bytesOut += bytes
     checkLimit(this.limits, 'outputBytes', this.#progress.bytesOut, 'The size of the output')
     if (bytes > 0) this.reportProgress()
+  }
+
+  /** Counts chunks that no stream puts out, and lets the event loop run between them. */
+  async *counted(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+    for await (const chunk of chunks) {
+      await run(this.pause())
+      this.countOutput(chunk.length)
+      yield chunk
+    }
   }
 
   countEntry(): void {

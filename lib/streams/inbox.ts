@@ -18,6 +18,8 @@ export class Inbox {
   readonly #batches: { chunks: unknown[]; taken: Taken }[] = []
   readonly #waiting: (() => void)[] = []
   #hasEnded = false
+  #damage: Error | undefined
+  #onStarved: (() => void) | undefined
 
   constructor(context: StageContext) {
     this.#context = context
@@ -29,9 +31,16 @@ export class Inbox {
     this.#wake()
   }
 
-  end(): void {
+  /** With `damage`, the work gets that error in place of the end. */
+  end(damage?: Error): void {
     this.#hasEnded = true
+    this.#damage ??= damage
     this.#wake()
+  }
+
+  /** Resolves once the work has used all that was put, and waits for more. */
+  starved(): Promise<void> {
+    return new Promise(resolve => (this.#waiting.length > 0 ? resolve() : (this.#onStarved = resolve)))
   }
 
   /** Answers the writers of batches that will never be taken. */
@@ -44,10 +53,12 @@ export class Inbox {
     // Work that puts nothing out, behind a source that never waits, would otherwise keep the event loop to itself.
     yield* this.#context.pause()
     while (this.#batches.length === 0 && !this.#hasEnded) {
+      this.#onStarved?.()
       yield* wait(new Promise<void>(wake => this.#waiting.push(wake)))
       this.#context.throwIfStopped()
     }
     const batch = this.#batches.shift()
+    if (!batch && this.#damage) throw this.#damage
     batch?.taken()
     this.#context.countInput(batch?.chunks.reduce((sum: number, chunk) => sum + sizeOf(chunk), 0) ?? 0)
     return batch?.chunks

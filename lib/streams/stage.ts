@@ -1,6 +1,7 @@
 import type * as node from 'node:stream'
+import { setTimeout } from 'node:timers/promises'
 import readableStream from 'readable-stream'
-import { ArchiveError, invalidArgument } from '../errors.js'
+import { ArchiveError, invalidArgument, isDamage } from '../errors.js'
 import { KiB, MiB } from '../limits.js'
 import { countFreshOutput, detach, isPooled } from '../parallel/buffers.js'
 import { ByteQueue } from './byte-queue.js'
@@ -33,10 +34,14 @@ const asError = (thrown: unknown) => (thrown || new Error(`A callback threw ${St
  *
  * While a stage is piped to another stage and nobody else reads it, its output goes straight to the other's inbox, in
  * batches and in pooled buffers. Any other reader gets single chunks, in memory of their own.
+ *
+ * A stage that meets damage fails only once its readers have had all that came before.
  */
 class Stage extends Duplex {
   /** What this stream is piped to. */
   readonly destinations = new Set<NodeJS.WritableStream>()
+  /** It decodes or extracts, and so has more to give once it knows that its input ends in damage. */
+  salvages = false
   readonly #input: Side
   readonly #output: Side
   readonly #work: Work<Inbox>
@@ -44,6 +49,9 @@ class Stage extends Duplex {
   readonly #inbox: Inbox
   #next: Stage | undefined
   #running: Promise<void> | undefined
+  /** Damage that the stage before this one has met, and will report itself. */
+  #inherited: Error | undefined
+  #isFailing = false
   #isWanted = true
   #resume: (() => void) | undefined
 
@@ -90,6 +98,13 @@ class Stage extends Duplex {
     return super.pipe(destination, options)
   }
 
+  /** Only takes note that the reader has asked in vain, which no event tells. */
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size)
+    if (this.#isFailing && chunk === null && size !== 0) this.#resume?.()
+    return chunk
+  }
+
   override _writev(chunks: { chunk: unknown }[], taken: Callback): void {
     this.#accept(
       chunks.map(({ chunk }) => chunk),
@@ -98,22 +113,25 @@ class Stage extends Duplex {
   }
 
   override _final(finished: Callback): void {
+    if (this.#inherited) return finished(this.#inherited)
     this.#inbox.end()
     void this.#start().then(() => this.destroyed || finished())
   }
 
   override _read(): void {
     this.#isWanted = true
-    this.#resume?.()
+    if (!this.#isFailing) this.#resume?.()
     void this.#start()
   }
 
   override _destroy(error: Error | null, closed: Callback): void {
     const reason = error ?? new ArchiveError('AAR_CANCELLED', 'The stream was destroyed')
-    this.#context.stop(reason)
+    if (this.salvages && this.#input === 'objects' && isDamage(error)) this.#endWithBuffered(error)
+    else this.#context.stop(reason)
     this.#resume?.()
     if (!error) this.prependOnceListener('close', () => this.#takeBackEnds())
     void Promise.resolve(this.#running).then(() => {
+      this.#context.stop(reason)
       closed(error)
       // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
       process.nextTick(() => this.#inbox.refuseAll(reason))
@@ -131,7 +149,18 @@ class Stage extends Duplex {
     if (this.#input !== 'closed' && !this.writableFinished) states._writableState.ended = false
   }
 
+  /** Through somebody else's stream, damage arrives only as a call of `destroy`. The records so far still count. */
+  #endWithBuffered(damage: Error): void {
+    const { writableBuffer } = this as unknown as { writableBuffer: { chunk: unknown }[] }
+    this.#inbox.put(
+      writableBuffer.map(({ chunk }) => chunk),
+      () => {},
+    )
+    this.#inbox.end(damage)
+  }
+
   #accept(chunks: unknown[], taken: Callback): void {
+    if (this.#inherited) return void this.destroy(this.#inherited)
     this.#inbox.put(chunks, taken)
     void this.#start()
   }
@@ -153,8 +182,33 @@ class Stage extends Duplex {
       if (this.#output !== 'closed') this.push(null)
       if (this.#output === 'nothing') this.resume()
     } catch (error) {
-      this.destroy(asError(error))
+      if (isDamage(error)) yield* wait(this.#context.untilStopped(this.#flush(error)).catch(() => {}))
+      if (!this.#inherited || error !== this.#inherited) this.destroy(asError(error))
     }
+  }
+
+  /** Waits until the readers have used all output. With no reader there is nobody to wait for. */
+  async #flush(damage: Error): Promise<void> {
+    if (this.destroyed || this.#output === 'closed' || this.readableFlowing === null) return
+    // A loop over the stream has used its last chunk only when it comes back for more.
+    if (this.readableLength > 0 || this.listenerCount('readable') > 0) {
+      this.#isFailing = true
+      await new Promise<void>(resume => ((this.#resume = resume), this.emit('readable')))
+    }
+    for (const destination of this.destinations as Set<node.Writable>) {
+      while (
+        destination.writableLength > 0 &&
+        !destination.writableCorked &&
+        !destination.destroyed &&
+        !this.destroyed
+      ) {
+        await setTimeout(1)
+      }
+    }
+    const next = this.#next
+    if (!next || this.destroyed) return
+    if (next.salvages) next.#inbox.end((next.#inherited = damage))
+    await (next.salvages ? next.#start() : Promise.race([next.#start(), next.#inbox.starved()]))
   }
 
   /** Sends the output of `steps` whenever a batch is full, and before each wait. */
@@ -234,6 +288,11 @@ function forCaller(chunk: unknown): unknown {
 export function destinationsOf(stream: object): Iterable<object> {
   if (stream instanceof Stage) return stream.destinations
   return (stream as { _readableState?: { pipes?: object[] } })._readableState?.pipes ?? []
+}
+
+/** Marks a stage that decodes or extracts. */
+export function salvaging(stream: node.Duplex): node.Duplex {
+  return Object.assign(stream, { salvages: true })
 }
 
 /** A Duplex that takes bytes. With an output of `'closed'` it is a Writable. */

@@ -10,8 +10,6 @@ export const temporaryName = (): string => `${PREFIX}${count++}.tmp`
 /** Whether a name is one that this process made up. */
 export const isOwnTemporary = (name: string): boolean => name.startsWith(PREFIX)
 
-const unfinished = new Set<string | Buffer>()
-
 export function removeQuietly(location: string | Buffer): void {
   try {
     fs.unlinkSync(location)
@@ -20,13 +18,16 @@ export function removeQuietly(location: string | Buffer): void {
   }
 }
 
-const removeAll = () => unfinished.forEach(removeQuietly)
+const cleanUps = new Set<() => void>()
+const runAll = () => cleanUps.forEach(cleanUp => cleanUp())
 
-/** Removes a file if the process exits before the returned function is called. There is a listener only until then. */
-export function removeAtExit(location: string | Buffer): () => void {
-  if (unfinished.size === 0) process.prependListener('exit', removeAll)
-  unfinished.add(location)
+/** Runs `cleanUp` if the process exits before the returned function is called. There is a listener only until then. */
+export function atExit(cleanUp: () => void): () => void {
+  if (cleanUps.size === 0) process.prependListener('exit', runAll)
+  cleanUps.add(cleanUp)
   return () => {
-    if (unfinished.delete(location) && unfinished.size === 0) process.off('exit', removeAll)
+    if (cleanUps.delete(cleanUp) && cleanUps.size === 0) process.off('exit', runAll)
   }
 }
+
+export const removeAtExit = (location: string | Buffer): (() => void) => atExit(() => removeQuietly(location))

@@ -20,6 +20,8 @@ const groups = {
   startup: 'the command beside an empty Node process',
   dmg: 'a disk image beside 7-Zip',
   delay: "the event loop's delay",
+  sharing: 'a small job and the event loop beside a large job',
+  growth: 'ten times the entries, fields, attributes, links and blocks, in every verb',
   scale: 'memory over 10 GB, and a million entries: long, so run only when named',
 }
 const everyGroup = Object.keys(groups)

@@ -82,6 +82,7 @@ const jobs = {
     },
   },
   listArchive: { input: aeaFile, run: (input, _, options) => aar.listArchive(input, { key, ...options }) },
+  testArchive: { input: aeaFile, run: (input, _, options) => aar.testArchive(input, { key, ...options }) },
   readEntry: { input: aarFile, run: (input, _, options) => aar.readEntry(input, 'd/b', options) },
   'readEntry, through a manifest': { run: (_, __, options) => aar.readEntry(aarFile, 'd/b', { ...options, manifest }) },
   verifyTree: { input: manifest, run: (input, _, options) => aar.verifyTree(input, tree, options) },

@@ -5,6 +5,7 @@ import { crc32 } from 'node:zlib'
 import * as aar from 'aar-stream'
 import { writeBlockHeader, writeStreamHeader } from '#lib/compression/pbz.js'
 import { buildArchive } from '../support/aea-builder.js'
+import { blob, file, letter, rawEntry, string, uint, xattrs } from '../support/archive.js'
 import { noise, prose } from '../support/data.js'
 import { buildDmg, dmgOf } from '../support/dmg.js'
 import { archiveOf, nestedArchive, sampleArchive, sectionOf, startOfFile } from '../support/samples.js'
@@ -41,6 +42,12 @@ function xzWithDictionary(code) {
 const withAuthData = size => joined(Buffer.from('AEA1\x01\0\0\0'), Buffer.from(Uint32Array.of(size).buffer), text)
 const withRoot = (root, segment) => buildArchive(key, [{ raw: text, ...segment }], root)
 const withPath = path => archiveOf([{ path, data: 'x' }])
+
+function tinyAttributes(count) {
+  const records = Buffer.alloc(10 * count)
+  for (let index = 0; index < count; index++) records.write(`\n\0\0\0${index.toString(36).padStart(5)}`, 10 * index)
+  return blob('XAT', records)
+}
 
 async function nested(depth) {
   return depth === 0 ? sampleArchive : archiveOf([sectionOf(await nested(depth - 1))])
@@ -79,6 +86,7 @@ export const limitCases = {
   pathLength: { read: extract, honest: [sampleArchive, 5], greedy: () => withPath('n'.repeat(60_000)) },
   pathDepth: { read: extract, honest: [sampleArchive, 1], greedy: () => withPath(`${'d/'.repeat(2000)}file`) },
   attributeSize: { read: extract, honest: [sampleArchive, 10], greedy: () => startOfFile(2 ** 40, 'XAT') },
+  attributeCount: { read: extract, honest: [sampleArchive, 1], greedy: () => file('a', '', tinyAttributes(200_000)) },
   nesting: { read: extract, honest: [nestedArchive, 1], greedy: () => nested(50) },
   blockSize: {
     read: decompress,
@@ -147,6 +155,61 @@ export const shortBodies = {
   ],
 }
 
+const packed = bytes => aar.compressSync(bytes, { blockSize: 4 * MiB })
+const repeated = (bytes, count) => joined(...Array(count).fill(packed(bytes)))
+const bounds = { outputBytes: MiB, entries: 100 }
+const skipAll = { extractBegin: ({ type }) => (type === 'metadata' ? 'ok' : 'skip') }
+
+async function zeros() {
+  return joined(packed(await startOfFile(3 * 2 ** 30)), repeated(Buffer.alloc(4 * MiB), 768))
+}
+
+function heavyEntries(...fields) {
+  const attributes = xattrs({ big: Buffer.alloc(MiB) })
+  const entries = Array.from({ length: 80 }, (_, index) =>
+    packed(rawEntry([...fields, string('PAT', `${index}`), attributes])),
+  )
+  return archiveOf([sectionOf(joined(...entries))])
+}
+
+/** Each is small, and makes much work out of sight. The first item is the limit that must refuse it. */
+export const hiddenWork = {
+  'links with attributes, in a section': [
+    'outputBytes',
+    async () => extract(await heavyEntries(letter('TYP', 'L'), string('LNK', 'x')), bounds),
+  ],
+  'attributes that wait for the end': [
+    'attributeSize',
+    async () => extract(await heavyEntries(letter('TYP', 'F'), uint('HLC', 0)), { attributeSize: 4 * MiB }),
+  ],
+  'skipped data': [
+    'outputBytes',
+    async () => aar.extractArchive(await zeros(), newPlace(), { limits: bounds, filter: skipAll }),
+  ],
+  'skipped data in a section': [
+    'outputBytes',
+    async () =>
+      aar.extractArchive(await archiveOf([sectionOf(await zeros())]), newPlace(), {
+        limits: { outputBytes: 16 * MiB },
+        filter: skipAll,
+      }),
+  ],
+  'a listed section': [
+    'outputBytes',
+    async () => aar.listArchive(await archiveOf([sectionOf(await zeros())]), { limits: { outputBytes: 16 * MiB } }),
+  ],
+  'inspected data': ['outputBytes', async () => gather(aar.inspect(await zeros(), { limits: bounds }))],
+  'implied directories': [
+    'entries',
+    () => extract(joined(...Array.from({ length: 100 }, (_, index) => file(`${index}/${'d/'.repeat(509)}f`))), bounds),
+  ],
+  'attributes of an entry that is read': [
+    'attributeCount',
+    async () => (await aar.readEntry(file('a', '', tinyAttributes(200_000)), 'a')).xattrs(),
+  ],
+  'a deep path that is only compared': ['pathDepth', () => aar.verifyTree(file('d/'.repeat(2000)), newPlace())],
+}
+
 if (process.argv[1] === import.meta.filename) {
   const errors = {}
   for (const [name, { read, greedy, chosen }] of Object.entries(limitCases)) {
@@ -154,6 +217,7 @@ if (process.argv[1] === import.meta.filename) {
   }
   for (const [name, [, read]] of Object.entries(shortBodies)) errors[name] = await failureOf(read)
   const peak = 1024 * fs.readFileSync('/proc/self/status', 'utf8').match(/VmHWM:\s*(\d+)/)[1]
+  for (const [name, [, read]] of Object.entries(hiddenWork)) errors[name] = await failureOf(read)
   const isCapped = Boolean(await failureOf(() => Buffer.allocUnsafeSlow(1024 * MiB)))
   const outcomes = Object.entries(errors).map(([name, error]) => [name, { code: error?.code, message: error?.message }])
   console.log(JSON.stringify({ outcomes: Object.fromEntries(outcomes), peak, isCapped }))

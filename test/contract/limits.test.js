@@ -7,7 +7,7 @@ import { needs } from '../support/fixtures.js'
 import { archiveOf } from '../support/samples.js'
 import { codeOf, failureOf } from '../support/streams.js'
 import { newPlace } from './leftovers.js'
-import { limitCases, shortBodies } from './limit-cases.js'
+import { hiddenWork, limitCases, shortBodies } from './limit-cases.js'
 
 const MiB = 2 ** 20
 const isRefusalBy = (name, error) => error?.code === 'AAR_LIMIT_EXCEEDED' && error.message.includes(`limits.${name}`)
@@ -25,7 +25,7 @@ t.test('every limit is an option, and its refusal names it', async t => {
 })
 
 t.test('what an input merely declares takes no memory', needs('Linux', process.platform === 'linux'), async t => {
-  const program = [process.execPath, join(import.meta.dirname, 'limit-cases.js')]
+  const program = [process.execPath, '--max-old-space-size=128', join(import.meta.dirname, 'limit-cases.js')]
   // What Node reserves for its own code differs from one version to another.
   const status = execFileSync(process.execPath, ['-p', "fs.readFileSync('/proc/self/status', 'utf8')"])
   const cap = Number(String(status).match(/VmData:\s*(\d+)/)[1]) + 700 * 1024
@@ -41,6 +41,12 @@ t.test('what an input merely declares takes no memory', needs('Linux', process.p
   t.same(
     Object.entries(shortBodies)
       .filter(([name, [code]]) => outcomes[name].code !== code)
+      .map(([name]) => [name, outcomes[name]]),
+    [],
+  )
+  t.same(
+    Object.entries(hiddenWork)
+      .filter(([name, [limit]]) => !isRefusalBy(limit, outcomes[name]))
       .map(([name]) => [name, outcomes[name]]),
     [],
   )

@@ -1,4 +1,5 @@
 // Trees that are large enough for workers give what one thread gives.
+import { execFileSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import { join } from 'node:path'
@@ -117,5 +118,40 @@ t.test('workers archive the same bytes as one thread', async t => {
     const bytesWith = threads =>
       through(aar.createDirectoryStream(tree, { ...options, threads }), aar.createEncodeStream())
     t.ok((await bytesWith(0)).equals(await bytesWith(1)), JSON.stringify(options))
+  }
+})
+
+t.test('nothing after a fatal failure or a cancel is left, or replaces anything', async t => {
+  const [early, late] = ['pre', 'post'].map(prefix => Array.from({ length: 200 }, (_, index) => `${prefix}${index}`))
+  const old = Object.fromEntries([...early, ...late.slice(0, 100), 'z'].map(name => [name, 'old']))
+  const bytes = archive(...fillers('pre'), file('bad'), ...fillers('post'), directory('z'))
+  const cases = [
+    [{ bad: null }, {}, 'AAR_UNSAFE_PATH'],
+    [{}, { extractEnd: ({ path }) => (path === 'pre199' ? 'cancel' : 'ok') }, 'AAR_CANCELLED'],
+  ]
+  for (const [obstacle, filter, code] of cases) {
+    const out = scratch(t, { ...old, ...obstacle })
+    t.equal(await codeOf(aar.extractArchive(bytes, out, { ...WORKERS, filter })), code)
+    t.strictSame(contents(out), { ...old, ...obstacle, ...Object.fromEntries(early.map(name => [name, name])) })
+  }
+})
+
+t.test('an exit leaves no partial or temporary file', async t => {
+  const root = scratch(t, {
+    'x.aar': archive(...Array.from({ length: 150 }, (_, index) => file(`${index}`, 'x'.repeat(200_000)))),
+  })
+  const program = `
+    import { extractArchive } from 'aar-stream'
+    const extractEnd = ({ path }) => path === process.argv[2] && process.exit()
+    await extractArchive(process.argv[1] + '/x.aar', process.argv[1] + '/out', { writeThreads: 4, filter: { extractEnd } })`
+  for (const last of ['120', '70', '80']) {
+    execFileSync(process.execPath, ['--input-type=module', '-e', program, root, last], { cwd: import.meta.dirname })
+    const wrong = Object.entries(contents(join(root, 'out'))).filter(
+      ([name, data]) => name[0] === '.' || data.length !== 200_000,
+    )
+    t.same(
+      wrong.map(([name]) => name),
+      [],
+    )
   }
 })

@@ -79,6 +79,7 @@ const jobs = {
   extractArchive: { extracts: true, run: (options, out) => aar.extractArchive(plain, out, options) },
   archiveEntries: { run: options => gather(aar.archiveEntries(plain, options)) },
   listArchive: { run: options => aar.listArchive(plain, options) },
+  testArchive: { run: options => aar.testArchive(plain, options) },
   readEntry: { run: options => aar.readEntry(plain, 'a', options) },
   verifyTree: { run: options => aar.verifyTree(plain, tree, options) },
   inspect: { run: options => gather(aar.inspect(packed, options)) },

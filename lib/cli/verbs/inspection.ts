@@ -2,7 +2,7 @@ import { pipeline } from 'node:stream/promises'
 import { createDmgStream, createOutputStream, inspect, type Layer, type Prologue } from '../../index.js'
 import { messageOf } from '../advice.js'
 import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
-import { escaped, escapedBytes, formatSize } from '../printing.js'
+import { counted, escaped, escapedBytes, formatSize } from '../printing.js'
 import type { CommonFlags } from '../run.js'
 import { UsageError } from '../usage.js'
 import * as values from '../values.js'
@@ -50,9 +50,7 @@ function linesOf(layer: Layer, isWhole: boolean): string[] {
     case 'compressed':
       return [`A bare ${layer.format} stream`]
     case 'archive':
-      return [
-        `Apple Archive (${layer.magic}): ${layer.entries} ${layer.entries === 1 ? 'entry' : 'entries'}, ${exactSize(layer.size)} of data`,
-      ]
+      return [`Apple Archive (${layer.magic}): ${counted(layer.entries)}, ${exactSize(layer.size)} of data`]
     case 'data':
       return [`Data: ${exactSize(layer.size)}${layer.description ? `, ${layer.description}` : ''}`]
     case 'disk image':

@@ -1,11 +1,19 @@
 // The verbs that read an archive.
 import { extname } from 'node:path'
 import { Option, type Command } from 'commander'
-import { archiveEntries, extractArchive, verifyTree, type Header, type ReadOptions } from '../../index.js'
+import {
+  ArchiveError,
+  archiveEntries,
+  extractArchive,
+  testArchive,
+  verifyTree,
+  type Header,
+  type ReadOptions,
+} from '../../index.js'
 import { fieldChanges, keysOf } from '../field-flags.js'
 import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
 import { displayPath, jsonLine, textLine } from '../listing.js'
-import { escaped } from '../printing.js'
+import { counted, escaped } from '../printing.js'
 import type { CommonFlags, Run } from '../run.js'
 import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
 import { isClosedPipe } from '../standard-streams.js'
@@ -65,6 +73,14 @@ function directoryOf(run: Run, flags: Flags): string {
   return path.slice(0, -extname(path).length)
 }
 
+/** For the failure of a job that went on after `damaged` entries, and may have failed with one of them. */
+const reporting = (run: Run, damaged: Error[]) => (error: unknown) => {
+  for (const other of damaged) if (other !== error) run.fail(other)
+  if (error instanceof ArchiveError && error.recovered !== undefined)
+    error.message += `; recovered ${counted(error.recovered)}`
+  throw error
+}
+
 export const extract: Verb = {
   usage: 'extract [file]',
   summary: 'unpack an archive',
@@ -91,6 +107,7 @@ export const extract: Verb = {
     const selection = await selectionOf(run, flags)
     const options = await readOptions(run, flags, selection)
     const { strip = 0 } = flags
+    const damaged: Error[] = []
     let isAllStripped = strip > 0
     function begin(header: Header): void {
       isAllStripped &&= header.path.split('/').filter(name => name !== '' && name !== '.').length <= strip
@@ -113,14 +130,38 @@ export const extract: Verb = {
           if (SPECIAL_TYPES.includes(header.type) && error.code === 'AAR_UNSUPPORTED')
             run.warn(`${error.message}: it is skipped`)
           else if (error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED') run.fail(error)
-          // On a full disk every further entry would fail too. Damage ends the stream by itself.
+          // On a full disk every further entry would fail too.
           else if (error.code === 'ENOSPC' || error.code === 'EDQUOT') throw error
           else if ('syscall' in error) run.fail(error, header.path)
+          else if (error.code === 'AAR_CORRUPT') damaged.push(error)
         },
       },
     })
-    run.summarise(await selection.finishAfter(job))
+    run.summarise(await selection.finishAfter(job).catch(reporting(run, damaged)))
     if (isAllStripped) run.warn(`Nothing was extracted: -strip ${strip} used up every path`)
+  },
+}
+
+export const test: Verb = {
+  usage: 'test [file]',
+  summary: 'read all of an archive, write nothing, and check all that can be checked',
+  addFlags(command) {
+    addInputFlags(command).option('--imanifest <file>', 'check the entries in this manifest against its digests')
+    addSelectionFlags(command)
+    addDecryptFlags(command)
+  },
+  async work(run, flags: Flags) {
+    if (flags.includeField || flags.excludeField)
+      throw new UsageError('test takes neither -include-field nor -exclude-field')
+    const selection = await selectionOf(run, flags)
+    const options = await readOptions(run, flags, selection)
+    const damaged: Error[] = []
+    const filter = { ...options.filter, extractFail: (_: Header, error: Error) => void damaged.push(error) }
+    const { entries, unchecked } = await selection
+      .finishAfter(testArchive(run.input(), { ...options, filter }))
+      .catch(reporting(run, damaged))
+    const advice = unchecked > 0 ? ' (archive with -include-field sh2 to add digests)' : ''
+    await run.print([`No damage found in ${counted(entries)}; ${unchecked} had nothing to check against${advice}\n`])
   },
 }
 

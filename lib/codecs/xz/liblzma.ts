@@ -103,16 +103,22 @@ export class Coder {
 
   /** Yields the output of each short step, which may be empty, as a view that is valid until the next step. */
   *write(input: Buffer): Iterable<Buffer> {
-    while (input.length > 0 && !this.#isDone) {
-      const { read, output } = this.#step(input, RUN)
+    for (let isFull = false; (input.length > 0 || isFull) && !this.#isDone;) {
+      const { read, output, status } = this.#step(input, RUN)
       input = input.subarray(read)
+      isFull = output.length === OUTPUT_SIZE
       yield output
+      check(status)
     }
   }
 
   /** Yields the rest of the output, in the same way. */
   *finish(): Iterable<Buffer> {
-    while (!this.#isDone) yield this.#step(Buffer.alloc(0), FINISH).output
+    while (!this.#isDone) {
+      const { output, status } = this.#step(Buffer.alloc(0), FINISH)
+      yield output
+      check(status)
+    }
   }
 
   close(): void {
@@ -120,15 +126,14 @@ export class Coder {
     spare = new WeakRef(this.#library)
   }
 
-  #step(input: Buffer, action: number): { read: number; output: Buffer } {
+  #step(input: Buffer, action: number): { read: number; output: Buffer; status: number } {
     const { code, stream, inputStart, outputStart, fields, bytes } = this.#library
     const offered = input.copy(bytes(inputStart, INPUT_SIZE))
     fields().set([inputStart, offered], NEXT_IN)
     fields().set([outputStart, OUTPUT_SIZE], NEXT_OUT)
     const status = code(stream, action)
-    check(status)
     this.#isDone = status === STREAM_END
     const { [AVAILABLE_IN]: inputLeft = 0, [AVAILABLE_OUT]: roomLeft = 0 } = fields()
-    return { read: offered - inputLeft, output: bytes(outputStart, OUTPUT_SIZE - roomLeft) }
+    return { read: offered - inputLeft, output: bytes(outputStart, OUTPUT_SIZE - roomLeft), status }
   }
 }
