@@ -1,4 +1,5 @@
-import { corrupt, truncated } from '../errors.js'
+import { setImmediate } from 'node:timers'
+import { corrupt, truncated, unsupported } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { Decoder } from './codec.js'
 import { Kernel, type KernelInstance } from './kernel.js'
@@ -17,6 +18,7 @@ interface DecoderExports {
 
 const DONE = 0
 const NEEDS_INPUT = 1
+const PAUSED = 3
 const MOST_INPUT_OFFERED = 1 << 30
 /** The allocator reuses buffers of this size. Larger ones are fresh pages, whose faults cost as much as decoding. */
 const CHUNK_SIZE = 64 * KiB
@@ -25,8 +27,8 @@ export interface KernelDecoderDefinition {
   /** The format's name in messages. */
   name: string
   base64: string
-  /** What the statuses -1, -2 and so on mean. */
-  damage: readonly string[]
+  /** What the statuses -1, -2 and so on mean: a kind of damage, or a feature that the kernel lacks. */
+  damage: readonly (string | { unsupported: string })[]
   measure?: Decoder['measure']
 }
 
@@ -50,6 +52,10 @@ class Decoding {
 
   get needsInput(): boolean {
     return this.#status === NEEDS_INPUT
+  }
+
+  get isPaused(): boolean {
+    return this.#status === PAUSED
   }
 
   /** The offset of the first byte that the kernel has not decoded. */
@@ -80,7 +86,9 @@ class Decoding {
   check(isLast: boolean): void {
     const { name, damage } = this.#definition
     if (this.#status < 0) {
-      throw corrupt(`The ${name} data is damaged: ${damage[-this.#status - 1]}`, { offset: this.position })
+      const why = damage[-this.#status - 1]
+      if (typeof why === 'object') throw unsupported(`The ${name} data has ${why.unsupported}`)
+      throw corrupt(`The ${name} data is damaged: ${why}`, { offset: this.position })
     }
     if (isLast && this.needsInput) throw truncated(`the ${name} data`, { offset: this.#end })
   }
@@ -138,6 +146,7 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
             yield Buffer.from(output.subarray(start, start + CHUNK_SIZE))
           }
           decoding.check(isLast)
+          if (decoding.isPaused) await new Promise(resolve => setImmediate(resolve))
         }
         source.unread(decoding.leftover())
       } finally {

@@ -13,6 +13,8 @@ export const enum Status {
   NeedsInput,
   /** `output.cursor` has reached `output.limit`, or passed it by at most OVERRUN. */
   OutputFull,
+  /** Stopped so as not to hold the thread. The stream form gives the event loop a turn, and calls again. */
+  Paused,
   // A negative status is a kind of damage. Each kernel numbers its own, and its codec has the messages.
 }
 
