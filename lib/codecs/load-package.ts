@@ -3,7 +3,7 @@ import { unsupported } from '../errors.js'
 
 /**
  * Returns a function that loads a package when it is first called, out of sight of bundlers. If that fails, it throws
- * `AAR_UNSUPPORTED`, where `purpose` names what cannot be done, as in "Reading bzip2".
+ * `AAR_UNSUPPORTED`, where `purpose` names what cannot be done, as in "Setting extended attributes".
  */
 export function lazyPackage<Exports>(name: string, purpose: string): () => Exports {
   let loaded: Exports | undefined
