@@ -12,6 +12,7 @@ const groups = {
   lzfse: "LZFSE beside Apple's reference",
   lz4: 'LZ4 beside lz4 -b1',
   pbzx: 'pbzx beside xz',
+  bzip2: 'bzip2 decoding beside bzip2 -d',
   threads: 'two threads beside one',
   aea: 'encryption beside the sum of its parts',
   tree: 'the command and the pipelines beside three tars, on 15,000 files',

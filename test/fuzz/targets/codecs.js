@@ -10,6 +10,7 @@ import { formatOf } from '#lib/codecs/table.js'
 import { gzip, wrappedZlib } from '#lib/codecs/zlib.js'
 import { defaultLimits as limits, KiB } from '#lib/limits.js'
 import { ByteQueue } from '#lib/streams/byte-queue.js'
+import { blockFields, streamOf } from '../../support/bzip2-builder.js'
 import { inRandomChunks, mixed, noise, prose } from '../../support/data.js'
 import { needsTool } from '../../support/fixtures.js'
 import {
@@ -75,10 +76,21 @@ function otherLzfseBlocks() {
   return blocks.map(block => stream(block, storedBlock('stored'), block))
 }
 
+function bzip2Decoder() {
+  const encode = input => spawnSync('bzip2', ['-1'], { input }).stdout
+  const longCodes = streamOf(blockFields(prose(200), { lengthOf: symbol => Math.min(symbol + 2, 20) }))
+  const twoBlocks = Buffer.alloc(110_000, 'abcde')
+  const originals = [...[...samples.slice(0, 3), twoBlocks].map(encode), longCodes]
+  const before = residues.map(bytes => encode(bytes.subarray(0, 24 * KiB)))
+  const codes = [...DAMAGE, 'AAR_UNSUPPORTED']
+  // Its CRCs leave few mutants that decode.
+  return { ...kernelDecoder(bzip2, originals, before), rounds: 300, someDecode: false, codes, ...needsTool('bzip2') }
+}
+
 /** The decoding is a library's, and the framing around it is ours. */
-function libraryDecoder(decoder, encode, ...otherCodes) {
+function libraryDecoder(decoder, encode) {
   return {
-    codes: [...DAMAGE, ...otherCodes],
+    codes: DAMAGE,
     originals: samples.slice(0, 2).map(data => encode(data, 'fast')),
     async check(mutant) {
       const whole = await outcomeOf(() => decode(decoder, mutant))
@@ -147,8 +159,5 @@ export const codecTargets = {
   gzip: libraryDecoder(gzip, data => gzipSync(data)),
   brotli: libraryDecoder(bare('brotli'), bare('brotli').encode),
   xz: libraryDecoder(bare('lzma'), bare('lzma').encode),
-  bzip2: {
-    ...libraryDecoder(bzip2, input => spawnSync('bzip2', ['-1'], { input }).stdout, 'AAR_UNSUPPORTED'),
-    ...needsTool('bzip2'),
-  },
+  bzip2: bzip2Decoder(),
 }
