@@ -58,6 +58,8 @@ export interface PieceEncoder {
   start: Buffer
   end: Buffer
   encode(piece: Piece, level: Level, output?: Buffer): Buffer
+  /** For a format whose encoded pieces cannot simply follow each other. */
+  stitch?(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Buffer>
 }
 
 /** `window` holds `historyLength` bytes that are already encoded, and then the bytes to encode. */

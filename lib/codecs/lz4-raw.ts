@@ -14,7 +14,15 @@ const LEFTOVER_COUNT_SIZE = 4
 const NOTHING = Buffer.alloc(0)
 
 /** These pieces are not a stream until they are stitched: see lib/kernels/lz4/raw-encoder.kernel.ts. */
-const { pieces } = kernelEncoder({ base64: encoderKernel, ...pieceLayout, start: NOTHING, end: NOTHING })
+const { pieces: kernel } = kernelEncoder({ base64: encoderKernel, ...pieceLayout, start: NOTHING, end: NOTHING })
+
+/** The sequences of a piece, the literals that are left over after them, and their count. */
+function encodePiece(piece: Piece, level: Level): Buffer {
+  const encoded = kernel.encode(piece, level)
+  const count = encoded.subarray(-LEFTOVER_COUNT_SIZE)
+  const leftover = piece.window.subarray(piece.window.length - count.readUInt32LE())
+  return Buffer.concat([encoded.subarray(0, -LEFTOVER_COUNT_SIZE), leftover, count])
+}
 
 /** A token and the length bytes of its literals. */
 function writeSequenceHead(literalCount: number, matchNibble: number): Buffer {
@@ -46,16 +54,16 @@ class Stitcher {
   #literalCount = 0
 
   /** Returns the output that this piece completes. */
-  add(piece: Piece, level: Level): Buffer[] {
-    const encoded = pieces.encode(piece, level)
-    const sequencesEnd = encoded.length - LEFTOVER_COUNT_SIZE
+  add(encoded: Buffer): Buffer[] {
+    const leftoverEnd = encoded.length - LEFTOVER_COUNT_SIZE
+    const leftoverCount = encoded.readUInt32LE(leftoverEnd)
+    const sequencesEnd = leftoverEnd - leftoverCount
     let output: Buffer[] = []
     if (sequencesEnd > 0) {
       const { literalCount, matchNibble, size } = readSequenceHead(encoded)
       output = [...this.#release(literalCount, matchNibble), encoded.subarray(size, sequencesEnd)]
     }
-    const leftoverCount = encoded.readUInt32LE(sequencesEnd)
-    this.#literals.push(Buffer.from(piece.window.subarray(piece.window.length - leftoverCount)))
+    this.#literals.push(Buffer.from(encoded.subarray(sequencesEnd, leftoverEnd)))
     this.#literalCount += leftoverCount
     return output
   }
@@ -74,9 +82,21 @@ class Stitcher {
   }
 }
 
+const pieces = {
+  ...kernel,
+  encode: encodePiece,
+  async *stitch(encodedPieces: AsyncIterable<Uint8Array>): AsyncIterable<Buffer> {
+    const stitcher = new Stitcher()
+    for await (const encoded of encodedPieces) yield* stitcher.add(Buffer.from(encoded))
+    yield* stitcher.finish()
+  },
+}
+
 /** One bare LZ4 block, `COMPRESSION_LZ4_RAW`. It has no end marker, and so takes all of its input. */
 export const lz4Raw: Codec = {
   ...kernelDecoder({ name: 'raw LZ4', base64: decoderKernel, damage: [BAD_DISTANCE] }),
+
+  pieces,
 
   encode(input, level) {
     const stitcher = new Stitcher()
@@ -84,14 +104,14 @@ export const lz4Raw: Codec = {
     for (let offset = 0; offset < input.length; offset += pieces.size) {
       const historyLength = Math.min(offset, pieces.history)
       const window = input.subarray(offset - historyLength, offset + pieces.size)
-      parts.push(...stitcher.add({ window, historyLength }, level))
+      parts.push(...stitcher.add(encodePiece({ window, historyLength }, level)))
     }
     return Buffer.concat([...parts, ...stitcher.finish()])
   },
 
   async *encodeStream(source, level) {
     const stitcher = new Stitcher()
-    for await (const piece of readPieces(source, pieces)) yield* stitcher.add(piece, level)
+    for await (const piece of readPieces(source, pieces)) yield* stitcher.add(encodePiece(piece, level))
     yield* stitcher.finish()
   },
 }

@@ -69,7 +69,8 @@ async function* bareStream(
   const { pieces } = codec
   if (!pieces) return void (yield* codec.encodeStream(input, compression.level))
   yield Buffer.from(pieces.start)
-  yield* mapToBytes(compressPiece, pieceCalls(input, pieces, compression), context)
+  const encoded = mapToBytes(compressPiece, pieceCalls(input, pieces, compression), context)
+  yield* pieces.stitch?.(encoded) ?? encoded
   yield Buffer.from(pieces.end)
 }
 

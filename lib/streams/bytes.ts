@@ -12,7 +12,7 @@ export function asBuffer(bytes: ArrayBufferView): Buffer {
 
 export const lengthOf = (parts: readonly Uint8Array[]): number => parts.reduce((sum, part) => sum + part.length, 0)
 
-const JOIN_SIZE = 8 * 2 ** 20
+const JOIN_SIZE = 2 * 2 ** 20
 
 /** `Buffer.concat` that lets the event loop run, since copying a gigabyte into new pages takes a second. */
 export async function concatenate(parts: readonly Uint8Array[]): Promise<Buffer> {

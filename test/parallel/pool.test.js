@@ -144,3 +144,25 @@ t.test('where workers are forbidden, the work runs inline', async t => {
   const flag = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission'
   t.same(await node(flag, '--allow-fs-read=*', '--no-warnings', program), { digest, workers: 0, isHeld: false })
 })
+
+t.test('short work passes long work, which never runs on this thread', async t => {
+  const before = jobsSent
+  const order = []
+  const controller = new AbortController()
+  const blockSize = 1024 * KiB
+  const long = aar.compress(noise((coreCount() + 1) * blockSize), {
+    algorithm: 'lzma',
+    level: 'best',
+    blockSize,
+    signal: controller.signal,
+  })
+  long.then(
+    () => order.push('long'),
+    () => {},
+  )
+  while (jobsSent === before) await setImmediate()
+  await aar.compress(mixed(2048 * KiB))
+  order.push('short')
+  controller.abort()
+  t.same(order, ['short'])
+})

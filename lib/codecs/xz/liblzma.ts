@@ -40,7 +40,7 @@ const OPTIONS_ERROR = 8
 const PAGE_SIZE = 64 * KiB
 
 /** These bound how long a step keeps the thread, when encoding and when decoding. */
-const INPUT_SIZE = 32 * KiB
+const INPUT_SIZE = 8 * KiB
 const OUTPUT_SIZE = 256 * KiB
 
 let module: object | undefined

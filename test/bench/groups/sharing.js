@@ -75,6 +75,5 @@ export async function measure(settings) {
     const [{ name, [key]: ours }] = results.toSorted((one, other) => other[key] - one[key])
     return boundRow({ work: `${what}: ${name}`, unit: milliseconds, ours, atMost })
   }
-  if (process.env.DEBUG) console.log(results)
   return [worst('small', 'Slowest 100 kB extraction, beside', 100), worst('stall', 'Longest stall of the loop', 50)]
 }
