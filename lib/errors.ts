@@ -12,12 +12,17 @@ export type ErrorCode =
   | 'AAR_CANCELLED'
   | 'AAR_INVALID_ARGUMENT'
 
+/** What a disk may refuse without costing a file its contents. */
+export type Refused = 'mode' | 'owner' | 'time' | 'extended attribute' | 'hard link'
+
 /** Where an {@link ArchiveError} happened, and why. */
 export interface ErrorDetails {
   /** Position in the input of the stream that failed. */
   offset?: number
   /** Path of the entry concerned. */
   path?: string
+  /** For a warning: what the disk refused. */
+  refused?: Refused
   /** The error of another library that led to this one. */
   cause?: unknown
 }
@@ -32,14 +37,17 @@ export class ArchiveError extends Error {
   declare readonly offset?: number
   /** Path of the entry concerned, where one applies. */
   declare readonly path?: string
+  /** For a warning: what the disk refused. */
+  declare readonly refused?: Refused
   /** How many entries were extracted, where an extraction ended because of damage. */
   declare readonly recovered?: number
 
-  constructor(code: ErrorCode, message: string, { offset, path, cause }: ErrorDetails = {}) {
+  constructor(code: ErrorCode, message: string, { offset, path, refused, cause }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause })
     this.code = code
     if (offset !== undefined) this.offset = offset
     if (path !== undefined) this.path = path
+    if (refused !== undefined) this.refused = refused
   }
 }
 

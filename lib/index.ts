@@ -1,4 +1,4 @@
-export { ArchiveError, type ErrorCode, type ErrorDetails } from './errors.js'
+export { ArchiveError, type ErrorCode, type ErrorDetails, type Refused } from './errors.js'
 export { defaultLimits, type Limits } from './limits.js'
 
 export type { Level } from './codecs/codec.js'

@@ -11,7 +11,6 @@ const unsupported = new Map([
   ['master-key', NO_APPEND],
   ['main-key', NO_APPEND],
   ['enable-dedup', 'files with the same data are extracted as copies, and not as clones'],
-  ['no-ignore-eperm', 'an owner that may not be set is always passed over'],
   ['ignore-cpio-hlc', 'cpio input is not read'],
   ['check-and-fix', 'the layout of error-correcting manifests is not published'],
   ['patch', 'the layout of patches is not published'],

@@ -1,9 +1,10 @@
 import fs from 'node:fs'
-import { checkInteger, codeOf, invalidArgument } from '../errors.js'
+import { checkInteger, invalidArgument } from '../errors.js'
 import { timespecOf, type Timespec } from '../records/fields.js'
 import type { Attributes } from '../records/filter.js'
 import { dateOf, timeOf, type Header } from '../records/header.js'
 import { PERMISSION_BITS } from '../records/properties.js'
+import type { Refusals } from './refusals.js'
 
 const SETUID_AND_SETGID = 0o6000
 const UNCHANGED_OWNER = -1
@@ -54,6 +55,15 @@ export function attributesOf(header: Header, rules: AttributeRules): DiskAttribu
   return forDisk(allowed(header, rules), timeOf(header, 'MTM'))
 }
 
+/** For a copy that stands in for a hard link. */
+export function attributesOfFile(location: string | Buffer): DiskAttributes {
+  const { mode, uid, gid, mtimeNs } = fs.lstatSync(location, { bigint: true })
+  const nanoseconds = ((mtimeNs % 10n ** 9n) + 10n ** 9n) % 10n ** 9n
+  const owner = self.uid === 0 ? { uid: Number(uid), gid: Number(gid) } : {}
+  const mtime = { seconds: (mtimeNs - nanoseconds) / 10n ** 9n, nanoseconds: Number(nanoseconds) }
+  return forDisk({ mode: Number(mode) & PERMISSION_BITS, ...owner }, mtime)
+}
+
 /** What a filter gets to edit. */
 export function editableAttributesOf(header: Header, rules: AttributeRules): Attributes {
   const { flags, mtime, birthtime, backupTime } = header
@@ -72,17 +82,6 @@ export function editedAttributes(header: Header, edited: Attributes): DiskAttrib
   return forDisk(edited, timespecOf(mtime))
 }
 
-/** Only root may give a file away, and only to a user that its namespace has. Returns whether that worked. */
-function changedOwner(change: () => void): boolean {
-  try {
-    change()
-    return true
-  } catch (error) {
-    if (codeOf(error) !== 'EPERM' && codeOf(error) !== 'EINVAL') throw error
-    return false
-  }
-}
-
 /** A file that could not go to its owner must not run as whoever extracted it. */
 const modeFor = (mode: number, hasItsOwner: boolean) => (hasItsOwner ? mode : mode & ~SETUID_AND_SETGID)
 
@@ -98,7 +97,10 @@ function changesOwner({ uid, gid }: DiskAttributes, present: Partial<Inherited>)
   return (uid !== undefined && uid !== present.uid) || (gid !== undefined && gid !== present.gid)
 }
 
-/** A file is created with its own mode, which usually saves a call. One that needs more work is private until then. */
+/**
+ * A file is created with its own mode, which usually saves a call, and holds even where the disk refuses a change. One
+ * that needs more work is private until then.
+ */
 export function creationMode(attributes: DiskAttributes, needsAccess: boolean): number {
   if (attributes.mode === undefined) return DEFAULT_MODE
   return needsAccess || changesOwner(attributes, self) ? PRIVATE_MODE : attributes.mode & 0o777
@@ -106,18 +108,34 @@ export function creationMode(attributes: DiskAttributes, needsAccess: boolean): 
 
 // In both, the owner comes first, because changing it clears setuid.
 
-export function applyToOpenFile(descriptor: number, attributes: DiskAttributes, inherited: Inherited): void {
+/** Node's permission model disables the calls that take a descriptor. */
+export const CAN_CHANGE_OPEN_FILES = !('permission' in process && process.permission)
+
+export function applyToOpenFile(
+  descriptor: number,
+  attributes: DiskAttributes,
+  inherited: Inherited,
+  refusals: Refusals,
+): void {
   const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
-  const hasItsOwner = !changesOwner(attributes, inherited) || changedOwner(() => fs.fchownSync(descriptor, uid, gid))
-  if (mode !== undefined && mode !== (inherited.mode & PERMISSION_BITS))
-    fs.fchmodSync(descriptor, modeFor(mode, hasItsOwner))
-  if (mtime !== undefined) fs.futimesSync(descriptor, Date.now() / 1000, mtime)
+  const hasItsOwner =
+    !changesOwner(attributes, inherited) || refusals.attempt('owner', () => fs.fchownSync(descriptor, uid, gid))
+  if (mode !== undefined && mode !== (inherited.mode & PERMISSION_BITS)) {
+    refusals.attempt('mode', () => fs.fchmodSync(descriptor, modeFor(mode, hasItsOwner)))
+  }
+  if (mtime !== undefined) refusals.attempt('time', () => fs.futimesSync(descriptor, Date.now() / 1000, mtime))
 }
 
 /** A link gets no mode: `chmod` would follow it. */
-export function applyToPath(location: string | Buffer, attributes: DiskAttributes, isLink = false): void {
+export function applyToPath(
+  location: string | Buffer,
+  attributes: DiskAttributes,
+  refusals: Refusals,
+  isLink = false,
+): void {
   const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
-  const hasItsOwner = !changesOwner(attributes, {}) || changedOwner(() => fs.lchownSync(location, uid, gid))
-  if (mode !== undefined && !isLink) fs.chmodSync(location, modeFor(mode, hasItsOwner))
-  if (mtime !== undefined) fs.lutimesSync(location, Date.now() / 1000, mtime)
+  const hasItsOwner =
+    !changesOwner(attributes, {}) || refusals.attempt('owner', () => fs.lchownSync(location, uid, gid))
+  if (mode !== undefined && !isLink) refusals.attempt('mode', () => fs.chmodSync(location, modeFor(mode, hasItsOwner)))
+  if (mtime !== undefined) refusals.attempt('time', () => fs.lutimesSync(location, Date.now() / 1000, mtime))
 }

@@ -1,14 +1,16 @@
 import fs from 'node:fs'
-import { codeOf } from '../errors.js'
+import { codeOf, unsupported } from '../errors.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import type { Header } from '../records/header.js'
 import { removeQuietly, temporaryName } from '../streams/temporary-files.js'
 import { applyToPath, type DiskAttributes } from './attributes.js'
+import { Refusals } from './refusals.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
+import { areOneFile, ByFoldedPath, longPathOf, namesIn } from './spellings.js'
 import { Tree } from './tree.js'
 import { checkReplaceable, type WriteRules } from './write-task.js'
-import { LINKS_HAVE_XATTRS, writeXattrs } from './xattrs.js'
+import { LINKS_HAVE_XATTRS, whyNoXattrs, writeXattrs } from './xattrs.js'
 
 /** An entry on its way to a checked path whose parents exist. */
 export interface Placed {
@@ -16,6 +18,8 @@ export interface Placed {
   path: ByteString
   attributes: DiskAttributes
   xattrs?: ExtendedAttributes
+  /** Its data comes from another file, to which it is not to be linked. */
+  isCopy?: boolean
 }
 
 const OWNER_ALL = 0o700
@@ -52,15 +56,23 @@ function isEmpty(location: string | Buffer): boolean {
 export class Destination extends Tree {
   /** For each known directory, whether this run made it. */
   readonly #directories = new Map<ByteString, boolean>()
-  /** Whatever is in a directory that this run made is its work, so only the files elsewhere need remembering. */
-  readonly #writtenElsewhere = new Set<ByteString>()
+  readonly #spellingsOfDirectories = new ByFoldedPath<ByteString>()
+  /**
+   * Whatever is in a directory that this run made is its work, so only the files elsewhere need remembering. Such a
+   * directory is listed once a name in it turns out to be taken.
+   */
+  readonly #written = new ByFoldedPath<ByteString>()
+  readonly #listed = new Set<ByteString>()
+  /** The files that an entry with another spelling has replaced. */
+  readonly #displaced = new Set<ByteString>()
+  #hasWarnedOfXattrs = false
 
   /** The destination was there before, with nothing in it. */
   #wasEmpty = false
   readonly rules: WriteRules
   readonly warn: (warning: Error) => void
 
-  constructor(directory: string | URL, rules: Omit<WriteRules, 'root'>, warn: (warning: Error) => void = () => {}) {
+  constructor(directory: string | URL, rules: Omit<WriteRules, 'root'>, warn: (warning: Error) => void) {
     super(directory)
     this.rules = { ...rules, root: this.root }
     this.warn = warn
@@ -70,7 +82,7 @@ export class Destination extends Tree {
   open(): void {
     if (this.#directories.has('')) return
     const isNew = fs.mkdirSync(this.locate(''), { recursive: true }) !== undefined
-    this.#directories.set('', isNew)
+    this.#addDirectory('', isNew)
     this.#wasEmpty = !isNew && isEmpty(this.locate(''))
   }
 
@@ -94,12 +106,23 @@ export class Destination extends Tree {
 
   /** Whether a file that exists at `path` was written by this run. */
   hasWritten(path: ByteString): boolean {
-    const parent = parentOf(path)
-    return this.hasMade(parent) || (parent === '' && this.#wasEmpty) || this.#writtenElsewhere.has(path)
+    return this.#holdsOnlyOurs(parentOf(path)) || this.#written.has(path, path)
   }
 
   markWritten(path: ByteString): void {
-    if (!this.hasWritten(path)) this.#writtenElsewhere.add(path)
+    const parent = parentOf(path)
+    if (!this.#holdsOnlyOurs(parent) || this.#listed.has(parent)) this.#written.add(path, path)
+    this.#displaced.delete(path)
+  }
+
+  /** Whether `path` now leads to the file of an entry with another spelling. */
+  isDisplaced(path: ByteString): boolean {
+    return this.#displaced.has(path)
+  }
+
+  warnOfCollision(earlier: ByteString, later: ByteString, outcome = 'the later one is kept'): void {
+    const message = `${textOf(earlier)} and ${textOf(later)} are one name on this disk: ${outcome}`
+    this.warn(unsupported(message, { path: textOf(earlier) }))
   }
 
   /** The directories above a path that have not been made or checked yet, outermost first. */
@@ -125,20 +148,34 @@ export class Destination extends Tree {
     const found = this.#makeOrLook(path, (mode & DEFAULT_DIRECTORY_MODE) | OWNER_ALL)
     if (!found) return undefined
     if (!found.isDirectory()) {
+      this.#noteReplacing(path)
       fs.unlinkSync(this.locate(path))
       return this.makeDirectory(path, mode)
     }
     if ((found.mode & OWNER_ALL) === OWNER_ALL || !this.mayChange(path)) return undefined
-    fs.chmodSync(this.locate(path), found.mode | OWNER_ALL)
-    return found.mode
+    // If that is refused, its files may still be allowed.
+    const isOpened = new Refusals('').attempt('mode', () => fs.chmodSync(this.locate(path), found.mode | OWNER_ALL))
+    return isOpened ? found.mode : undefined
   }
 
-  /** Extended attributes come first, while the owner may still write. */
-  setAttributes({ header, path, attributes, xattrs }: Placed, isLink = false): void {
+  /** Returns the warnings. Extended attributes come first, while the owner may still write. */
+  applyAttributes({ header, path, attributes, xattrs }: Placed, isLink = false): Error[] {
     const location = this.locate(path)
-    if (xattrs && (!isLink || LINKS_HAVE_XATTRS))
-      writeXattrs(location, xattrs, header.path).forEach(warning => this.warn(warning))
-    applyToPath(location, attributes, isLink)
+    const refusals = new Refusals(header.path)
+    if (xattrs && (!isLink || LINKS_HAVE_XATTRS)) writeXattrs(location, xattrs, refusals)
+    applyToPath(location, attributes, refusals, isLink)
+    return refusals.warnings
+  }
+
+  setAttributes(entry: Placed, isLink = false): void {
+    for (const warning of this.applyAttributes(entry, isLink)) this.warn(warning)
+  }
+
+  /** For an entry that has extended attributes. If none at all can be set, that gets one warning. */
+  expectXattrs({ path }: Header): void {
+    const why = this.#hasWarnedOfXattrs ? undefined : whyNoXattrs()
+    this.#hasWarnedOfXattrs = true
+    if (why) this.warn(unsupported(`No extended attributes are set: ${why}`, { path, refused: 'extended attribute' }))
   }
 
   /** A free name beside a path, from which one rename leads to it. */
@@ -147,8 +184,9 @@ export class Destination extends Tree {
   }
 
   /** Gives a complete file its name. If that fails, the file is removed. */
-  rename(temporary: ByteString, path: ByteString): void {
+  rename(temporary: ByteString, path: ByteString, isTaken = true): void {
     try {
+      if (isTaken) this.#noteReplacing(path)
       fs.renameSync(this.locate(temporary), this.locate(path))
     } catch (error) {
       removeQuietly(this.locate(temporary))
@@ -158,22 +196,55 @@ export class Destination extends Tree {
 
   /** Gives a new link its name, in place of any file or link, in one step. */
   place(path: ByteString, create: (location: string | Buffer) => void): void {
-    if (created(() => create(this.locate(path)))) return
-    const temporary = this.locate(this.temporaryFor(path))
-    create(temporary)
-    try {
-      fs.renameSync(temporary, this.locate(path))
-    } finally {
+    if (!created(() => create(this.locate(path)))) {
+      if (this.look(path)?.isDirectory()) throw unsafePath(path, 'it would replace a directory')
+      const temporary = this.temporaryFor(path)
+      create(this.locate(temporary))
+      this.rename(temporary, path)
       // A rename between two names of one file succeeds, and leaves both.
-      fs.rmSync(temporary, { force: true })
+      removeQuietly(this.locate(temporary))
+    }
+    this.markWritten(path)
+  }
+
+  #holdsOnlyOurs(directory: ByteString): boolean {
+    return this.hasMade(directory) || (directory === '' && this.#wasEmpty)
+  }
+
+  #addDirectory(path: ByteString, isNew: boolean): void {
+    this.#directories.set(path, isNew)
+    this.#spellingsOfDirectories.add(path, path)
+  }
+
+  #list(directory: ByteString): void {
+    if (!this.#holdsOnlyOurs(directory) || this.#listed.has(directory)) return
+    this.#listed.add(directory)
+    for (const name of namesIn(this, directory)) this.#written.add(childOf(directory, name), childOf(directory, name))
+  }
+
+  /** Finds out whether what is at `path` is an earlier entry with another spelling. */
+  #noteReplacing(path: ByteString): void {
+    for (const directory of this.#spellingsOfDirectories.get(parentOf(path))) this.#list(directory)
+    if (this.#written.has(path, path)) return
+    for (const earlier of this.#written.get(longPathOf(this, path))) {
+      if (!areOneFile(this, earlier, path)) continue
+      this.#written.delete(earlier, earlier)
+      this.#displaced.add(earlier)
+      this.warnOfCollision(earlier, path)
     }
   }
 
   /** Returns what was in the way, if the directory could not be made. */
   #makeOrLook(path: ByteString, mode: number): fs.Stats | undefined {
-    if (created(() => fs.mkdirSync(this.locate(path), mode))) return void this.#directories.set(path, true)
+    if (created(() => fs.mkdirSync(this.locate(path), mode))) return void this.#addDirectory(path, true)
     const found = fs.lstatSync(this.locate(path))
-    if (found.isDirectory() && !this.#directories.has(path)) this.#directories.set(path, false)
+    if (!found.isDirectory() || this.#directories.has(path)) return found
+    const earlier = this.#spellingsOfDirectories.get(path).find(other => areOneFile(this, other, path))
+    if (earlier !== undefined && parentOf(earlier) === parentOf(path))
+      this.warnOfCollision(earlier, path, 'their contents are merged')
+    // From here on, a listing could not tell under which spelling of the directory a file was written.
+    if (earlier !== undefined) this.#list(earlier)
+    this.#addDirectory(path, false)
     return found
   }
 }

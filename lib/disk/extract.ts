@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream'
-import { checkChoice, checkInteger } from '../errors.js'
+import { checkCallback, checkChoice, checkInteger } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { RecordReader } from '../records/records.js'
@@ -36,8 +36,20 @@ export interface ExtractOptions extends StreamOptions {
   sparse?: boolean
   /** Set extended attributes. Default true. */
   xattrs?: boolean
-  /** Told of each extended attribute that could not be set, as one that is too large for the file system. */
+  /**
+   * Told of each mode, owner, time, attribute or hard link that the disk refuses, and of entries that land on one file.
+   * A throw fails the stream. Default: the first becomes a process warning.
+   */
   onWarning?: (warning: Error) => void
+}
+
+function firstAsProcessWarning(): (warning: Error) => void {
+  let isFirst = true
+  return ({ message }) => {
+    if (isFirst)
+      process.emitWarning(`${message} (give onWarning to be told of all such)`, { code: 'AAR_EXTRACT_WARNING' })
+    isFirst = false
+  }
 }
 
 /**
@@ -53,7 +65,8 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   // The text 'false' is truthy, and must not lift a defence.
   for (const [name, value] of Object.entries({ allowExternalLinks, preserveOwner, preserveSetuid }))
     checkChoice(name, value, [true, false])
-  const { sparse = true, xattrs = true, overwrite = true, protectedFiles = [], onWarning } = options
+  const { sparse = true, xattrs = true, overwrite = true, protectedFiles = [] } = options
+  const onWarning = checkCallback('onWarning', options.onWarning) ?? firstAsProcessWarning()
   const writeThreads = checkInteger('writeThreads', options.writeThreads ?? 0, 0, MAX_WRITE_THREADS)
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)

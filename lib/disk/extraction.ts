@@ -69,8 +69,9 @@ export class Extraction {
       if (!this.#inputDamage) this.#settings.destination.open()
       yield* this.#links.makeAll()
       yield* this.#finishDirectories()
-      const { damage, extracted } = this.#settings.outcomes
-      if (damage) throw Object.assign(this.#inputDamage ?? damage, { recovered: extracted })
+      const { deferred, extracted } = this.#settings.outcomes
+      const error = this.#inputDamage ?? deferred
+      if (error) throw isDamage(error) ? Object.assign(error, { recovered: extracted }) : error
     } finally {
       yield* this.#queue.close()
       yield* this.#sections.close()
@@ -89,7 +90,7 @@ export class Extraction {
     } catch (error) {
       if (error !== this.#inputDamage || context.isStopped) throw error
     } finally {
-      outcomes.damage ??= this.#inputDamage
+      outcomes.deferred ??= this.#inputDamage
       if (!context.isStopped) yield* this.#queue.drain()
     }
   }
@@ -184,11 +185,12 @@ export class Extraction {
 
   /** Reads the rest of an entry, and lets the filter edit its attributes in Apple's order. */
   *#endAttributes(entry: Placed, blobs: Blobs): Results {
-    const { messenger, xattrs } = this.#settings
+    const { destination, messenger, xattrs } = this.#settings
     yield* this.#readBlobs(blobs)
     if (blobs.XAT && xattrs) {
       const editable = parseXAT(blobs.XAT)
       if (!(yield* messenger.send('extractXAT', entry.header, editable))) entry.xattrs = editable
+      if (entry.xattrs?.size) destination.expectXattrs(entry.header)
     }
     if (blobs.ACL && messenger.wants('extractACL'))
       yield* messenger.send('extractACL', entry.header, parseACL(blobs.ACL))

@@ -3,9 +3,8 @@ import { isFixUp } from '../archive/sections.js'
 import { corrupt, unsupported } from '../errors.js'
 import { MiB } from '../limits.js'
 import { allocate, EMPTY, moveInto } from '../parallel/buffers.js'
-import { fromFailure } from '../parallel/task.js'
+import { fromFailure, toFailure } from '../parallel/task.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
-import { clustersOf } from '../records/clusters.js'
 import { damagedData, mismatchOf, storedDigests } from '../records/digests.js'
 import { numberOf, type Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
@@ -13,15 +12,18 @@ import { close, take, wait, type Steps } from '../streams/steps.js'
 import { removeAtExit, removeQuietly } from '../streams/temporary-files.js'
 import { writeParts } from '../streams/write-parts.js'
 import { creationMode } from './attributes.js'
+import { ClusterSources, hasOtherNames } from './cluster-sources.js'
 import type { Destination, Placed } from './destination.js'
 import { contentsOf, digestsOf } from './file-contents.js'
 import type { Outcomes, Results } from './outcomes.js'
 import { isSmall } from './read-tasks.js'
+import { Refusals } from './refusals.js'
 import { unsafePath } from './safe-path.js'
 import type { WriteQueue } from './write-queue.js'
 import type { FileToWrite, Written } from './write-task.js'
 
 const WRITE_SIZE = 1 * MiB
+const OWNER_READ = 0o400
 const MAX_PARTS = 1024
 
 /** A file's data. `end` is called after the last piece, and completes the entry's attributes. */
@@ -43,14 +45,11 @@ export interface FilesSettings {
 /** Makes the regular files of one extraction: from their own data, or from that of another file. */
 export class Files {
   readonly #settings: FilesSettings
-  /** For each cluster, a file that this run wrote and that still holds the cluster's data. */
-  readonly #sources = new Map<string, ByteString>()
-  readonly #clustersAt = new Map<ByteString, string[]>()
-  /** The clusters of the files that are on their way, with their paths. */
-  readonly #coming = new Map<string, ByteString>()
+  readonly #sources: ClusterSources
 
   constructor(settings: FilesSettings) {
     this.#settings = settings
+    this.#sources = new ClusterSources(settings.destination)
   }
 
   /** Has a file written. Its entry ends once that is done. */
@@ -64,11 +63,12 @@ export class Files {
     const bytes = size > 0 ? yield* whole(data) : EMPTY
     if (data.end) yield* data.end()
     this.forget(path)
-    for (const cluster of clustersOf(header)) this.#coming.set(cluster, path)
+    this.#sources.expect(header, path)
     const { mode, uid, gid, mtime } = entry.attributes
     const file: FileToWrite = { path, size, mode, uid, gid, mtime, isOurs: destination.hasWritten(path) }
     const digests = storedDigests(header)
     if (digests) file.digests = digests
+    if (hasOtherNames(header)) file.wantsFingerprint = true
     if (entry.xattrs) file.xattrs = entry.xattrs
     yield* queue.add(file, bytes, written => this.#onWritten(entry, written))
   }
@@ -77,32 +77,47 @@ export class Files {
   *fromCluster(entry: Placed): Results<boolean> {
     const { destination, queue } = this.#settings
     const { header, path } = entry
-    if (clustersOf(header).some(cluster => this.#coming.has(cluster)) && !this.#sourceFor(header)) yield* queue.drain()
-    const source = this.#sourceFor(header)
+    if (this.#sources.isComing(header) && !this.#sources.find(header)) yield* queue.drain()
+    const source = this.#sources.find(header)
     if (!source) return false
     const size = destination.look(source.path)?.size ?? 0
     if (header.has('SIZ') && header.size !== size) {
       const message = `${header.path} is damaged: its SIZ is not that of the file that holds its data`
       throw corrupt(message, { path: header.path })
     }
-    if (source.isSameInode) {
-      this.link(source.path, path)
-      this.#remember(entry)
+    if (source.isSameInode && this.link(source.path, entry)) {
+      this.#sources.add(header, { path, fingerprint: source.fingerprint })
       yield* queue.after(() => this.#end(entry))
-      return true
+    } else {
+      yield* this.copy(source.path, entry)
     }
-    const contents = contentsOf(destination, source.path, size)
+    return true
+  }
+
+  /** Has a file written with the data of another, which is opened whatever its mode. */
+  *copy(source: ByteString, entry: Placed): Results {
+    const { destination } = this.#settings
+    const { size, mode } = fs.lstatSync(destination.locate(source))
+    const setMode = (bits: number) => fs.chmodSync(destination.locate(source), bits)
+    const contents = contentsOf(destination, source, size)
+    let isOpen = false
     function* nextPiece(): Steps<Uint8Array> {
-      const bytes = yield* take(contents)
-      if (bytes) return bytes
-      throw corrupt(`${textOf(source?.path ?? '')} changed while it was being copied`, { path: header.path })
+      const isLocked = !isOpen && (mode & OWNER_READ) === 0
+      isOpen = true
+      if (isLocked) setMode(mode | OWNER_READ)
+      try {
+        const bytes = yield* take(contents)
+        if (bytes) return bytes
+        throw corrupt(`${textOf(source)} changed while it was being copied`, { path: entry.header.path })
+      } finally {
+        if (isLocked) setMode(mode)
+      }
     }
     try {
-      yield* this.write(entry, { size, nextPiece })
+      yield* this.write({ ...entry, isCopy: true }, { size, nextPiece })
     } finally {
       yield* close(contents)
     }
-    return true
   }
 
   /** For an entry with no data: it changes the attributes of a file, and never its contents. */
@@ -115,6 +130,7 @@ export class Files {
       const message = `${header.path} has no data in this archive, which may be a manifest, and no file to update`
       throw unsupported(message, { path: header.path })
     }
+    if (destination.isDisplaced(path)) throw unsafePath(path, 'its file has been replaced under another spelling')
     if (!found.isFile() || (found.nlink > 1 && !destination.hasWritten(path))) {
       throw unsafePath(path, 'it would change attributes through a link')
     }
@@ -122,36 +138,20 @@ export class Files {
     yield* queue.after(() => this.#end(entry))
   }
 
-  link(source: ByteString, path: ByteString): void {
+  /** Returns false, with a warning, if the disk refuses the link. */
+  link(source: ByteString, { header, path }: Placed): boolean {
     const { destination } = this.#settings
-    destination.place(path, location => fs.linkSync(destination.locate(source), location))
-    this.forget(path)
-    destination.markWritten(path)
+    const refusals = new Refusals(header.path)
+    const create = (location: string | Buffer) => fs.linkSync(destination.locate(source), location)
+    const isMade = refusals.attempt('hard link', () => destination.place(path, create))
+    if (isMade) this.forget(path)
+    for (const warning of refusals.warnings) destination.warn(warning)
+    return isMade
   }
 
   /** For a path that something else takes. */
   forget(path: ByteString): void {
-    for (const cluster of this.#clustersAt.get(path) ?? []) {
-      if (this.#sources.get(cluster) === path) this.#sources.delete(cluster)
-    }
-    this.#clustersAt.delete(path)
-  }
-
-  /** A file to link to if there is one, and otherwise one to copy. */
-  #sourceFor(header: Header): { path: ByteString; isSameInode: boolean } | undefined {
-    for (const cluster of clustersOf(header)) {
-      const path = this.#sources.get(cluster)
-      if (path !== undefined) return { path, isSameInode: cluster.startsWith('HLC') }
-      // A link is wanted, and a copy from a later kind of cluster will not do.
-      if (this.#coming.has(cluster)) return undefined
-    }
-    return undefined
-  }
-
-  #remember({ header, path }: Placed): void {
-    const clusters = clustersOf(header)
-    for (const cluster of clusters) this.#sources.set(cluster, path)
-    if (clusters.length > 0) this.#clustersAt.set(path, clusters)
+    this.#sources.forget(path)
   }
 
   /** A large file gets its name once it is complete, and all files before it are. */
@@ -162,18 +162,20 @@ export class Files {
     const temporary = destination.temporaryFor(path)
     const location = destination.locate(temporary)
     const forgetExit = removeAtExit(location)
+    const written: Written = {}
     try {
       yield* this.#stream(location, entry, data)
-      const stored = storedDigests(header)
+      const stored = storedDigests(header) ?? {}
+      const keys = [...Object.keys(stored), ...(hasOtherNames(header) ? ['SH2'] : [])]
       const found =
-        stored && (yield* digestsOf(destination, { path: temporary, size: data.size }, Object.keys(stored), context))
-      const mismatch = stored && mismatchOf(stored, found ?? {})
+        keys.length > 0 ? yield* digestsOf(destination, { path: temporary, size: data.size }, keys, context) : {}
+      const mismatch = mismatchOf(stored, found ?? {})
       if (mismatch) throw damagedData(header.path, mismatch)
       if (data.end) yield* data.end()
-      destination.setAttributes({ ...entry, path: temporary })
+      written.fingerprint = found?.SH2
+      written.warnings = destination.applyAttributes({ ...entry, path: temporary }).map(toFailure)
       yield* queue.drain()
-      destination.checkReplaceable(path)
-      destination.rename(temporary, path)
+      destination.rename(temporary, path, destination.checkReplaceable(path))
     } catch (error) {
       removeQuietly(location)
       throw error
@@ -181,7 +183,7 @@ export class Files {
       forgetExit()
     }
     this.forget(path)
-    yield* this.#onWritten(entry, {})
+    yield* this.#onWritten(entry, written)
   }
 
   /** Writes off the event loop. */
@@ -207,41 +209,25 @@ export class Files {
     }
   }
 
-  *#onWritten(entry: Placed, { failure, warnings = [] }: Written): Results {
+  *#onWritten(entry: Placed, written: Written): Results {
     const { destination, outcomes } = this.#settings
     const { header, path } = entry
-    const clusters = clustersOf(header)
-    for (const cluster of clusters) if (this.#coming.get(cluster) === path) this.#coming.delete(cluster)
-    if (failure) return yield* outcomes.fail(header, fromFailure(failure))
-    for (const warning of warnings) destination.warn(fromFailure(warning))
+    this.#sources.stopExpecting(header, path)
+    if (written.failure) return yield* outcomes.fail(header, fromFailure(written.failure))
     destination.markWritten(path)
-    if (clusters.length > 0) {
-      // Cluster numbers start again in an archive that was appended to, so a link is made only between equal files.
-      const source = this.#sourceFor(header)
-      const isSame = source?.isSameInode && (yield* this.#areEqual(source.path, path))
-      if (isSame && !(yield* outcomes.attempt(header, () => this.link(source.path, path)))) return
-      this.#remember(entry)
-    }
+    for (const warning of written.warnings ?? []) destination.warn(fromFailure(warning))
+    const fingerprint = written.fingerprint && `${entry.attributes.mode} ${written.fingerprint}`
+    // Cluster numbers start again in an archive that was appended to, so a link is made only between equal files.
+    const source = fingerprint && !entry.isCopy ? this.#sources.find(header) : undefined
+    const isSame = source?.isSameInode && source.fingerprint === fingerprint
+    if (isSame && !(yield* outcomes.attempt(header, () => this.link(source.path, entry)))) return
+    this.#sources.add(header, { path, fingerprint })
     yield* this.#end(entry)
   }
 
   *#end({ header, path }: Placed): Results {
     yield* this.#settings.onTaken(path)
     yield* this.#settings.outcomes.end(header)
-  }
-
-  *#areEqual(...paths: [ByteString, ByteString]): Steps<boolean> {
-    const { destination, context } = this.#settings
-    try {
-      const [one, other] = paths.map(path => destination.look(path))
-      if (!one || one.size !== other?.size || one.mode !== other.mode) return false
-      const digests = []
-      for (const path of paths) digests.push(yield* digestsOf(destination, { path, size: one.size }, ['SH2'], context))
-      return digests[0] !== undefined && digests[0].SH2 === digests[1]?.SH2
-    } catch {
-      context.throwIfStopped()
-      return false
-    }
   }
 }
 

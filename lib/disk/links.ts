@@ -1,17 +1,19 @@
 // The entries that are made at the end of the archive. Symbolic links come last, so nothing is written through one.
 import fs from 'node:fs'
-import { corrupt } from '../errors.js'
+import { ArchiveError, codeOf, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { pathLike, textOf, type ByteString } from '../records/byte-string.js'
 import { stringOf } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
+import { attributesOfFile } from './attributes.js'
 import type { Destination, Placed } from './destination.js'
 import type { Files } from './files.js'
-import { leadsOutside, type Probe } from './link-target.js'
+import { follow, leadsOutside, type Probe } from './link-target.js'
 import type { Outcomes, Results } from './outcomes.js'
 import { safePath, unsafePath, type PathRules } from './safe-path.js'
+import { areOneFile, ByFoldedPath } from './spellings.js'
 import type { WriteQueue } from './write-queue.js'
-import { heldSizeOf, LINKS_HAVE_XATTRS } from './xattrs.js'
+import { heldSizeOf, LINKS_HAVE_XATTRS, readXattrs } from './xattrs.js'
 
 /** An entry that has its name reserved. A member is a file whose data comes with a later member of its cluster. */
 type Pending = Placed &
@@ -21,6 +23,8 @@ type OfKind<Kind> = Pending & { kind: Kind }
 
 /** A file can get its data by way of one cluster of each kind. */
 const CLUSTER_ROUNDS = 3
+
+const WINDOWS_ADVICE = ': on Windows, only an administrator or a user in Developer Mode may make symbolic links'
 
 export interface LinksSettings {
   destination: Destination
@@ -35,8 +39,11 @@ export interface LinksSettings {
 export class Links {
   readonly #settings: LinksSettings
   readonly #pending = new Map<ByteString, Pending>()
+  readonly #spellings = new ByFoldedPath<Pending>()
+  /** For a pending entry, the later ones whose names may be its own on this disk. */
+  readonly #rivals = new Map<Pending, Set<ByteString>>()
   /** The pending hard links, by the path that they name. */
-  readonly #linksTo = new Map<ByteString, OfKind<'hardlink'>[]>()
+  readonly #linksTo = new ByFoldedPath<OfKind<'hardlink'>>()
   #attributeBytes = 0
 
   constructor(settings: LinksSettings) {
@@ -51,28 +58,39 @@ export class Links {
   *reserve(entry: Placed): Results {
     const pending = this.#pendingOf(entry)
     this.#holdAttributes(pending)
-    yield* this.release(entry.path)
+    yield* this.#supersede(entry.path)
     this.#settings.files.forget(entry.path)
     this.#pending.set(entry.path, pending)
-    if (pending.kind !== 'hardlink' || !pending.source || pending.source === entry.path) return
-    if (!this.#linksTo.get(pending.source)?.push(pending)) this.#linksTo.set(pending.source, [pending])
+    this.#spellings.add(entry.path, pending)
+    if (pending.kind === 'hardlink' && pending.source && pending.source !== entry.path)
+      this.#linksTo.add(pending.source, pending)
   }
 
   /** The last entry of a name wins, also over one that was still to be made. */
-  *release(path: ByteString): Results {
+  release(path: ByteString): Results {
+    for (const earlier of this.#spellings.get(path)) {
+      if (earlier.path !== path && !this.#rivals.get(earlier)?.add(path)) this.#rivals.set(earlier, new Set([path]))
+    }
+    return this.#supersede(path)
+  }
+
+  *#supersede(path: ByteString): Results {
     const earlier = this.#pending.get(path)
     if (!earlier) return
     this.#pending.delete(path)
+    this.#spellings.delete(path, earlier)
     yield* this.#settings.outcomes.end(earlier.header, 'skipped')
   }
 
   /** A hard link means the file that had its source's name when the link came, so it is made before that one goes. */
-  *beforeReplacing(source: ByteString): Results {
-    const links = this.#linksTo.get(source)
-    if (!links || this.#pending.has(source) || !this.#isExtracted(source)) return
-    this.#linksTo.delete(source)
-    yield* this.#settings.queue.drain()
-    for (const link of links) if (this.#pending.get(link.path) === link) yield* this.#makeHardLink(link)
+  *beforeReplacing(path: ByteString): Results {
+    for (const link of this.#linksTo.get(path)) {
+      const source = link.source as ByteString
+      if (this.#pending.has(source) || !this.#isExtracted(source)) continue
+      this.#linksTo.delete(source, link)
+      yield* this.#settings.queue.drain()
+      if (this.#pending.get(link.path) === link) yield* this.#makeHardLink(link)
+    }
   }
 
   *makeAll(): Results {
@@ -118,7 +136,7 @@ export class Links {
 
   #isExtracted(path: ByteString): boolean {
     const { destination } = this.#settings
-    return destination.hasWritten(path) && destination.look(path)?.isFile() === true
+    return destination.hasWritten(path) && !destination.isDisplaced(path) && destination.look(path)?.isFile() === true
   }
 
   *#makeMembers(): Results {
@@ -129,6 +147,7 @@ export class Links {
         this.#pending.delete(member.path)
         try {
           yield* queue.waitFor(member.path)
+          if (yield* this.#yieldsToRival(member)) continue
           if (yield* files.fromCluster(member)) continue
           if (round === CLUSTER_ROUNDS)
             throw unsafePath(member.path, 'its data is stored with a file that was not extracted')
@@ -141,32 +160,57 @@ export class Links {
     }
   }
 
-  *#makeHardLink({ header, path, source }: OfKind<'hardlink'>): Results {
-    const { files, outcomes, context } = this.#settings
+  /** Ends an entry if a later file has taken its name under another spelling. */
+  *#yieldsToRival(entry: Pending): Results<boolean> {
+    const { destination, outcomes } = this.#settings
+    const rivals = [...(this.#rivals.get(entry) ?? [])]
+    const rival = rivals.find(path => destination.look(entry.path) && areOneFile(destination, path, entry.path))
+    if (rival === undefined) return false
+    this.#pending.delete(entry.path)
+    destination.warnOfCollision(entry.path, rival)
+    yield* outcomes.end(entry.header, 'skipped')
+    return true
+  }
+
+  *#makeHardLink(link: OfKind<'hardlink'>): Results {
+    const { destination, files, queue, outcomes, context } = this.#settings
+    const { header, path, source } = link
     yield* context.pause()
     this.#pending.delete(path)
-    const isMade = yield* outcomes.attempt(header, () => {
+    if (yield* this.#yieldsToRival(link)) return
+    try {
       // A file whose name a later link has reserved is as good as replaced.
       if (!source || this.#pending.has(source) || !this.#isExtracted(source)) {
         throw unsafePath(path, 'it is a hard link to something that is not a file extracted with it')
       }
-      files.link(source, path)
-    })
-    if (isMade) yield* outcomes.end(header)
+      if (!files.link(source, link)) {
+        const location = destination.locate(source)
+        const xattrs = readXattrs(location)
+        yield* files.copy(source, { header, path, attributes: attributesOfFile(location), xattrs })
+        return yield* queue.drain()
+      }
+    } catch (error) {
+      return yield* outcomes.fail(header, error)
+    }
+    yield* outcomes.end(header)
   }
 
   *#makeSymlinks(): Results {
-    const { outcomes, context } = this.#settings
+    const { destination, outcomes, context } = this.#settings
     const made: OfKind<'symlink'>[] = []
     try {
       for (const link of this.#all('symlink')) {
         yield* context.pause()
-        if (yield* outcomes.attempt(link.header, () => this.#makeSymlink(link))) made.push(link)
+        if (!(yield* this.#yieldsToRival(link)) && (yield* this.#makeSymlink(link))) made.push(link)
       }
       this.#pending.clear()
       for (const link of made) {
         yield* context.pause()
-        if (yield* outcomes.attempt(link.header, () => this.#confirm(link))) yield* outcomes.end(link.header)
+        const finish = () => (
+          this.#confirm(link),
+          destination.isDisplaced(link.path) || destination.setAttributes(link, true)
+        )
+        if (yield* outcomes.attempt(link.header, finish)) yield* outcomes.end(link.header)
       }
     } catch (error) {
       // A run that ends early must not leave a link that was never confirmed, and leads out.
@@ -182,11 +226,21 @@ export class Links {
     }
   }
 
-  #makeSymlink(link: OfKind<'symlink'>): void {
-    const { destination } = this.#settings
-    this.#refuseExternal(link.path, link.target)
-    destination.place(link.path, location => fs.symlinkSync(pathLike(link.target), location))
-    destination.setAttributes(link, true)
+  /** Returns whether it was made. A disk that has no links fails each, and the run goes on. */
+  *#makeSymlink(link: OfKind<'symlink'>): Results<boolean> {
+    const { destination, outcomes } = this.#settings
+    const { header, path, target } = link
+    if (!(yield* outcomes.attempt(header, () => this.#refuseExternal(path, target)))) return false
+    try {
+      // Windows has two kinds of link, and Node would choose by what exists so far.
+      const isDirectory = process.platform === 'win32' && follow(path, target, this.#probe, 'win32') === 'directory'
+      destination.place(path, location => fs.symlinkSync(pathLike(target), location, isDirectory ? 'dir' : undefined))
+    } catch (error) {
+      if (process.platform === 'win32' && codeOf(error) === 'EPERM') (error as Error).message += WINDOWS_ADVICE
+      yield* outcomes.fail(header, error, { isAlone: !(error instanceof ArchiveError) })
+      return false
+    }
+    return true
   }
 
   /**

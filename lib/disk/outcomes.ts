@@ -1,4 +1,4 @@
-import { ArchiveError, isDamage } from '../errors.js'
+import { ArchiveError, codeOf, isDamage } from '../errors.js'
 import type { Messenger } from '../records/filter.js'
 import type { Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
@@ -32,15 +32,15 @@ export function withFailures<Stream extends object>(stream: Stream, count: () =>
 /** Whether an error is about one entry. Any other is about a limit or the caller, and ends the run at once. */
 function isEntryFailure(error: unknown): error is Error {
   if (error instanceof ArchiveError) return error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED'
-  return error instanceof Error && 'syscall' in error
+  return error instanceof Error && ('syscall' in error || codeOf(error) === 'ERR_ACCESS_DENIED')
 }
 
 /** Gives each entry its last filter call and its result, and decides which failures the stream survives. */
 export class Outcomes {
   failures = 0
   extracted = 0
-  /** The first damage that was met. The run goes on as far as it can, and fails with this in the end. */
-  damage: ArchiveError | undefined
+  /** The first damage, or failure that costs only its entry. The run goes on, and fails with this in the end. */
+  deferred: Error | undefined
   readonly keepsResults: boolean
   readonly #messenger: Messenger
   readonly #context: StageContext
@@ -62,11 +62,12 @@ export class Outcomes {
   }
 
   /** A failure that the stream does not survive stops it, so that no other entry is blamed on the way out. */
-  *fail(header: Header, error: unknown): Results {
+  *fail(header: Header, error: unknown, { isAlone = false } = {}): Results {
     this.#context.throwIfStopped()
     yield* this.#messenger.send('extractFail', header, error as Error)
-    if (isDamage(error)) this.damage ??= error
-    else if (!isEntryFailure(error) || !(this.damage ?? this.#messenger.wants('extractFail'))) {
+    const isHeard = this.#messenger.wants('extractFail')
+    if (isDamage(error) || (isAlone && !isHeard && isEntryFailure(error))) this.deferred ??= error
+    else if (!isEntryFailure(error) || !(this.deferred ?? isHeard)) {
       this.#context.stop(error as Error)
       throw error
     }

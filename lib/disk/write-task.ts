@@ -8,11 +8,21 @@ import { damagedData, Digests, mismatchOf, type DigestValues } from '../records/
 import { inodeOf } from '../streams/same-file.js'
 import { removeQuietly } from '../streams/temporary-files.js'
 import { filledRanges } from '../streams/write-parts.js'
-import { applyToOpenFile, creationMode, type DiskAttributes, type Inherited } from './attributes.js'
+import {
+  applyToOpenFile,
+  applyToPath,
+  CAN_CHANGE_OPEN_FILES,
+  creationMode,
+  type DiskAttributes,
+  type Inherited,
+} from './attributes.js'
 import { diskTime } from './read-tasks.js'
+import { Refusals } from './refusals.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { locate } from './tree.js'
 import { writeXattrs } from './xattrs.js'
+
+const FINGERPRINT = new Set(['SH2'])
 
 export interface FileToWrite extends DiskAttributes {
   path: ByteString
@@ -20,6 +30,7 @@ export interface FileToWrite extends DiskAttributes {
   size: number
   digests?: DigestValues
   xattrs?: ExtendedAttributes
+  wantsFingerprint?: boolean
   /** Whatever has its name was written by this extraction. */
   isOurs: boolean
 }
@@ -40,6 +51,8 @@ export interface Written {
   /** The queue was stopped before its turn. */
   isDropped?: boolean
   warnings?: Failure[]
+  /** Equal for equal data. */
+  fingerprint?: ByteString
 }
 
 /**
@@ -95,16 +108,20 @@ class Writer {
       descriptor = fs.openSync(location, 'wx', mode)
     }
     try {
-      let warnings: Error[]
+      const refusals = new Refusals(textOf(path))
       try {
         writeData(descriptor, data, this.#rules.sparse)
-        warnings = file.xattrs ? writeXattrs(location, file.xattrs, textOf(path)) : []
-        applyToOpenFile(descriptor, file, this.#inherited(descriptor, parentOf(path), mode))
+        if (file.xattrs) writeXattrs(location, file.xattrs, refusals)
+        if (CAN_CHANGE_OPEN_FILES)
+          applyToOpenFile(descriptor, file, this.#inherited(descriptor, parentOf(path), mode), refusals)
       } finally {
         fs.closeSync(descriptor)
       }
+      if (!CAN_CHANGE_OPEN_FILES) applyToPath(location, file, refusals)
       const written: Written = location === final ? {} : { replaces: true }
-      if (warnings.length > 0) written.warnings = warnings.map(toFailure)
+      if (refusals.warnings.length > 0) written.warnings = refusals.warnings.map(toFailure)
+      if (file.wantsFingerprint)
+        written.fingerprint = digests?.SH2 ?? new Digests(FINGERPRINT).update(data).values().SH2
       return written
     } catch (error) {
       removeQuietly(location)

@@ -2,8 +2,8 @@
 // name also means that an archive can never set a capability or a security label.
 import { isUtf8 } from 'node:buffer'
 import { lazyPackage } from '../codecs/load-package.js'
-import { unsupported } from '../errors.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
+import type { Refusals } from './refusals.js'
 
 /** None of these follows a link. */
 interface Binding {
@@ -43,41 +43,56 @@ function binding(): Binding | undefined {
 const textOfLocation = (location: string | Buffer) =>
   typeof location === 'string' || isUtf8(location) ? location.toString() : undefined
 
-/** Empty where the package, or the file system, has no way to them. */
-export function readXattrs(location: string | Buffer): ExtendedAttributes {
+/** Why no attribute at all can be read or written, if that is so. */
+export function whyNoXattrs(): string | undefined {
+  if (binding()) return undefined
+  return process.platform === 'win32' ? 'Windows has none' : 'the optional package @napi-rs/xattr cannot be loaded'
+}
+
+/** Empty where the package, or the file system, has no way to them. `onUnreadable` is told of each that is left out. */
+export function readXattrs(
+  location: string | Buffer,
+  onUnreadable?: (name: string, error: Error) => void,
+): ExtendedAttributes {
   const attributes: ExtendedAttributes = new Map()
   const xattr = binding()
   const path = textOfLocation(location)
   if (!xattr || !path) return attributes
+  let names: string[] = []
   try {
-    for (const name of xattr.listAttributesSync(path)) {
-      const value = name.startsWith(PREFIX) && xattr.getAttributeSync(path, name)
-      if (value) attributes.set(name.slice(PREFIX.length), value)
-    }
+    names = xattr.listAttributesSync(path)
   } catch {
     // If the file itself cannot be read, that is reported when it is opened.
+  }
+  for (const name of names) {
+    try {
+      if (!name.startsWith(PREFIX)) continue
+      const value = xattr.getAttributeSync(path, name)
+      if (!value) throw new Error('it has no value')
+      attributes.set(name.slice(PREFIX.length), value)
+    } catch (error) {
+      onUnreadable?.(name.slice(PREFIX.length), error as Error)
+    }
   }
   return attributes
 }
 
-/** Returns why each attribute that is missing afterwards could not be set. A file system without any is no failure. */
-export function writeXattrs(location: string | Buffer, attributes: ExtendedAttributes, entryPath: string): Error[] {
+/** Without the package it does nothing: that gets one warning for all files. */
+export function writeXattrs(location: string | Buffer, attributes: ExtendedAttributes, refusals: Refusals): void {
   const xattr = binding()
   const path = textOfLocation(location)
-  const warnings: Error[] = []
-  const warn = (what: string, cause?: unknown) =>
-    warnings.push(unsupported(`${entryPath} did not get ${what}`, { path: entryPath, cause }))
   let failures = 0
-  for (const [name, value] of attributes) {
+  for (const [name, value] of xattr ? attributes : []) {
     try {
       if (!path) throw new Error('its path is not UTF-8')
       xattr?.setAttributeSync(path, PREFIX + name, typeof value === 'string' ? Buffer.from(value) : value)
     } catch (cause) {
       const { message } = cause as Error
-      if (/not supported/i.test(message)) break
-      if (++failures <= MAX_WARNINGS_FOR_A_FILE) warn(`its extended attribute ${name}: ${message}`, cause)
+      if (++failures <= MAX_WARNINGS_FOR_A_FILE)
+        refusals.add('extended attribute', message, cause, `extended attribute ${name}`)
     }
   }
-  if (failures > MAX_WARNINGS_FOR_A_FILE) warn(`${failures - MAX_WARNINGS_FOR_A_FILE} more extended attributes`)
-  return warnings
+  const others = failures - MAX_WARNINGS_FOR_A_FILE
+  if (others > 0)
+    refusals.add('extended attribute', 'they failed too', undefined, `${others} other extended attributes`)
 }

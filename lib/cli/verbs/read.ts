@@ -14,6 +14,7 @@ import { fieldChanges, keysOf } from '../field-flags.js'
 import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
 import { displayPath, jsonLine, textLine } from '../listing.js'
 import { counted, escaped } from '../printing.js'
+import { RefusalSummary } from '../refusals.js'
 import type { CommonFlags, Run } from '../run.js'
 import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
 import { isClosedPipe } from '../standard-streams.js'
@@ -28,6 +29,7 @@ interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
   listFormat?: 'text' | 'json'
   strip?: number
   wt?: number
+  ignoreEperm?: boolean
   enableHoles?: boolean
   externalLinks?: boolean
   preserveSetuid?: boolean
@@ -97,6 +99,11 @@ export const extract: Verb = {
         values.count,
       )
       .option('--no-external-links', 'refuse symbolic links that lead out of the directory')
+      .option(
+        '--no-ignore-eperm',
+        'fail if the disk refuses a mode, owner, time, attribute or hard link; files are kept',
+      )
+      .addOption(new Option('--ignore-eperm').hideHelp())
       .option('--preserve-setuid', 'keep setuid and setgid bits')
       .addOption(new Option('--no-enable-holes').hideHelp())
     addSelectionFlags(command)
@@ -108,6 +115,7 @@ export const extract: Verb = {
     const options = await readOptions(run, flags, selection)
     const { strip = 0 } = flags
     const damaged: Error[] = []
+    const refusals = new RefusalSummary(run)
     let isAllStripped = strip > 0
     function begin(header: Header): void {
       isAllStripped &&= header.path.split('/').filter(name => name !== '' && name !== '.').length <= strip
@@ -122,7 +130,7 @@ export const extract: Verb = {
       allowExternalLinks: flags.externalLinks,
       preserveOwner: process.getuid?.() === 0,
       preserveSetuid: flags.preserveSetuid,
-      onWarning: run.warn,
+      onWarning: refusals.onWarning,
       filter: {
         ...options.filter,
         extractBegin: flags.v || strip > 0 ? begin : undefined,
@@ -132,12 +140,16 @@ export const extract: Verb = {
           else if (error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED') run.fail(error)
           // On a full disk every further entry would fail too.
           else if (error.code === 'ENOSPC' || error.code === 'EDQUOT') throw error
-          else if ('syscall' in error) run.fail(error, header.path)
+          else if ('syscall' in error || error.code === 'ERR_ACCESS_DENIED') run.fail(error, header.path)
           else if (error.code === 'AAR_CORRUPT') damaged.push(error)
         },
       },
     })
-    run.summarise(await selection.finishAfter(job).catch(reporting(run, damaged)))
+    run.summarise(
+      await selection
+        .finishAfter(job.finally(() => refusals.report(flags.ignoreEperm === false)))
+        .catch(reporting(run, damaged)),
+    )
     if (isAllStripped) run.warn(`Nothing was extracted: -strip ${strip} used up every path`)
   },
 }

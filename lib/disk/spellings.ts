@@ -1,0 +1,57 @@
+// A disk that folds case or Unicode form takes several spellings for one name. Which ones it folds cannot be asked, and
+// inode numbers do not tell on all disks, so this goes by what a directory lists.
+import fs from 'node:fs'
+import { basename } from 'node:path'
+import type { ByteString } from '../records/byte-string.js'
+import { childOf, foldedPath, mayBeShortName, parentOf } from './safe-path.js'
+import type { Tree } from './tree.js'
+
+/** Values, found by any spelling that some disk would take for that of their path. */
+export class ByFoldedPath<Value> {
+  readonly #values = new Map<string, Set<Value>>()
+
+  get isEmpty(): boolean {
+    return this.#values.size === 0
+  }
+
+  get(path: ByteString): Value[] {
+    return this.isEmpty ? [] : [...(this.#values.get(foldedPath(path)) ?? [])]
+  }
+
+  has(path: ByteString, value: Value): boolean {
+    return !this.isEmpty && this.#values.get(foldedPath(path))?.has(value) === true
+  }
+
+  add(path: ByteString, value: Value): void {
+    const key = foldedPath(path)
+    if (!this.#values.get(key)?.add(value)) this.#values.set(key, new Set([value]))
+  }
+
+  delete(path: ByteString, value: Value): void {
+    const key = foldedPath(path)
+    const values = this.#values.get(key)
+    if (values?.delete(value) && values.size === 0) this.#values.delete(key)
+  }
+}
+
+export const namesIn = (tree: Tree, directory: ByteString): ByteString[] =>
+  fs.readdirSync(tree.locate(directory), 'latin1')
+
+/** Whether two spellings that both exist are one file: wherever they differ, the directory lists only one of them. */
+export function areOneFile(tree: Tree, one: ByteString, other: ByteString): boolean {
+  const otherNames = other.split('/')
+  let directory = ''
+  for (const [index, name] of one.split('/').entries()) {
+    const otherName = otherNames[index] ?? ''
+    const listed = name === otherName ? [] : namesIn(tree, directory)
+    if (listed.includes(name) && listed.includes(otherName)) return false
+    directory = childOf(directory, name)
+  }
+  return true
+}
+
+/** The path that one such as `PROGRA~1` stands for, on a system that tells. */
+export function longPathOf(tree: Tree, path: ByteString): ByteString {
+  if (!mayBeShortName(path) || !tree.look(path)?.isFile()) return path
+  return childOf(parentOf(path), basename(fs.realpathSync.native(tree.locate(path), 'latin1')))
+}
