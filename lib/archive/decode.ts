@@ -52,7 +52,10 @@ export function* decoded(input: ByteQueue, context: StageContext, filter: Filter
         try {
           bytes = yield* input.takeSome(Math.min(total - completed, MAX_RECORD_SIZE))
           if (bytes.length === 0)
-            throw truncated(`the entry ${header.path}`, { offset: input.position, path: header.path })
+            throw truncated(header.path ? `the entry ${header.path}` : `a ${header.type} entry`, {
+              offset: input.position,
+              path: header.path,
+            })
         } catch (error) {
           if (isWanted && isDamage(error)) yield* messenger.send('extractFail', header, error)
           throw error

@@ -1,4 +1,4 @@
-import { corrupt, truncated } from '../errors.js'
+import { corrupt, isDamage, truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
@@ -11,8 +11,12 @@ import { decompressBlock, type BlockToDecode } from './tasks.js'
 type BlockExtent = Extent<BlockToDecode>
 
 /** The format has no index, so this hops from header to header: 16 bytes are read for each block. */
-export async function indexBlocks(input: RangeReader, limits: Limits, signal?: AbortSignal): Promise<BlockExtent[]> {
-  const index: BlockExtent[] = []
+export async function indexBlocks(
+  input: RangeReader,
+  limits: Limits,
+  signal?: AbortSignal,
+  index: BlockExtent[] = [],
+): Promise<BlockExtent[]> {
   let start = 0
   let offset = 0
   do {
@@ -31,10 +35,10 @@ export async function indexBlocks(input: RangeReader, limits: Limits, signal?: A
       signal?.throwIfAborted()
       const { rawSize, payloadSize: storedSize } = block
       const parameters = { algorithm: stream.algorithm, block, limits }
+      if (offset + BLOCK_HEADER_SIZE + storedSize > input.size) throw truncated('a pbz block', { offset: input.size })
       index.push({ start, rawSize, offset: offset + BLOCK_HEADER_SIZE, storedSize, parameters })
       start += rawSize
       offset += BLOCK_HEADER_SIZE + storedSize
-      if (offset > input.size) throw truncated('a pbz block', { offset: input.size })
     }
   } while (offset < input.size)
   return index
@@ -48,6 +52,26 @@ function blocksOf(index: BlockExtent[]): Extents<BlockToDecode> {
     task: decompressBlock,
     between: (start, end) => overlapping(index, start, end),
   }
+}
+
+/** For jobs. If the index ends in damage, the size is unknown, and only a read that reaches the damage fails. */
+export async function blockRanges(
+  input: RangeReader,
+  { threads, limits }: StageContext,
+  signal?: AbortSignal,
+): Promise<RangeReader> {
+  const index: BlockExtent[] = []
+  let blocks
+  try {
+    blocks = blocksOf(await indexBlocks(input, limits, signal, index))
+  } catch (error) {
+    if (!isDamage(error) || index.length === 0) throw error
+    const intact = blocksOf(index)
+    const between = (start: number, end: number) =>
+      end > intact.size ? Promise.reject(error) : intact.between(start, end)
+    blocks = { ...intact, size: Number.MAX_SAFE_INTEGER, between }
+  }
+  return extentReader(input, blocks, { threads, limits, signal })
 }
 
 /**

@@ -5,6 +5,7 @@ import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
 import type { Messenger } from '../records/filter.js'
 import { numberOf, stringOf, type Header } from '../records/header.js'
+import { Held } from '../records/held.js'
 import type { RecordReader } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
@@ -44,6 +45,7 @@ export class Extraction {
   readonly #queue: WriteQueue
   readonly #files: Files
   readonly #links: Links
+  readonly #held: Held
   /** A directory gets its mode and times after its contents, which could not be written, or would change them. */
   readonly #directories: Placed[] = []
   /** Nothing can be read after this. Any other damage costs only its entry. */
@@ -59,7 +61,8 @@ export class Extraction {
     const threads = new FileThreads(context, { count: settings.writeThreads, isInOrder })
     const queue = (this.#queue = new WriteQueue(threads, destination))
     const files = (this.#files = new Files({ ...settings, queue, onTaken: path => this.#links.release(path) }))
-    this.#links = new Links({ ...settings, queue, files })
+    this.#held = new Held(context.limits)
+    this.#links = new Links({ ...settings, queue, files, held: this.#held })
     this.#sections = new Sections(reader, context)
   }
 
@@ -202,7 +205,7 @@ export class Extraction {
     const mayChange = destination.mayChange(path)
     if (mayChange && xattrs) destination.setAttributes({ header, path, attributes: {}, xattrs })
     this.#directories.push({
-      header,
+      header: this.#held.add(header),
       path,
       attributes: mayChange ? { ...attributes, mode: attributes.mode ?? formerMode } : {},
     })

@@ -4,6 +4,7 @@ import { ArchiveError, codeOf, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { pathLike, textOf, type ByteString } from '../records/byte-string.js'
 import { stringOf } from '../records/header.js'
+import type { Held } from '../records/held.js'
 import type { StageContext } from '../streams/context.js'
 import { attributesOfFile } from './attributes.js'
 import type { Destination, Placed } from './destination.js'
@@ -29,6 +30,7 @@ const WINDOWS_ADVICE = ': on Windows, only an administrator or a user in Develop
 export interface LinksSettings {
   destination: Destination
   files: Files
+  held: Held
   queue: WriteQueue
   outcomes: Outcomes
   context: StageContext
@@ -44,7 +46,6 @@ export class Links {
   readonly #rivals = new Map<Pending, Set<ByteString>>()
   /** The pending hard links, by the path that they name. */
   readonly #linksTo = new ByFoldedPath<OfKind<'hardlink'>>()
-  #attributeBytes = 0
 
   constructor(settings: LinksSettings) {
     this.#settings = settings
@@ -57,7 +58,8 @@ export class Links {
   /** Checks a link, or a file that has no data yet, and keeps its name for it. */
   *reserve(entry: Placed): Results {
     const pending = this.#pendingOf(entry)
-    this.#holdAttributes(pending)
+    if (pending.kind === 'hardlink' || (pending.kind === 'symlink' && !LINKS_HAVE_XATTRS)) pending.xattrs = undefined
+    this.#settings.held.add(entry.header, heldSizeOf(pending.xattrs))
     yield* this.#supersede(entry.path)
     this.#settings.files.forget(entry.path)
     this.#pending.set(entry.path, pending)
@@ -97,16 +99,6 @@ export class Links {
     yield* this.#makeMembers()
     for (const link of this.#all('hardlink')) yield* this.#makeHardLink(link)
     yield* this.#makeSymlinks()
-  }
-
-  /** Attributes wait in memory until the end, so all of them together count as one entry's. */
-  #holdAttributes(pending: Pending): void {
-    if (pending.kind === 'hardlink' || (pending.kind === 'symlink' && !LINKS_HAVE_XATTRS)) pending.xattrs = undefined
-    this.#attributeBytes += heldSizeOf(pending.xattrs)
-    const what = 'The size of the attributes of entries that are made at the end'
-    checkLimit(this.#settings.context.limits, 'attributeSize', this.#attributeBytes, what, {
-      path: pending.header.path,
-    })
   }
 
   #pendingOf(entry: Placed): Pending {

@@ -20,6 +20,8 @@ export const LINKS_HAVE_XATTRS = process.platform === 'darwin'
 /** Each attribute takes about this many bytes of memory besides its name and value. */
 const OVERHEAD = 200
 const MAX_WARNINGS_FOR_A_FILE = 8
+/** After this many, the file has no room for more. */
+const MAX_FAILURES_FOR_A_FILE = 100
 
 export function heldSizeOf(attributes: ExtendedAttributes | undefined): number {
   let size = 0
@@ -83,6 +85,10 @@ export function writeXattrs(location: string | Buffer, attributes: ExtendedAttri
   const path = textOfLocation(location)
   let failures = 0
   for (const [name, value] of xattr ? attributes : []) {
+    if (failures >= MAX_FAILURES_FOR_A_FILE) {
+      failures++
+      continue
+    }
     try {
       if (!path) throw new Error('its path is not UTF-8')
       xattr?.setAttributeSync(path, PREFIX + name, typeof value === 'string' ? Buffer.from(value) : value)

@@ -73,12 +73,13 @@ export async function decryptedRanges(
   input: RangeReader,
   unlock: Unlock,
   context: StageContext,
-  signal?: AbortSignal,
+  { signal, mayBeTruncated = false }: { signal?: AbortSignal; mayBeTruncated?: boolean },
 ): Promise<RangeReader> {
   const { limits, threads } = context
   const archive = await unlock(await context.untilStopped(fetchPrologue(input, limits)), context)
   const { containerSize } = archive.root
-  if (input.size < containerSize) throw truncated(`an archive of ${containerSize} bytes`, { offset: input.size })
+  if (input.size < containerSize && !mayBeTruncated)
+    throw truncated(`an archive of ${containerSize} bytes`, { offset: input.size })
   if (input.size > containerSize) throw bytesAfterArchive(containerSize)
   return extentReader(input, segmentsOf(input, archive, limits, signal), { threads, limits, signal })
 }
@@ -98,7 +99,7 @@ export async function openEncryptedReader(source: Source, options: DecryptOption
   return withContext(options, async context => {
     const input = await openSource(source)
     try {
-      return await decryptedRanges(input, unlock, context, options.signal)
+      return await decryptedRanges(input, unlock, context, { signal: options.signal })
     } catch (error) {
       await input.close()
       throw error

@@ -6,6 +6,7 @@ import { resolveLimits, type Limits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { stringOf, type Header } from '../records/header.js'
+import { Held } from '../records/held.js'
 import type { Records } from '../records/records.js'
 import { fromObjects } from '../streams/stage.js'
 import { Wait } from '../streams/steps.js'
@@ -75,9 +76,11 @@ export class NoConflicts implements Guard {
   readonly #paths = new Map<ByteString, boolean>([['', true]])
   readonly #hardLinks: Header[] = []
   readonly #limits: Limits
+  readonly #held: Held
 
   constructor({ limits }: { limits?: Partial<Limits> }) {
     this.#limits = resolveLimits(limits)
+    this.#held = new Held(this.#limits)
   }
 
   /** For an entry that is not this job's to refuse. Returns what is wrong with it, if anything. */
@@ -85,6 +88,7 @@ export class NoConflicts implements Guard {
     if (header.type === 'metadata') return undefined
     const path = pathIn(header, 'PAT')
     checkPathLimits(path, this.#limits)
+    this.#held.add(header)
     for (let parent = parentOf(path); this.#paths.get(parent) !== true; parent = parentOf(parent)) {
       if (this.#paths.has(parent)) return `${textOf(parent)} is not a directory there`
       this.#paths.set(parent, true)

@@ -4,7 +4,7 @@ import { decoded } from '../archive/decode.js'
 import type { Algorithm } from '../codecs/table.js'
 import { decompressed, type DecompressOptions } from '../compression/decompress.js'
 import { isCompressed } from '../compression/detect.js'
-import { openBlockReader } from '../compression/pbz-range.js'
+import { blockRanges } from '../compression/pbz-range.js'
 import { parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
 import { readDmgInfo, type DmgInfo } from '../dmg/info.js'
@@ -14,7 +14,7 @@ import type { Prologue } from '../encryption/describe.js'
 import { decryptedRanges } from '../encryption/range.js'
 import { peekPrologue } from '../encryption/read-prologue.js'
 import { unlocker, type DecryptOptions } from '../encryption/unlock.js'
-import { ArchiveError } from '../errors.js'
+import { isDamage } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { Filter } from '../records/filter.js'
 import { RecordReader, type Records } from '../records/records.js'
@@ -72,7 +72,7 @@ export const encrypted: Format = {
     const unlock = unlocker(options)
     return {
       bytes: () => decrypted(bytes, unlock, context),
-      ranges: (outer, quiet) => decryptedRanges(outer, unlock, quiet, options.signal),
+      ranges: (outer, quiet) => decryptedRanges(outer, unlock, quiet, { signal: options.signal, mayBeTruncated: true }),
     }
   },
 }
@@ -85,7 +85,7 @@ const blocks: Format = {
   }),
   unwrap: ({ bytes, context, options }) => ({
     bytes: () => decompressed(bytes, context, options),
-    ranges: (outer, { threads, limits }) => openBlockReader(outer, { threads, limits, signal: options.signal }),
+    ranges: (outer, quiet) => blockRanges(outer, quiet, options.signal),
   }),
 }
 
@@ -109,10 +109,12 @@ export const archive: Format = {
 const diskImage: Format = {
   async recognises({ ranges, context }) {
     // If the layers around it cannot be read at an offset, reading them in one pass will tell why.
-    const reader = await ranges?.().catch((error: unknown) => {
-      if (!(error instanceof ArchiveError)) throw error
-    })
-    return reader ? context.untilStopped(hasTrailer(reader)) : false
+    try {
+      return ranges !== undefined && (await context.untilStopped(hasTrailer(await ranges())))
+    } catch (error) {
+      if (!isDamage(error)) throw error
+      return false
+    }
   },
   describe: async ({ ranges, options: { signal }, context: { limits } }) =>
     ranges && { kind: 'disk image', image: await readDmgInfo(await ranges(), { signal, limits }) },

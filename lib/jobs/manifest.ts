@@ -32,7 +32,11 @@ function* recordsAt(archive: RangeReader, listed: Header, context: StageContext)
     stringOf(header, 'PAT') === stringOf(listed, 'PAT') && storedSizeOf(header) === size
   // Whoever reads the data then holds it to the manifest's digests.
   const digests = digestKeys.flatMap(key => listed.get(key) ?? [])
-  const input = new ByteQueue(interruptible(rangeOf(archive, offset, offset + size), context))
+  // A layer that is truncated says nothing about the manifest.
+  let hasFailed = false
+  const read = (start: number, length: number) =>
+    archive.read(start, length).catch((error: Error) => ((hasFailed = true), Promise.reject(error)))
+  const input = new ByteQueue(interruptible(rangeOf({ ...archive, read }, offset, offset + size), context))
   try {
     for (const record of decoded(input, context)) {
       if (record instanceof Wait || record.kind === 'data') yield record
@@ -40,7 +44,9 @@ function* recordsAt(archive: RangeReader, listed: Header, context: StageContext)
       else throw foreign()
     }
   } catch (error) {
-    throw codeOf(error) === 'AAR_UNKNOWN_FORMAT' || codeOf(error) === 'AAR_TRUNCATED' ? foreign(error) : error
+    throw (codeOf(error) === 'AAR_UNKNOWN_FORMAT' || codeOf(error) === 'AAR_TRUNCATED') && !hasFailed
+      ? foreign(error)
+      : error
   }
 }
 

@@ -2,10 +2,12 @@ import type { Readable } from 'node:stream'
 import { converter, type Checking, type ConvertOptions } from '../archive/convert.js'
 import { createExtractStream, type ExtractOptions } from '../disk/extract.js'
 import { ArchiveError } from '../errors.js'
+import { resolveLimits } from '../limits.js'
 import type { Callee } from '../options.js'
 import { entriesOf, type Entry } from '../records/entries.js'
 import { checkFilter } from '../records/filter.js'
 import type { Header } from '../records/header.js'
+import { Held } from '../records/held.js'
 import type { Records } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import { close, Wait } from '../streams/steps.js'
@@ -119,6 +121,8 @@ function entriesFor(callee: Callee, input: Input, options: ReadOptions): AsyncGe
 /** The headers of all entries of an archive. {@link archiveEntries} gives them one at a time. */
 export async function listArchive(input: Input, options: ReadOptions = {}): Promise<Header[]> {
   const headers: Header[] = []
-  for await (const { header } of entriesFor('listArchive', input, options)) headers.push(header)
+  let held
+  for await (const { header } of entriesFor('listArchive', input, options))
+    headers.push((held ??= new Held(resolveLimits(options.limits))).add(header))
   return headers
 }

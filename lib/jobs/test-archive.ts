@@ -1,9 +1,11 @@
 import { corrupt, isDamage, type ArchiveError } from '../errors.js'
+import type { Limits } from '../limits.js'
 import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
-import { Digests, isCheckable, storedDigests } from '../records/digests.js'
+import { damagedData, Digests, isCheckable, mismatchOf, storedDigests } from '../records/digests.js'
 import { checkFilter, Messenger } from '../records/filter.js'
 import type { Header } from '../records/header.js'
+import { Held } from '../records/held.js'
 import { RecordReader } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import { run, type Steps } from '../streams/steps.js'
@@ -45,18 +47,58 @@ function* testEntry(header: Header, reader: RecordReader, context: StageContext)
   return damage ?? digests?.damageOf(header)
 }
 
+/** Deduplicated files have digests of their own, which must be those of the entry that holds their data. */
+class SharedDigests {
+  readonly #holders = new Map<string, Header>()
+  readonly #members: { header: Header; holder: Header | undefined }[] = []
+  readonly #held: Held
+
+  constructor(limits: Limits) {
+    this.#held = new Held(limits)
+  }
+
+  add(header: Header): void {
+    const clusters = clustersOf(header)
+    if (clusters.length > 0) this.#held.add(header)
+    if (header.has('DAT')) for (const cluster of clusters) this.#holders.set(cluster, header)
+    else if (clusters.length > 0) this.#members.push({ header, holder: this.#holderOf(header) })
+  }
+
+  *damaged(): Iterable<[Header, ArchiveError]> {
+    for (const { header, holder = this.#holderOf(header) } of this.#members) {
+      if (!holder) continue
+      const [own, found] = [storedDigests(header) ?? {}, storedDigests(holder) ?? {}]
+      const key = header.has('SIZ') && header.size !== holder.size ? 'SIZ' : mismatchOf(own, { ...own, ...found })
+      if (key) yield [header, damagedData(header.path, key)]
+    }
+  }
+
+  #holderOf(header: Header): Header | undefined {
+    return clustersOf(header)
+      .map(cluster => this.#holders.get(cluster))
+      .find(Boolean)
+  }
+}
+
 function* testEntries(reader: RecordReader, messenger: Messenger, context: StageContext, isVerified: boolean) {
   const counts = { checked: 0, unchecked: 0 }
   const orphans = noOrphans()
+  const shared = new SharedDigests(context.limits)
   let firstDamage
   for (let header; (header = yield* reader.nextHeader());) {
     if (!messenger.wants('convertExclude')) orphans.add(header)
+    shared.add(header)
     const damage = yield* testEntry(header, reader, context)
     if (damage) yield* messenger.send('extractFail', header, damage)
     firstDamage ??= damage
     // A file in a cluster may have its data with another, where it is counted.
-    if (header.type !== 'file' || header.size === 0 || (!header.has('DAT') && clustersOf(header).length > 0)) continue
+    const isEmpty = header.size === 0 && (header.has('DAT') || !storedDigests(header))
+    if (header.type !== 'file' || isEmpty || (!header.has('DAT') && clustersOf(header).length > 0)) continue
     counts[header.has('DAT') && (isVerified || storedDigests(header)) ? 'checked' : 'unchecked']++
+  }
+  for (const [header, damage] of shared.damaged()) {
+    yield* messenger.send('extractFail', header, damage)
+    firstDamage ??= damage
   }
   if (firstDamage) throw firstDamage
   orphans.end?.()

@@ -126,12 +126,10 @@ class Stage extends Duplex {
 
   override _destroy(error: Error | null, closed: Callback): void {
     const reason = error ?? new ArchiveError('AAR_CANCELLED', 'The stream was destroyed')
-    if (this.salvages && this.#input === 'objects' && isDamage(error)) this.#endWithBuffered(error)
-    else this.#context.stop(reason)
+    this.#context.stop(reason)
     this.#resume?.()
     if (!error) this.prependOnceListener('close', () => this.#takeBackEnds())
     void Promise.resolve(this.#running).then(() => {
-      this.#context.stop(reason)
       closed(error)
       // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
       process.nextTick(() => this.#inbox.refuseAll(reason))
@@ -147,16 +145,6 @@ class Stage extends Duplex {
     const states = this as unknown as Record<'_readableState' | '_writableState', { ended: boolean }>
     if (this.#output !== 'closed' && !this.readableEnded) states._readableState.ended = false
     if (this.#input !== 'closed' && !this.writableFinished) states._writableState.ended = false
-  }
-
-  /** Through somebody else's stream, damage arrives only as a call of `destroy`. The records so far still count. */
-  #endWithBuffered(damage: Error): void {
-    const { writableBuffer } = this as unknown as { writableBuffer: { chunk: unknown }[] }
-    this.#inbox.put(
-      writableBuffer.map(({ chunk }) => chunk),
-      () => {},
-    )
-    this.#inbox.end(damage)
   }
 
   #accept(chunks: unknown[], taken: Callback): void {
@@ -195,20 +183,23 @@ class Stage extends Duplex {
       this.#isFailing = true
       await new Promise<void>(resume => ((this.#resume = resume), this.emit('readable')))
     }
-    for (const destination of this.destinations as Set<node.Writable>) {
-      while (
-        destination.writableLength > 0 &&
-        !destination.writableCorked &&
-        !destination.destroyed &&
-        !this.destroyed
-      ) {
-        await setTimeout(1)
-      }
+    // The set grows, along other people's streams, up to the next stages of ours.
+    const readers = new Set<object>(this.destinations)
+    for (const reader of readers as Set<node.Duplex>) {
+      const isPiped = [...destinationsOf(reader)].length > 0 && !(reader instanceof Stage)
+      const holdsMore = () =>
+        (reader.writableLength > 0 && !reader.writableCorked) || (isPiped && reader.readableLength > 0)
+      while (holdsMore() && !reader.destroyed && !this.destroyed) await setTimeout(1)
+      if (this.destroyed) return
+      if (reader instanceof Stage) await reader.#useUpInput(damage)
+      else for (const next of destinationsOf(reader)) readers.add(next)
     }
-    const next = this.#next
-    if (!next || this.destroyed) return
-    if (next.salvages) next.#inbox.end((next.#inherited = damage))
-    await (next.salvages ? next.#start() : Promise.race([next.#start(), next.#inbox.starved()]))
+  }
+
+  #useUpInput(damage: Error): Promise<void> {
+    if (!this.salvages) return Promise.race([this.#start(), this.#inbox.starved()])
+    this.#inbox.end((this.#inherited = damage))
+    return this.#start()
   }
 
   /** Sends the output of `steps` whenever a batch is full, and before each wait. */

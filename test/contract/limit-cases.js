@@ -5,7 +5,7 @@ import { crc32 } from 'node:zlib'
 import * as aar from 'aar-stream'
 import { writeBlockHeader, writeStreamHeader } from '#lib/compression/pbz.js'
 import { buildArchive } from '../support/aea-builder.js'
-import { blob, file, letter, rawEntry, string, uint, xattrs } from '../support/archive.js'
+import { blob, directory, file, letter, rawEntry, string, uint, xattrs } from '../support/archive.js'
 import { noise, prose } from '../support/data.js'
 import { buildDmg, dmgOf } from '../support/dmg.js'
 import { archiveOf, nestedArchive, sampleArchive, sectionOf, startOfFile } from '../support/samples.js'
@@ -172,6 +172,8 @@ function heavyEntries(...fields) {
   return archiveOf([sectionOf(joined(...entries))])
 }
 
+const longHeaders = () => repeated(joined(...Array(50).fill(directory('d', string('ZZZ', 'x'.repeat(65_000))))), 100)
+
 /** Each is small, and makes much work out of sight. The first item is the limit that must refuse it. */
 export const hiddenWork = {
   'links with attributes, in a section': [
@@ -182,6 +184,8 @@ export const hiddenWork = {
     'attributeSize',
     async () => extract(await heavyEntries(letter('TYP', 'F'), uint('HLC', 0)), { attributeSize: 4 * MiB }),
   ],
+  'long headers of directories': ['attributeSize', () => extract(longHeaders())],
+  'long headers that are listed': ['attributeSize', () => aar.listArchive(longHeaders())],
   'skipped data': [
     'outputBytes',
     async () => aar.extractArchive(await zeros(), newPlace(), { limits: bounds, filter: skipAll }),

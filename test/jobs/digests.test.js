@@ -83,6 +83,11 @@ t.test('testArchive counts what it could not check, and checks more than digests
     [file('a', 'data', uint('SIZ', 5)), 'AAR_CORRUPT'],
     [file('a', 'data', blob('XAT', 'not attributes')), 'AAR_CORRUPT'],
     [entry('F', 'member', uint('SLC', 0), uint('SIZ', 5)), 'AAR_UNSUPPORTED'],
+    [
+      archive(file('a', 'a', uint('SLC', 0), digestOf('a')), entry('F', 'b', uint('SLC', 0), digestOf('b'))),
+      'AAR_CORRUPT',
+    ],
+    [archive(entry('F', 'b', uint('SLC', 0), uint('SIZ', 2)), file('a', 'a', uint('SLC', 0))), 'AAR_CORRUPT'],
     [input.subarray(0, -1), 'AAR_TRUNCATED'],
   ]
   for (const [bytes, code] of cases) t.equal(await codeOf(aar.testArchive(bytes)), code)

@@ -61,22 +61,15 @@ async function reachOfBlocks(algorithm, bytes, offset) {
 
 const ways = {
   job: (input, out, options) => aar.extractArchive(input, out, options),
-  async pipeline(input, out, options, ...between) {
-    const extractor = aar.createExtractStream(out)
-    const closed = new Promise(resolve => extractor.on('close', resolve))
-    const decoders = [
-      options.key && aar.createDecryptStream(options),
-      aar.createDecompressStream(options),
-      aar.createDecodeStream(),
+  pipeline(input, out, options, between = () => []) {
+    const stages = [
+      ...(options.key ? [aar.createDecryptStream(options), ...between(false)] : []),
+      ...[aar.createDecompressStream(options), ...between(false), aar.createDecodeStream(), ...between(true)],
     ]
-    const done = pipeline(Readable.from(inChunksOf(input, 50_000)), ...decoders.filter(Boolean), ...between, extractor)
-    // After a function, `pipeline` does not wait for its last stream.
-    return between.length > 0 ? done.finally(() => closed) : done
+    return pipeline(Readable.from(inChunksOf(input, 50_000)), ...stages, aar.createExtractStream(out))
   },
-  "pipeline with a caller's stage": (input, out, options) =>
-    ways.pipeline(input, out, options, async function* (records) {
-      yield* records
-    }),
+  "pipeline with a caller's streams": (input, out, options) =>
+    ways.pipeline(input, out, options, objectMode => [new PassThrough({ objectMode })]),
 }
 
 async function recover(input, options, way) {
@@ -237,4 +230,29 @@ t.test('the command recovers what it lists, and says how much', async t => {
   t.equal(run('list x.aar').lines.length, count + 1, 'the last entry that is listed is incomplete')
   t.ok(plain.subarray(0, plain.length * 0.7).equals(run('decompress x.aar').bytes.subarray(0, plain.length * 0.7)))
   t.same(fs.readdirSync(root), ['out', 'x.aar'])
+})
+
+t.test('through a manifest, the entries before the damage are read too', async t => {
+  const source = scratch(
+    t,
+    Object.fromEntries(
+      Array.from({ length: 30 }, (_, index) => [`${10 + index}`, text.slice(index * 9000).slice(0, 9000)]),
+    ),
+  )
+  for (const options of [
+    { blockSize: 1 << 14 },
+    { key, segmentSize: 1 << 14, padding: 'none' },
+    { algorithm: 'none' },
+  ]) {
+    const [output, manifest] = ['archive', 'manifest'].map(name => join(scratch(t), name))
+    await aar.createArchive(source, output, { ...options, manifest })
+    const bytes = fs.readFileSync(output)
+    const [truncated, reading] = [bytes.subarray(0, bytes.length * 0.9), { key: options.key, manifest }]
+    const { error, tree } = await recover(truncated, reading, 0)
+    t.match(error.code, DAMAGE)
+    t.ok(
+      Object.keys(tree).length >= 24 && Object.entries(tree).every(([path, data]) => data === contents(source)[path]),
+    )
+    t.equal(await (await aar.readEntry(truncated, '10', reading)).text(), text.slice(0, 9000))
+  }
 })
