@@ -7,6 +7,8 @@ import { lengthOf } from './bytes.js'
 const BLOCK_SIZE = 4 * KiB
 const ZERO_BLOCK = Buffer.alloc(BLOCK_SIZE)
 
+const zeros = (length: number) => (length === BLOCK_SIZE ? ZERO_BLOCK : ZERO_BLOCK.subarray(0, length))
+
 /**
  * The ranges of `bytes` that must be written at `position` in a new file. The rest is zeros, up to the bounds of the
  * file's blocks or of `bytes`, and may stay a hole.
@@ -15,7 +17,8 @@ export function filledRanges(bytes: Uint8Array, position: number): (readonly [st
   const ranges: [number, number][] = []
   for (let start = 0, end; start < bytes.length; start = end) {
     end = Math.min(start + BLOCK_SIZE - ((position + start) % BLOCK_SIZE), bytes.length)
-    if (bytes[start] === 0 && ZERO_BLOCK.compare(bytes, start, end, 0, end - start) === 0) continue
+    // Deno checks the offsets of `compare` against the wrong buffer, so none are given.
+    if (bytes[start] === 0 && zeros(end - start).equals(bytes.subarray(start, end))) continue
     const last = ranges.at(-1)
     if (last?.[1] === start) last[1] = end
     else ranges.push([start, end])
