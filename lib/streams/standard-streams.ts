@@ -22,10 +22,19 @@ export function standardStreamOf(output: unknown): StandardStream | undefined {
 
 const ignore = () => {}
 
+/** Under Wine, an inherited descriptor can be written but not examined. */
+function isFile(descriptor: number): boolean {
+  try {
+    return fs.fstatSync(descriptor).isFile()
+  } catch {
+    return false
+  }
+}
+
 /** Returns a function that writes all of its bytes, or fails. */
 export function writerTo(stream: StandardStream, context: StageContext): (bytes: Uint8Array) => Promise<void> {
   // Node's stream for a file ignores a short write, which is how a disk that fills up first shows.
-  if (fs.fstatSync(stream.fd).isFile()) {
+  if (isFile(stream.fd)) {
     const write = promisify(fs.write)
     return async bytes => {
       for (let done = 0; done < bytes.length;) done += (await write(stream.fd, bytes, done)).bytesWritten
