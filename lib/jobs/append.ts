@@ -11,11 +11,10 @@ import type { FieldInit } from '../records/fields.js'
 import { numberOf } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
 import { rangeOf, type RangeReader } from '../streams/random-access.js'
-import { versionAt } from '../streams/same-file.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
 import { run, Wait, type Steps } from '../streams/steps.js'
 import { NoConflicts } from './guards.js'
-import { openInput, openRanges } from './input.js'
+import { openInput, openRanges, originalAt } from './input.js'
 import { runJob, type Job, type Stream, type Summary } from './job.js'
 import { recordsIn } from './reading.js'
 import { needsEncrypting, type WrapOptions } from './wrapping.js'
@@ -64,6 +63,17 @@ function startingWith(start: AsyncIterable<Uint8Array>, skipped = 0) {
   })
 }
 
+/** `ended` resolves once the records that `open` gives have all been taken. */
+function watched(open: () => Promise<Records>): { open: () => Promise<Records>; ended: Promise<void> } {
+  let onEnd: () => void
+  const ended = new Promise<void>(resolve => (onEnd = resolve))
+  function* toTheEnd(records: Records): Records {
+    yield* records
+    onEnd()
+  }
+  return { open: async () => toTheEnd(await open()), ended }
+}
+
 /** As Apple does, this fills up the last block, so that all blocks but the last stay full. */
 async function continuingBlocks(job: Job, archive: RangeReader, options: AppendOptions): Promise<Stream[]> {
   const limits = resolveLimits(options.limits)
@@ -89,11 +99,11 @@ async function continuingBlocks(job: Job, archive: RangeReader, options: AppendO
 export async function appendArchive(directory: string, file: string, options: AppendOptions = {}): Promise<Summary> {
   if (typeof file !== 'string') throw invalidArgument(`The archive must be a path, not ${describeType(file)}`)
   return runJob('appendArchive', options, [options?.manifest], async (job, options) => {
-    const replaces = versionAt(file)
+    const original = originalAt(job, file)
     const archive = await openRanges(job, file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error
     })
-    if (!archive?.size) return createArchive(directory, file, { ...options, replaces })
+    if (!archive?.size) return createArchive(directory, file, { ...options, replaces: original })
     const signature = signatureOf(await archive.read(0, STREAM_HEADER_SIZE))
     if (signature === 'encrypted') {
       throw unsupported('Appending to an encrypted archive would use its keystream twice: write a new one')
@@ -117,9 +127,13 @@ export async function appendArchive(directory: string, file: string, options: Ap
         : [job.own(startingWith(rangeOf(archive, 0, archive.size)))]
     const records = treeRecords(job, directory, file, options)
     const added = [records, job.own(renumbering(firstCluster)), ...guardsFor(job, options, conflicts)]
-    const sink = job.sink(file, { ...options, ...job.reporting(), flush: true, replaces })
+    // The manifest lists the old entries at its own pace, and the old file stays open until it has.
+    const listing = options.manifest === undefined ? undefined : watched(oldRecords)
+    const context = job.contextFor()
+    const close = () => context.untilStopped(Promise.resolve(listing?.ended)).then(original.close)
+    const sink = job.sink(file, { ...options, ...job.reporting(), flush: true, replaces: { ...original, close } })
     const writing = [job.own(createEncodeStream()), ...wrapping, sink]
-    await writeWithManifest(job, [added, writing], options, oldRecords)
+    await writeWithManifest(job, [added, writing], options, listing?.open)
     return job.summary(records.failures)
   })
 }

@@ -5,7 +5,9 @@ import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { fileChunks } from '../streams/file-chunks.js'
+import type { Original } from '../streams/output-file.js'
 import { openSource, rangeOf, type RangeReader, type Source } from '../streams/random-access.js'
+import { versionAt } from '../streams/same-file.js'
 import type { Job } from './job.js'
 
 /** What a job reads: a file's path, bytes, a random-access source, or a stream. */
@@ -28,10 +30,27 @@ export function once<Value>(make: () => Value): () => Value {
   return () => (made ??= make())
 }
 
+/** For each job, the functions that close the files that it reads. */
+const closers = new WeakMap<Job, (() => Promise<unknown>)[]>()
+
+function noteOpenFile(job: Job, close: () => Promise<unknown>): void {
+  closers.set(job, [...(closers.get(job) ?? []), close])
+}
+
+/** The file at `path` as it is now, for a job that reads and then replaces it. Its inputs are closed before that. */
+export function originalAt(job: Job, path: string): Original {
+  async function close(): Promise<void> {
+    for (const closeFile of closers.get(job) ?? []) await closeFile()
+  }
+  return { version: versionAt(path), close }
+}
+
 /** The job closes the reader. */
 export async function openRanges(job: Job, source: Source): Promise<RangeReader> {
   const reader = await openSource(source)
-  job.defer(() => reader.close())
+  const close = once(() => reader.close())
+  job.defer(close)
+  noteOpenFile(job, close)
   return reader
 }
 
@@ -75,6 +94,7 @@ export async function openInput(
     const stats = await fs.promises.stat(path)
     if (stats.isFile()) {
       const bytes = queueOf(job, counted(fileChunks(path, { size: stats.size }), stats.size))
+      noteOpenFile(job, () => bytes.close())
       return { bytes, ranges: once(() => openRanges(job, path)), context }
     }
     input = fs.createReadStream(path).on('error', () => {})
@@ -82,6 +102,7 @@ export async function openInput(
   if (isStream(input)) {
     const stream = input
     job.defer(() => (stream as Partial<Readable>).destroy?.())
+    if (stream instanceof fs.ReadStream) noteOpenFile(job, () => new Promise(resolve => stream.close(resolve)))
     return { bytes: queueOf(job, counted(interruptible(stream, context))), context }
   }
   const reader = await openRanges(job, input)

@@ -6,6 +6,7 @@ import { writeStreamHeader } from '../compression/pbz.js'
 import { createEncryptedFileStream, createEncryptStream, type EncryptFileOptions } from '../encryption/encrypt.js'
 import { ArchiveError, invalidArgument } from '../errors.js'
 import type { StreamOptions } from '../streams/context.js'
+import type { Original } from '../streams/output-file.js'
 import { fromBytes } from '../streams/stage.js'
 import { standardStreamOf } from '../streams/standard-streams.js'
 import type { Job, Output, Stream } from './job.js'
@@ -18,7 +19,7 @@ export interface WrapOptions extends EncryptFileOptions, BlockCompressOptions {
   /** With false, the job fails if it has no entry to write, and replaces nothing. Default true. */
   allowEmpty?: boolean
   /** @internal */
-  replaces?: string
+  replaces?: Original
 }
 
 const encryptingKeys = ['key', 'password', 'recipientPublicKey', 'signingKey', 'signerPublicKey'] as const

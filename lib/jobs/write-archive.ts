@@ -7,10 +7,10 @@ import { lowerLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { parseKeySet } from '../records/key-set.js'
 import type { Records } from '../records/records.js'
-import { identityOf, refuseSameFile, versionAt } from '../streams/same-file.js'
+import { identityOf, refuseSameFile } from '../streams/same-file.js'
 import { fromObjects } from '../streams/stage.js'
 import { guarding, NoConflicts, noOrphans, notEmpty, type Guard } from './guards.js'
-import type { Input } from './input.js'
+import { originalAt, type Input } from './input.js'
 import { runJob, type Job, type Output, type Stream, type Summary } from './job.js'
 import type { UnwrapOptions } from './layers.js'
 import { manifestConversion, manifestWrapping } from './manifest.js'
@@ -126,7 +126,7 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
     // Only a path is replaced in one step, after the input has been read.
     const isInPlace = typeof output === 'string' && identityOf(output) === identityOf(input)
     refuseSameFile({ output, manifest }, { input: isInPlace ? undefined : input, "input's manifest": from.manifest })
-    const replaces = isInPlace ? versionAt(output) : undefined
+    const replaces = isInPlace ? originalAt(job, output) : undefined
 
     const selects = Boolean(rename) || filter?.convertExclude !== undefined
     // An entry inside a section can be chosen or renamed only once it is out of it.

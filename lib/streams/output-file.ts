@@ -12,6 +12,14 @@ const OPEN_DESCRIPTOR = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/self\/fd\/\d+)$/
 /** A lock is held for one `stat` and one `rename`, so one of this age was left by a killed process. */
 const STALE_LOCK_MILLISECONDS = 60_000
 
+/** @internal For work in place: the file that is read, and then replaced. */
+export interface Original {
+  /** No other version is replaced. */
+  version: string
+  /** Called before the rename, since Windows does not replace a file that is open. */
+  close: () => Promise<void>
+}
+
 /** How a file is created, and what it may replace. */
 export interface OutputFileOptions {
   /** With false, a file that exists is kept, and the call fails with `EEXIST`. Default true. */
@@ -20,8 +28,8 @@ export interface OutputFileOptions {
   mode?: number
   /** Wait for the disk before the file takes its name. That is always done before a file is replaced. Default false. */
   flush?: boolean
-  /** @internal For work in place: the version of the file that was read. No other version is replaced. */
-  replaces?: string
+  /** @internal */
+  replaces?: Original
 }
 
 export function orMissing(error: unknown): undefined {
@@ -121,8 +129,9 @@ export class OutputFile {
     // After a power cut, a rename can be on the disk without the data, and then both files are lost.
     if (flush || (await exists(to))) await sync(this.handle)
     await this.handle.close()
+    await replaces?.close()
     if (!overwrite) await renameUnlessTaken(from, to)
-    else if (replaces !== undefined) await renameUnlessChanged(from, to, replaces)
+    else if (replaces !== undefined) await renameUnlessChanged(from, to, replaces.version)
     else await fs.rename(from, to)
     forget()
     this.#move = undefined
