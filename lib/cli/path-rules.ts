@@ -19,6 +19,16 @@ export const tidy = (path: string): string =>
 
 export const canonical = (path: string): string => tidy(path).normalize()
 
+/** For a path that the user gave. Elsewhere than on Windows, a backslash is part of a name. */
+export function withSlashes(path: string, platform = process.platform): string {
+  return platform === 'win32' ? path.replaceAll('\\', '/') : path
+}
+
+/** The paths that a value stands for. An archive from another system may have a name with a backslash in it. */
+export function spellingsOf(value: string, platform = process.platform): [asGiven: string, withSlashes: string] {
+  return [canonical(value), canonical(withSlashes(value, platform))]
+}
+
 /** The path itself first, and the root last. */
 export function prefixesOf(path: string): string[] {
   const prefixes = [path]
@@ -28,12 +38,18 @@ export function prefixesOf(path: string): string[] {
 }
 
 /** Each value is a whole key. */
-export function exactRules(flag: string, values: string[] = []): Rules {
-  const wanted = new Set(values.map(canonical))
-  const unmatched = new Set(wanted)
+export function exactRules(flag: string, values: string[] = [], platform = process.platform): Rules {
+  const unmatched = new Set<string>()
+  /** For each key, the value to report if it never matches. */
+  const wanted = new Map<string, string>()
+  for (const value of values) {
+    const [asGiven, path] = spellingsOf(value, platform)
+    wanted.set(asGiven, path).set(path, path)
+    unmatched.add(path)
+  }
   function matches(keys: string[]): boolean {
     const found = keys.filter(key => wanted.has(key))
-    for (const key of found) unmatched.delete(key)
+    for (const key of found) unmatched.delete(wanted.get(key) ?? key)
     return found.length > 0
   }
   return { flag, unmatched, matches }
@@ -52,14 +68,17 @@ export function regexRules(flag: string, values: string[] = []): Rules {
 }
 
 /** `pairs` holds each prefix and then its replacement. */
-export function renameRules(pairs: string[] = []) {
+export function renameRules(pairs: string[] = [], platform = process.platform) {
   const targets = new Map<string, string>()
   for (let index = 0; index < pairs.length; index += 2) {
     const [from = '', to = ''] = pairs.slice(index)
-    if ((targets.get(canonical(from)) ?? to) !== to) throw new UsageError(`-rename gives ${from} two new names`)
-    targets.set(canonical(from), to)
+    const target = withSlashes(to, platform)
+    for (const key of spellingsOf(from, platform)) {
+      if ((targets.get(key) ?? target) !== target) throw new UsageError(`-rename gives ${from} two new names`)
+      targets.set(key, target)
+    }
   }
-  const rules = exactRules('-rename', [...targets.keys()])
+  const rules = exactRules('-rename', [...targets.keys()], platform)
   function rename(stored: string): string | undefined {
     const path = stored.replace(/^\.(\/|$)/, '')
     const prefixes = prefixesOf(path)

@@ -4,7 +4,16 @@ import { join } from 'node:path'
 import type { Command } from 'commander'
 import type { EntryType, Filter, Rename, Verdict } from '../index.js'
 import { readPathList } from './path-list.js'
-import { canonical, exactRules, prefixesOf, regexRules, renameRules, tidy, type Rules } from './path-rules.js'
+import {
+  canonical,
+  exactRules,
+  prefixesOf,
+  regexRules,
+  renameRules,
+  spellingsOf,
+  tidy,
+  type Rules,
+} from './path-rules.js'
 import type { Run } from './run.js'
 import { STDOUT } from './standard-streams.js'
 import { UsageError } from './usage.js'
@@ -78,7 +87,7 @@ async function rulesOf(run: Run, flags: SelectionFlags, way: 'include' | 'exclud
   ]
   const letters = lettersOf(flags[`${way}Type`])
   return {
-    paths: [...paths, ...listed].map(canonical),
+    paths: [...paths, ...listed].flatMap(path => spellingsOf(path)),
     byPath: byPath.filter(({ unmatched }) => unmatched.size > 0),
     byType: letters.length > 0 ? [exactRules(`-${way}-type`, letters)] : [],
   }

@@ -1,3 +1,4 @@
+import { isAbsolute } from 'node:path'
 import type { Readable } from 'node:stream'
 import { checkCallback, invalidArgument } from '../errors.js'
 import { checkOptions } from '../options.js'
@@ -9,6 +10,7 @@ import { fromNothing } from '../streams/stage.js'
 import { withFailures, type CountsFailures } from './outcomes.js'
 import { IgnoredFiles, sinksOf } from './output-files.js'
 import { Packing } from './packing.js'
+import { withSlashes } from './portable.js'
 import { Search } from './search.js'
 import { Tree } from './tree.js'
 
@@ -19,7 +21,7 @@ export const defaultFields = 'TYP,PAT,LNK,DEV,UID,GID,MOD,FLG,CTM,MTM,DAT,XAT,HL
 export interface DirectoryOptions extends StreamOptions {
   /**
    * Take only this file or subdirectory. Its name stays in the paths, and there is no root entry. With a
-   * final `/`, a link there is followed.
+   * final `/`, a link there is followed. On Windows, `\` is the same as `/`.
    */
   path?: string
   /**
@@ -42,8 +44,8 @@ export interface DirectoryOptions extends StreamOptions {
 }
 
 function startOf(path: string): ByteString {
-  const names = typeof path === 'string' ? path.split(process.platform === 'win32' ? /[/\\]/ : '/') : ['..']
-  if (names.includes('..') || (names.length > 1 && names[0] === '')) {
+  const names = typeof path === 'string' ? withSlashes(path).split('/') : ['..']
+  if (names.includes('..') || isAbsolute(path)) {
     throw invalidArgument('path must be text that leads down from the directory: neither absolute nor with ".."')
   }
   return toByteString(names.filter(name => name !== '' && name !== '.').join('/'))
@@ -63,7 +65,7 @@ export function createDirectoryStream(
   const { deduplicate = false, scanFirst = false, oneFileSystem = false, ignoreFiles = [] } = options
   const tree = new Tree(directory)
   const start = startOf(options.path ?? '')
-  const followed = options.path?.endsWith('/') ? start : ''
+  const followed = withSlashes(options.path ?? '').endsWith('/') ? start : ''
   const rename = checkCallback('rename', options.rename)
   const filter = checkFilter(options.filter)
   const wanted = parseKnownKeys('fields', options.fields ?? defaultFields)

@@ -9,6 +9,7 @@ import { Digests, type DigestValues } from '../records/digests.js'
 import { encodeNumber, encodeString, encodeTime } from '../records/fields.js'
 import { PERMISSION_BITS, type EntryType } from '../records/properties.js'
 import { inodeOf } from '../streams/same-file.js'
+import { portableMode, withSlashes } from './portable.js'
 import { locate } from './tree.js'
 import { readXattrs } from './xattrs.js'
 
@@ -55,7 +56,7 @@ function fieldsOf(stats: BigIntStats, type: EntryType, wanted: ReadonlySet<strin
   if (type.endsWith('-device')) fields.push(encodeNumber('DEV', appleDevice(stats.rdev)))
   number('UID', Number(stats.uid))
   number('GID', Number(stats.gid))
-  number('MOD', Number(stats.mode) & PERMISSION_BITS)
+  number('MOD', portableMode(Number(stats.mode) & PERMISSION_BITS, type))
   // Node cannot read BSD flags, and Apple writes the field even when there are none.
   number('FLG', 0)
   if (wanted.has('CTM') && stats.birthtimeNs > 0) fields.push(timeField('CTM', stats.birthtimeNs))
@@ -95,7 +96,7 @@ function examine(path: ByteString, { root, followed, wanted, ignoredInodes }: Fi
   const location = locate(root, path)
   const stats = (path === followed ? fs.statSync : fs.lstatSync)(location, { bigint: true })
   const type = typeOfMode(Number(stats.mode))
-  const link = type === 'symlink' ? encodeString('LNK', fs.readlinkSync(location, 'latin1')) : ''
+  const link = type === 'symlink' ? encodeString('LNK', withSlashes(fs.readlinkSync(location, 'latin1'))) : ''
   const size = type === 'file' ? Number(stats.size) : 0
   const examined: Examined = { type, size, fields: link + fieldsOf(stats, type, wanted), version: versionOf(stats) }
   if (type === 'file' && stats.nlink > 1) examined.inode = inodeOf(stats)

@@ -1,4 +1,5 @@
 import type { OutputLengthOptions } from '../compression/buffers.js'
+import { withSlashes } from '../disk/portable.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString } from '../records/byte-string.js'
@@ -55,7 +56,8 @@ function holderTest(header: Header): Test | undefined {
 
 /**
  * The first entry with this path, held in memory, or `undefined` if there is none. Reading stops there, so the rest of
- * the archive is not verified. With a `manifest`, only the blocks that hold the entry are read.
+ * the archive is not verified. With a `manifest`, only the blocks that hold the entry are read. On Windows, a
+ * `\` in a path that is text matches `/` too.
  *
  * @example
  * const entry = await readEntry('site.aar', 'index.html', { manifest: 'site.manifest' })
@@ -69,8 +71,9 @@ export async function readEntry(
   if (typeof path !== 'string' && !(path instanceof Uint8Array)) {
     throw invalidArgument(`path must be text or bytes, not ${describeType(path)}`)
   }
-  const wanted = toByteString(path)
-  const isItself = (header: Header) => [wanted, `./${wanted}`].includes(stringOf(header, 'PAT') ?? '/')
+  const spellings = [path, typeof path === 'string' ? withSlashes(path) : path].map(toByteString)
+  const wanted = spellings.flatMap(spelling => [spelling, `./${spelling}`])
+  const isItself = (header: Header) => wanted.includes(stringOf(header, 'PAT') ?? '/')
   options = checkOptions('readEntry', options)
   let found: Held | undefined
   for await (const entry of entriesWhere(input, options, isItself)) {

@@ -1,5 +1,8 @@
+import { capabilitiesAt } from '../disk/capabilities.js'
 import { createDirectoryStream } from '../disk/directory.js'
+import { withSlashes } from '../disk/portable.js'
 import { checkPathLimits, parentOf } from '../disk/safe-path.js'
+import { Tree } from '../disk/tree.js'
 import { resolveLimits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
@@ -8,6 +11,7 @@ import { entries } from '../records/entries.js'
 import type { Field } from '../records/fields.js'
 import { keysOf, stringOf, type Header } from '../records/header.js'
 import { parseKeySet, type KeySet } from '../records/key-set.js'
+import { run } from '../streams/steps.js'
 import type { Input } from './input.js'
 import { runJob } from './job.js'
 import type { UnwrapOptions } from './layers.js'
@@ -38,7 +42,8 @@ const comparedKeys = ['TYP', 'LNK', 'DEV', ...attributeKeys, 'SIZ', ...digestKey
 /** Times count to the microsecond, which is all that Node can set. */
 function comparable(field: Field | undefined): string | undefined {
   if (field?.type === 'time') return `${field.value.seconds} ${Math.floor(field.value.nanoseconds / 1000)}`
-  return field?.type === 'string' || field?.type === 'hash' ? field.value.toString('hex') : field?.value.toString()
+  if (field?.type === 'string') return withSlashes(field.value.toString('latin1'))
+  return field?.type === 'hash' ? field.value.toString('hex') : field?.value.toString()
 }
 
 function differingKeys(expected: Header, found: Header, keys: ReadonlySet<string>): string[] {
@@ -69,7 +74,8 @@ function shareDigests(headers: Map<ByteString, Header>): void {
 
 /**
  * Compares a tree with a manifest, or with a whole archive, and returns the differences. It compares those fields that
- * the manifest has among the type, link target, owner, mode, time of modification, size and digests.
+ * the manifest has among the type, link target, owner, mode, time of modification, size and digests. Modes, owners and
+ * times count only as far as the system and the disk can hold them.
  */
 export function verifyTree(manifest: Input, directory: string, options: VerifyOptions = {}): Promise<Difference[]> {
   return runJob('verifyTree', options, [manifest], async (job, options) => {
@@ -98,6 +104,9 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
     shareDigests(expected)
     const listed = new Set([...expected.keys()].map(textOf))
     const differences: Difference[] = []
+    const paths = [...expected.keys()]
+    /** The entries whose attributes differ, which may be the disk's doing. */
+    const doubtful = new Map<ByteString, { difference: Difference; wanted: Header; found: Header }>()
     const tree = createDirectoryStream(directory, {
       ...{ threads, limits, ...job.reporting('bytesIn', 'entries'), signal: options.signal },
       fields: [...keys],
@@ -118,10 +127,17 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
       const wanted = expected.get(path)
       expected.delete(path)
       const fields = wanted ? differingKeys(wanted, header, keys) : []
-      if (!wanted || fields.length > 0)
-        differences.push({ path: header.path, kind: wanted ? 'changed' : 'unexpected', fields })
+      if (wanted && fields.length === 0) continue
+      const difference: Difference = { path: header.path, kind: wanted ? 'changed' : 'unexpected', fields }
+      differences.push(difference)
+      if (wanted && fields.some(key => attributeKeys.includes(key)))
+        doubtful.set(path, { difference, wanted, found: header })
+    }
+    const disks = await run(capabilitiesAt(new Tree(directory), doubtful.keys(), paths, job.contextFor()))
+    for (const [path, { difference, wanted, found }] of doubtful) {
+      difference.fields = difference.fields.filter(key => !disks.get(path)?.explains(key, wanted, found))
     }
     for (const { path } of expected.values()) differences.push({ path, kind: 'missing', fields: [] })
-    return differences
+    return differences.filter(({ kind, fields }) => kind !== 'changed' || fields.length > 0)
   })
 }

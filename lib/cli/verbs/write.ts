@@ -6,6 +6,7 @@ import { appendArchive, createArchive, createManifest, defaultFields, type Creat
 import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
 import { fieldChanges } from '../field-flags.js'
 import { addEncryptFlags, encryptOptions, makesAea, type KeyFlags } from '../keys.js'
+import { withSlashes } from '../path-rules.js'
 import type { CommonFlags, Run } from '../run.js'
 import { named, type Files } from '../same-file.js'
 import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
@@ -45,8 +46,9 @@ function locate(flags: Flags, argument: string | undefined): { directory: string
   const { d: directory = isTree ? argument : '.', subdir, D, i } = flags
   refuseTogether({ '-subdir': subdir, '-D': D, '-i': i, 'a plain argument': !isTree && argument })
   refuseTogether({ '-D': D, '-d': flags.d ?? isTree })
-  const path = subdir ?? D ?? i ?? (isTree ? undefined : argument)
-  if (path === undefined) return { directory }
+  const given = subdir ?? D ?? i ?? (isTree ? undefined : argument)
+  if (given === undefined) return { directory }
+  const path = withSlashes(given)
   const keepsOnlyItsName =
     D !== undefined || (subdir === undefined && (isAbsolute(path) || path.split('/').includes('..')))
   const whole = resolve(directory, path)
