@@ -30,8 +30,12 @@ function decodeKeyText(name: string, text: string): Buffer | string {
     const command = text.includes(PEM_START) ? 'ssh-keygen -p -m PEM' : 'ssh-keygen -e -m PKCS8'
     throw invalidArgument(`${name} is in OpenSSH's format: convert it with ${command} -f FILE`)
   }
-  // OpenSSL is strict about the white space around the lines of PEM.
-  if (text.includes(PEM_START)) return text.split(/[\r\n]+/).reduce((pem, line) => `${pem}${line.trim()}\n`, '')
+  // OpenSSL is strict about the white space around the lines of PEM, and Deno about a blank line after them.
+  if (text.includes(PEM_START))
+    return text
+      .trim()
+      .split(/[\r\n]+/)
+      .reduce((pem, line) => `${pem}${line.trim()}\n`, '')
 
   const [, prefix, digits = ''] = /^(hex:|0x(?=[\da-f]+$)|base64:)?(.*)$/is.exec(text.replace(/\s/g, '')) ?? []
   if (digits === '') throw invalidArgument(`${name} is empty`)
