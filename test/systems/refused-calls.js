@@ -69,9 +69,9 @@ t.test('refused calls', requirements, async t => {
     t.strictSame(contents(at('out')), { a: 'a', z: 'a' })
   })
 
-  // Times stay, since the job verifies them.
-  const { modes, owners, attributes, hardLinks, symbolicLinks } = calls
-  checkMainJob(t, refusing([modes, owners, attributes, hardLinks, symbolicLinks].join(), 'EPERM'))
+  // The job verifies modes, owners and times, so those calls stay.
+  const { attributes, hardLinks, symbolicLinks } = calls
+  checkMainJob(t, refusing([attributes, hardLinks, symbolicLinks].join(), 'EPERM'))
 })
 
 function isSameTree(root) {
