@@ -3,7 +3,7 @@ import { distance } from 'fastest-levenshtein'
 import { checkInteger, describeType, invalidArgument } from './errors.js'
 import { defaultLimits, resolveLimits, type Limits } from './limits.js'
 
-const common = 'signal threads onProgress limits maxOutputLength'
+const common = 'signal threads onProgress onWarning limits maxOutputLength'
 const compressing = 'algorithm level'
 const decompressing = 'algorithm allowTrailingBytes'
 const decryptKeys = 'key password recipientPrivateKey signerPublicKey'
@@ -12,7 +12,7 @@ const encrypting = `${compressing} key password recipientPublicKey signingKey si
   scryptStrength checksum segmentSize segmentsPerCluster padding authData spoolDirectory`
 const converting = 'insertFields removeFields rename flatten filter spoolDirectory'
 const walking = 'path fields filter rename deduplicate scanFirst oneFileSystem ignoreFiles'
-const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs onWarning overwrite
+const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs overwrite
   protectedFiles writeThreads`
 const unwrapping = `${decrypting} ${decompressing}`
 const reading = `${unwrapping} ${converting} manifest`

@@ -38,7 +38,13 @@ export class Run {
     this.command = command
     this.#flags = flags
     const onProgress: StreamOptions['onProgress'] = progress => this.#bar?.update(progress)
-    this.options = { signal, threads: flags.t, limits: flags.limit, onProgress: this.#bar && onProgress }
+    this.options = {
+      signal,
+      threads: flags.t,
+      limits: flags.limit,
+      onWarning: this.warn,
+      onProgress: this.#bar && onProgress,
+    }
   }
 
   get showsProgress(): boolean {

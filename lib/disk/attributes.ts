@@ -99,12 +99,16 @@ function changesOwner({ uid, gid }: DiskAttributes, present: Partial<Inherited>)
 
 /**
  * A file is created with its own mode, which usually saves a call, and holds even where the disk refuses a change. One
- * that needs more work is private until then.
+ * that is for another owner is private until then.
  */
 export function creationMode(attributes: DiskAttributes, needsAccess: boolean): number {
   if (attributes.mode === undefined) return DEFAULT_MODE
-  return needsAccess || changesOwner(attributes, self) ? PRIVATE_MODE : attributes.mode & 0o777
+  return changesOwner(attributes, self) ? PRIVATE_MODE : (attributes.mode & 0o777) | (needsAccess ? PRIVATE_MODE : 0)
 }
+
+/** A change of owner may have cleared setuid since `present` was seen. */
+const needsMode = (mode: number, present: Inherited | undefined) =>
+  (mode & SETUID_AND_SETGID) !== 0 || mode !== ((present?.mode ?? -1) & PERMISSION_BITS)
 
 // In both, the owner comes first, because changing it clears setuid.
 
@@ -120,7 +124,7 @@ export function applyToOpenFile(
   const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
   const hasItsOwner =
     !changesOwner(attributes, inherited) || refusals.attempt('owner', () => fs.fchownSync(descriptor, uid, gid))
-  if (mode !== undefined && mode !== (inherited.mode & PERMISSION_BITS)) {
+  if (mode !== undefined && needsMode(mode, inherited)) {
     refusals.attempt('mode', () => fs.fchmodSync(descriptor, modeFor(mode, hasItsOwner)))
   }
   if (mtime !== undefined) refusals.attempt('time', () => fs.futimesSync(descriptor, Date.now() / 1000, mtime))
@@ -134,8 +138,10 @@ export function applyToPath(
   isLink = false,
 ): void {
   const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
+  const present = mode === undefined && !changesOwner(attributes, {}) ? undefined : fs.lstatSync(location)
   const hasItsOwner =
-    !changesOwner(attributes, {}) || refusals.attempt('owner', () => fs.lchownSync(location, uid, gid))
-  if (mode !== undefined && !isLink) refusals.attempt('mode', () => fs.chmodSync(location, modeFor(mode, hasItsOwner)))
+    !changesOwner(attributes, present ?? {}) || refusals.attempt('owner', () => fs.lchownSync(location, uid, gid))
+  if (mode !== undefined && !isLink && needsMode(mode, present))
+    refusals.attempt('mode', () => fs.chmodSync(location, modeFor(mode, hasItsOwner)))
   if (mtime !== undefined) refusals.attempt('time', () => fs.lutimesSync(location, Date.now() / 1000, mtime))
 }

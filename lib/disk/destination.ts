@@ -72,9 +72,9 @@ export class Destination extends Tree {
   readonly rules: WriteRules
   readonly warn: (warning: Error) => void
 
-  constructor(directory: string | URL, rules: Omit<WriteRules, 'root'>, warn: (warning: Error) => void) {
-    super(directory)
-    this.rules = { ...rules, root: this.root }
+  constructor(rules: WriteRules, warn: (warning: Error) => void) {
+    super(textOf(rules.root))
+    this.rules = rules
     this.warn = warn
   }
 

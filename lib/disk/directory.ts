@@ -1,6 +1,6 @@
 import { isAbsolute } from 'node:path'
 import type { Readable } from 'node:stream'
-import { checkCallback, invalidArgument } from '../errors.js'
+import { checkCallback, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString, type ByteString, type Rename } from '../records/byte-string.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
@@ -13,6 +13,7 @@ import { Packing } from './packing.js'
 import { withSlashes } from './portable.js'
 import { Search } from './search.js'
 import { Tree } from './tree.js'
+import { whyNoXattrs } from './xattrs.js'
 
 /** The fields that `aa archive` writes, and that {@link createDirectoryStream} writes unless it is given others. */
 export const defaultFields = 'TYP,PAT,LNK,DEV,UID,GID,MOD,FLG,CTM,MTM,DAT,XAT,HLC'
@@ -73,6 +74,9 @@ export function createDirectoryStream(
 
   let search: Search | undefined
   const stream = fromNothing('objects', options, context => {
+    // Whether any file has attributes cannot be known then, so this is not worth a process warning.
+    const why = options.onWarning && wanted.has('XAT') && process.platform !== 'win32' && whyNoXattrs()
+    if (why) context.warn(unsupported(`No extended attributes are stored: ${why}`))
     const messenger = new Messenger(filter, context)
     const ignored = new IgnoredFiles([...ignoreFiles, ...sinksOf(stream)], tree)
     search = new Search({ tree, start, followed, oneFileSystem, ignored, messenger, context })

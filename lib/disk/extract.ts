@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream'
-import { checkCallback, checkChoice, checkInteger } from '../errors.js'
+import { checkChoice, checkInteger } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { RecordReader } from '../records/records.js'
@@ -9,6 +9,7 @@ import { fromObjects, salvaging } from '../streams/stage.js'
 import { Destination } from './destination.js'
 import { Extraction } from './extraction.js'
 import { Outcomes, withFailures, type CountsFailures } from './outcomes.js'
+import { Tree } from './tree.js'
 
 const MAX_WRITE_THREADS = 256
 
@@ -36,20 +37,6 @@ export interface ExtractOptions extends StreamOptions {
   sparse?: boolean
   /** Set extended attributes. Default true. */
   xattrs?: boolean
-  /**
-   * Told of each mode, owner, time, attribute or hard link that the disk refuses, and of entries that land on one file.
-   * A throw fails the stream. Default: the first becomes a process warning.
-   */
-  onWarning?: (warning: Error) => void
-}
-
-function firstAsProcessWarning(): (warning: Error) => void {
-  let isFirst = true
-  return ({ message }) => {
-    if (isFirst)
-      process.emitWarning(`${message} (give onWarning to be told of all such)`, { code: 'AAR_EXTRACT_WARNING' })
-    isFirst = false
-  }
 }
 
 /**
@@ -66,16 +53,16 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   for (const [name, value] of Object.entries({ allowExternalLinks, preserveOwner, preserveSetuid }))
     checkChoice(name, value, [true, false])
   const { sparse = true, xattrs = true, overwrite = true, protectedFiles = [] } = options
-  const onWarning = checkCallback('onWarning', options.onWarning) ?? firstAsProcessWarning()
   const writeThreads = checkInteger('writeThreads', options.writeThreads ?? 0, 0, MAX_WRITE_THREADS)
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)
   const protectedInodes = protectedFiles.flatMap(file => identityOf(file) ?? [])
   const rules = { sparse, overwrite, protectedInodes }
-  const destination = new Destination(directory, rules, onWarning)
+  const { root } = new Tree(directory)
 
   let outcomes: Outcomes | undefined
   const stream = fromObjects(results ? 'objects' : 'nothing', options, (records, context) => {
+    const destination = new Destination({ ...rules, root }, context.warn)
     const messenger = new Messenger(filter, context)
     const pathRules = { platform: process.platform, strip, limits: context.limits }
     const settings = { allowExternalLinks, preserveOwner, preserveSetuid, xattrs, writeThreads, pathRules }

@@ -1,6 +1,6 @@
 // From paths to records, in three steps that overlap: examine each entry, read it, and put it out.
 import fs from 'node:fs'
-import { corrupt, type ArchiveError } from '../errors.js'
+import { corrupt, unsupported, type ArchiveError } from '../errors.js'
 import { EMPTY, release } from '../parallel/buffers.js'
 import { fromFailure, runHere, type Call } from '../parallel/task.js'
 import { bytesOf, renamePath, textOf, type ByteString, type Rename } from '../records/byte-string.js'
@@ -175,6 +175,10 @@ export class Packing {
         return yield* search.report(found.path, error)
       }
       const header = headerFor(planned, { ...read, digests }, hasData, isStored)
+      for (const why of read.unreadable ?? []) {
+        const path = textOf(found.path)
+        context.warn(unsupported(`${path} is stored without its extended attribute ${why}`, { path }))
+      }
       context.countEntry()
       yield* messenger.send('encodeWriting', textOf(found.path), { completed: 0, total: hasData ? found.size : 0 })
       yield { kind: 'header', header }

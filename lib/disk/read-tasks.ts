@@ -129,6 +129,8 @@ export interface FilesToRead {
 /** What has been read of an entry besides its data. Most entries have none of it. */
 export interface Read {
   xattrs?: ByteString
+  /** The attributes that were left out, each with the reason. */
+  unreadable?: string[]
   digests?: DigestValues
   /** The file is no longer of the size that was asked for. */
   change?: 'grew' | 'shrank'
@@ -151,7 +153,8 @@ function readInto(output: Buffer, start: number, size: number, location: string 
 
 function read(location: string | Buffer, size: number, wanted: ReadonlySet<string>, output: Buffer, start: number) {
   const result: Read = {}
-  const attributes = wanted.has('XAT') ? readXattrs(location) : undefined
+  const onUnreadable = (name: string, { message }: Error) => (result.unreadable ??= []).push(`${name}: ${message}`)
+  const attributes = wanted.has('XAT') ? readXattrs(location, onUnreadable) : undefined
   if (attributes?.size) result.xattrs = toByteString(encodeXAT(attributes))
   if (size < 0) return result
   const length = readInto(output, start, size, location)

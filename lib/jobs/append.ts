@@ -1,3 +1,4 @@
+import { converter } from '../archive/convert.js'
 import { createEncodeStream } from '../archive/encode.js'
 import { createBlockCompressStream } from '../compression/compress.js'
 import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
@@ -117,7 +118,9 @@ export async function appendArchive(directory: string, file: string, options: Ap
     const oldRecords = async () =>
       (await recordsIn(job, await openInput(job, archive, job.contextFor()), { threads, limits })).records
     const conflicts = new NoConflicts(options)
-    const firstCluster = await run(checkWhole(await oldRecords(), conflicts))
+    const firstCluster = await run(
+      checkWhole(converter({ checksAll: true })(await oldRecords(), job.contextFor()), conflicts),
+    )
     if (signature !== 'archive' && signature !== 'pbz') {
       throw unsupported('Only an archive in pbz blocks, or an uncompressed one, can be appended to: convert it first')
     }

@@ -121,7 +121,7 @@ function entriesFor(callee: Callee, input: Input, options: ReadOptions): AsyncGe
 /** The headers of all entries of an archive. {@link archiveEntries} gives them one at a time. */
 export async function listArchive(input: Input, options: ReadOptions = {}): Promise<Header[]> {
   const headers: Header[] = []
-  let held
+  let held: Held | undefined
   for await (const { header } of entriesFor('listArchive', input, options))
     headers.push((held ??= new Held(resolveLimits(options.limits))).add(header))
   return headers

@@ -4,6 +4,7 @@ import { describeType, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
+import { Digests } from '../records/digests.js'
 import { entryOver, refuseAbsentData, type Entry } from '../records/entries.js'
 import { stringOf, type Header } from '../records/header.js'
 import { isStream, type Input } from './input.js'
@@ -90,6 +91,8 @@ export async function readEntry(
       throw unsupported(`The data of ${header.path} is stored with another entry, which cannot be reached`, {
         path: header.path,
       })
+    const damage = new Digests(header).update(data).damageOf(header)
+    if (damage) throw damage
     blobs.set('DAT', data)
   }
   if (!blobs.has('DAT')) refuseAbsentData(header)

@@ -10,6 +10,7 @@ import { digestKeys } from '../records/digests.js'
 import { entries } from '../records/entries.js'
 import type { Field } from '../records/fields.js'
 import { keysOf, stringOf, type Header } from '../records/header.js'
+import { Held } from '../records/held.js'
 import { parseKeySet, type KeySet } from '../records/key-set.js'
 import { run } from '../streams/steps.js'
 import type { Input } from './input.js'
@@ -83,6 +84,7 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
     const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
     const expected = new Map<ByteString, Header>()
     const pathLimits = resolveLimits(limits)
+    const held = new Held(pathLimits)
     const ancestors = new Set([''])
     const keys = new Set<string>()
     for await (const { header } of archiveEntries(manifest, {
@@ -94,7 +96,7 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
       if (header.type === 'metadata' || !select(header.path, header.type)) continue
       const path = (stringOf(header, 'PAT') ?? '').replace(/^\.(\/|$)/, '')
       checkPathLimits(path, pathLimits)
-      expected.set(path, header)
+      expected.set(path, held.add(header))
       for (let parent = parentOf(path); !ancestors.has(textOf(parent)); parent = parentOf(parent))
         ancestors.add(textOf(parent))
       for (const key of keysOf(header))

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers'
-import { checkInteger, invalidArgument } from '../errors.js'
+import { checkCallback, checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { limitsOf } from '../options.js'
 import { isPromiseLike, run, wait, Wait, type Steps } from './steps.js'
@@ -24,6 +24,11 @@ export interface StreamOptions {
   threads?: number
   /** Called as the work advances, and once more at its end. A throw fails the stream. */
   onProgress?: (progress: Progress) => void
+  /**
+   * Told of what is lost or changed without failing the work, such as a mode that the disk refuses or a damaged attribute.
+   * A throw fails the stream. Default: the first becomes a process warning.
+   */
+  onWarning?: (warning: Error) => void
   /** Bounds on what the input may ask for. */
   limits?: Partial<Limits>
   /** Another name for `limits.outputBytes`. The lower of the two counts. */
@@ -49,10 +54,19 @@ function dueTurn(): Promise<void> | undefined {
   return undefined
 }
 
+function firstAsProcessWarning(): (warning: Error) => void {
+  let isFirst = true
+  return ({ message }) => {
+    if (isFirst) process.emitWarning(`${message} (give onWarning to be told of all such)`, { code: 'AAR_WARNING' })
+    isFirst = false
+  }
+}
+
 /** What a format's generator may know of the stream that runs it. */
 export class StageContext {
   readonly threads: number
   readonly limits: Readonly<Limits>
+  readonly warn: (warning: Error) => void
   readonly #onProgress: StreamOptions['onProgress']
   readonly #progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
   readonly #interruptions = new Set<(reason: Error) => void>()
@@ -67,6 +81,7 @@ export class StageContext {
     this.threads = checkInteger('threads', threads)
     this.limits = limitsOf(options)
     this.#onProgress = onProgress
+    this.warn = checkCallback('onWarning', options.onWarning) ?? firstAsProcessWarning()
   }
 
   /** The same object for all stages of one pipeline. */
@@ -81,7 +96,7 @@ export class StageContext {
 
   /** For a part of this work that counts by itself. It stops when this one does. */
   child(options: StreamOptions): StageContext {
-    const child = new StageContext(options)
+    const child = new StageContext({ onWarning: this.warn, ...options })
     child.follow(this)
     this.onStop(reason => child.stop(reason))
     return child

@@ -3,13 +3,13 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { extractArchive } from 'aar-stream'
+import { createDirectoryStream, entries, extractArchive } from 'aar-stream'
 import { follow } from '#lib/disk/link-target.js'
-import { archive, directory, entry, file, hardlink, mode, symlink, time, uint } from '../support/archive.js'
+import { archive, directory, entry, file, hardlink, mode, symlink, time, uint, xattrs } from '../support/archive.js'
 import { command } from '../support/command.js'
 import { needs } from '../support/fixtures.js'
 import { failureOf } from '../support/streams.js'
-import { contents, modeOf, scratch } from '../support/tree.js'
+import { contents, modeOf, needsXattrs, scratch, xattr } from '../support/tree.js'
 
 const large = 'x'.repeat(1 << 20)
 const attributes = [mode(0o777), uint('UID', 1234), time('MTM', 1e9)]
@@ -144,3 +144,33 @@ t.test("under Node's permission model", async t => {
   const small = join(root, 'out/d/small')
   t.same([contents(join(root, 'out')), modeOf(small), fs.statSync(small).mtimeMs], [tree, 0o777, 1e12])
 })
+
+t.test('an attribute that cannot be read costs no other', needsXattrs(), async t => {
+  const root = scratch(t, { a: 'a' })
+  const binding = xattr()
+  for (const name of ['one', 'two', 'three']) binding.setAttributeSync(join(root, 'a'), `user.${name}`, name)
+  const { getAttributeSync } = binding
+  binding.getAttributeSync = (path, name) => (name === 'user.two' ? JSON.parse('') : getAttributeSync(path, name))
+  t.teardown(() => void (binding.getAttributeSync = getAttributeSync))
+  const [warnings, names] = [[], []]
+  const records = createDirectoryStream(root, { path: 'a', onWarning: ({ message }) => warnings.push(message) })
+  for await (const entry of entries(records)) names.push(...(await entry.xattrs()).keys())
+  t.same(names, ['one', 'three'])
+  t.match(warnings, [/^a is stored without its extended attribute two/])
+})
+
+t.test(
+  'without the package for attributes, there is one warning',
+  needs('no Windows', process.platform !== 'win32'),
+  async t => {
+    const root = scratch(t, {
+      'x.aar': archive(file('a', 'a', xattrs({ one: '1' })), file('b', 'b', xattrs({ two: '2' }))),
+    })
+    for (const line of ['extract x.aar -d out', 'archive -d out -o y.aar']) {
+      t.match(run(root, ['--no-addons'], line), {
+        status: 0,
+        stderr: /^aar: warning: No extended attributes [^\n]*@napi-rs\/xattr[^\n]*\n$/,
+      })
+    }
+  },
+)

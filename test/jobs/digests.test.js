@@ -24,6 +24,7 @@ const readers = {
   'extractArchive, without the digest': input => aar.extractArchive(input, output(), { removeFields: 'SH2' }),
   testArchive: aar.testArchive,
   readEntry: input => aar.readEntry(input, 'bad'),
+  appendArchive: input => aar.appendArchive(scratch(t), join(scratch(t, { x: input }), 'x')),
   verifyTree: input => aar.verifyTree(input, scratch(t)),
   convertArchive: input => aar.convertArchive(input, output()),
   'listArchive, with a new digest': input => aar.listArchive(input, { insertFields: 'SH5' }),
@@ -91,6 +92,11 @@ t.test('testArchive counts what it could not check, and checks more than digests
     [input.subarray(0, -1), 'AAR_TRUNCATED'],
   ]
   for (const [bytes, code] of cases) t.equal(await codeOf(aar.testArchive(bytes)), code)
+})
+
+t.test('a deduplicated file is held to its own digest', async t => {
+  const input = archive(file('a', 'wrong', uint('SLC', 0)), entry('F', 'b', uint('SLC', 0), digestOf('right')))
+  t.equal(await codeOf(aar.readEntry(input, 'b')), 'AAR_CORRUPT')
 })
 
 t.test('the verbs', async t => {
