@@ -9,7 +9,7 @@ const layers = [
   ['index', 'worker'],
   ['jobs/'],
   ['disk/'],
-  ['archive/', 'encryption/', 'dmg/'],
+  ['archive/', 'encryption/', 'xar/', 'cpio/', 'dmg/', 'volumes/'],
   ['records/'],
   ['compression/'],
   ['streams/'],

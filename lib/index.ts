@@ -9,6 +9,7 @@ export type { Progress, StreamOptions } from './streams/context.js'
 export type { OutputFileOptions } from './streams/output-file.js'
 export { createOutputStream, type OutputOptions } from './streams/output-stream.js'
 export type { RandomAccessSource, RangeReader, Source } from './streams/random-access.js'
+export { isSameFile } from './streams/same-file.js'
 export type { SpoolOptions } from './streams/spool.js'
 
 export {
@@ -61,7 +62,6 @@ export {
   type ExtendedAttributes,
 } from './records/attribute-blobs.js'
 export { createConvertStream, type ConvertOptions } from './archive/convert.js'
-export { createDecodeStream, type DecodeOptions } from './archive/decode.js'
 export { createEncodeStream, type EncodeOptions } from './archive/encode.js'
 export { entries, type Entry } from './records/entries.js'
 export type { EntryData, EntryInput } from './records/entry-input.js'
@@ -79,12 +79,15 @@ export { createExtractStream, type ExtractOptions } from './disk/extract.js'
 export type { CountsFailures, ExtractResult } from './disk/outcomes.js'
 
 export { appendArchive, type AppendOptions } from './jobs/append.js'
+export { createDecodeStream, type DecodeOptions } from './jobs/decode.js'
 export { decryptFile, encryptFile, type DecryptFileOptions } from './jobs/encrypted-files.js'
 export { compressFile, decompressFile, type FileOptions, type FileSummary } from './jobs/files.js'
 export type { Input } from './jobs/input.js'
 export { inspect } from './jobs/inspect.js'
 export type { Output, Summary } from './jobs/job.js'
 export type { Layer, UnwrapOptions } from './jobs/layers.js'
+export type { PackageComponent, PackageInfo } from './jobs/package-info.js'
+export { createPackageStream, type PackageOptions } from './jobs/packages.js'
 export {
   archiveEntries,
   extractArchive,

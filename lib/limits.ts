@@ -32,7 +32,7 @@ export interface Limits {
   authDataSize: number
   /** Cost of a password: strengths 0 to 3 take 16, 64, 256 and 1,024 MiB of memory. Default 3. */
   scryptStrength: number
-  /** Bytes in the property list that holds a disk image's tables. Default 64 MiB. */
+  /** Bytes in the tables of a disk image or a xar. Default 64 MiB. */
   tableSize: number
 }
 

@@ -14,7 +14,7 @@ const converting = 'insertFields removeFields rename flatten filter spoolDirecto
 const walking = 'path fields filter rename deduplicate scanFirst oneFileSystem ignoreFiles'
 const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs overwrite
   protectedFiles writeThreads`
-const unwrapping = `${decrypting} ${decompressing}`
+const unwrapping = `${decrypting} ${decompressing} expand spoolDirectory`
 const reading = `${unwrapping} ${converting} manifest`
 const writing = `${encrypting} blockSize allowEmpty`
 
@@ -28,6 +28,7 @@ const stages = {
   createDecryptStream: decrypting,
   createEncodeStream: 'path size spoolDirectory',
   createDecodeStream: 'filter',
+  createPackageStream: 'expand filter spoolDirectory',
   createConvertStream: converting,
   createDirectoryStream: walking,
   createExtractStream: `${extracting} results`,

@@ -6,6 +6,7 @@ import t from 'tap'
 import * as aar from 'aar-stream'
 import { prose } from './support/data.js'
 import { fixturePath, needsFixtures } from './support/fixtures.js'
+import { pkg } from './support/packages.js'
 
 const examples = join(import.meta.dirname, '../examples')
 const lorem = 'Lorem ipsum dolor sit amet, consectetur adipiscing elit.'
@@ -35,6 +36,14 @@ example('encrypted-string.js', {}, async (t, { run, read }) => {
   t.match(await aar.readPrologue(read('lorem.aea')), { profile: 1 })
   t.notOk(read('lorem.aea').includes('Lorem'))
 })
+
+example(
+  'package-scripts.js',
+  { files: { 'x.pkg': pkg([{ name: './postinstall', data: 'exit 0' }], 'Scripts') } },
+  async (t, { run }) => {
+    t.equal(run('x.pkg'), '== Scripts/postinstall\nexit 0\n')
+  },
+)
 
 example('push-filter.js', {}, async (t, { run }) => {
   const { length } = aar.compressSync('Lorem ipsum dolor sit amet. '.repeat(100))

@@ -8,11 +8,19 @@ import type { FieldInit } from '../records/fields.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { keysOf, storedSizeOf, stringOf, without, type Header } from '../records/header.js'
 import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from '../records/key-set.js'
-import { dataRecords, RecordReader, type ArchiveRecord, type Records } from '../records/records.js'
+import {
+  dataRecords,
+  RecordReader,
+  skippable,
+  type ArchiveRecord,
+  type Records,
+  type Skipping,
+} from '../records/records.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
 import { fromObjects, salvaging } from '../streams/stage.js'
 import { close, take, type Steps } from '../streams/steps.js'
+import { DroppedData } from './dropped-data.js'
 import { Sections } from './sections.js'
 
 /** Options of {@link createConvertStream}. */
@@ -61,6 +69,7 @@ function* convertEntry(
   numbers: Record<string, number | undefined>,
   reader: RecordReader,
   conversion: Conversion,
+  skipping: Skipping,
 ): Steps<ArchiveError | undefined, ArchiveRecord> {
   const { inserted, keeps } = conversion
   const removed = conversion.removesAny ? keysOf(original).filter(key => !keeps(key)) : []
@@ -89,7 +98,7 @@ function* convertEntry(
   if (digests.isEmpty) {
     yield { kind: 'header', header }
     let damage = original.size === 0 ? stored?.damageOf(original) : undefined
-    for (let key; (key = reader.nextKey) !== undefined;) {
+    for (let key; (key = reader.nextKey) !== undefined && (stored || !skipping.isSkipped);) {
       const bytes = keeps(key) ? yield* reader.nextPiece(lookAt(key)) : yield* reader.skipPiece(lookAt(key))
       if (key === 'DAT' && stored?.size === original.size) damage = stored.damageOf(original)
       // Without its digest, nothing further on could tell that the entry is damaged.
@@ -135,7 +144,13 @@ function* recordsFrom(header: Header, blobs: Steps<void, Uint8Array>): Records {
   }
 }
 
-function* converted(records: Steps<void, unknown>, context: StageContext, conversion: Conversion): Records {
+function* converted(
+  records: Steps<void, unknown>,
+  context: StageContext,
+  conversion: Conversion,
+  skipping: Skipping,
+): Records {
+  const dropped = new DroppedData(conversion.spoolDirectory)
   const messenger = new Messenger(conversion.filter, context)
   const reader = new RecordReader(records)
   const sections = conversion.flatten ? new Sections(reader, context) : undefined
@@ -144,19 +159,27 @@ function* converted(records: Steps<void, unknown>, context: StageContext, conver
     for (let offset = 0, header; (header = yield* (sections ?? reader).nextHeader());) {
       yield* context.pause()
       if (!sections) context.countEntry()
+      if (header.isAttributesOnly && !conversion.keeps('XAT')) continue
       const numbers = {
         SIZ: header.type === 'file' && header.has('DAT') ? header.size : undefined,
         IDX: offset,
         IDZ: storedSizeOf(header),
       }
       offset += numbers.IDZ
-      const kept = (yield* messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
-      const found = kept && (yield* convertEntry(kept, numbers, sections?.reader ?? reader, conversion))
+      let kept = (yield* messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
+      let source = sections?.reader ?? reader
+      if (!kept) yield* dropped.keep(header, source)
+      const restored = kept && dropped.restore(kept, source)
+      if (restored) kept = yield* (source = new RecordReader(restored)).nextHeader()
+      if (restored) numbers.SIZ = header.size
+      skipping.isSkipped = false
+      const found = kept && (yield* convertEntry(kept, numbers, source, conversion, skipping))
       damage ??= found
     }
     // A wrong digest costs only its entry.
     if (damage) throw damage
   } finally {
+    yield* dropped.close()
     if (sections) yield* sections.close()
     yield* reader.close()
   }
@@ -179,7 +202,8 @@ export function converter(options: ConvertOptions & Checking) {
     checksAll: options.checksAll,
     filter: checkFilter(options.filter),
   }
-  return (records: Steps<void, unknown>, context: StageContext) => converted(records, context, conversion)
+  return (records: Steps<void, unknown>, context: StageContext) =>
+    skippable(skipping => converted(records, context, conversion, skipping))
 }
 
 /**

@@ -1,22 +1,12 @@
-import type { Duplex } from 'node:stream'
 import { peekSignature, unknownFormat } from '../compression/signatures.js'
-import { corrupt, isDamage, truncated } from '../errors.js'
-import { checkOptions } from '../options.js'
+import { corrupt, truncated } from '../errors.js'
 import { readNumber } from '../records/fields.js'
-import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { magics, MAGIC_SIZE, PREFIX_SIZE } from '../records/header-bytes.js'
 import { headerOf, type Header } from '../records/header.js'
-import { MAX_RECORD_SIZE, type Records } from '../records/records.js'
+import { MAX_RECORD_SIZE, truncatedEntry, type Records } from '../records/records.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
-import type { StageContext, StreamOptions } from '../streams/context.js'
-import { fromBytes, salvaging } from '../streams/stage.js'
+import type { StageContext } from '../streams/context.js'
 import { wait, type Steps } from '../streams/steps.js'
-
-/** Options of {@link createDecodeStream}. */
-export interface DecodeOptions extends StreamOptions {
-  /** Gets `extractBegin`, `decodeReading`, `extractEnd` and `extractFail`. */
-  filter?: Filter
-}
 
 /** Returns nothing at the end of the input: an archive has no end marker. */
 function* readHeader(input: ByteQueue): Steps<Header | undefined> {
@@ -39,45 +29,17 @@ function* readHeader(input: ByteQueue): Steps<Header | undefined> {
   return headerOf(encoded, damaged)
 }
 
-export function* decoded(input: ByteQueue, context: StageContext, filter: Filter = {}): Records {
-  const messenger = new Messenger(filter, context)
+export function* decoded(input: ByteQueue, context: StageContext): Records {
   for (let header; (header = yield* readHeader(input));) {
     context.countEntry()
-    const isWanted = !(yield* messenger.send('extractBegin', header))
-    if (isWanted) yield { kind: 'header', header }
-    else yield* context.pause()
-    for (const { key, size: total } of header.blobs) {
-      for (let completed = 0; completed < total;) {
-        let bytes
-        try {
-          bytes = yield* input.takeSome(Math.min(total - completed, MAX_RECORD_SIZE))
-          if (bytes.length === 0)
-            throw truncated(header.path ? `the entry ${header.path}` : `a ${header.type} entry`, {
-              offset: input.position,
-              path: header.path,
-            })
-        } catch (error) {
-          if (isWanted && isDamage(error)) yield* messenger.send('extractFail', header, error)
-          throw error
-        }
-        completed += bytes.length
-        if (isWanted) yield { kind: 'data', header, key, bytes }
-        else input.discard(bytes)
-        if (isWanted && key === 'DAT') yield* messenger.send('decodeReading', header, { completed, total })
+    yield { kind: 'header', header }
+    for (const { key, size } of header.blobs) {
+      for (let left = size; left > 0;) {
+        const bytes = yield* input.takeSome(Math.min(left, MAX_RECORD_SIZE))
+        if (bytes.length === 0) throw truncatedEntry(header, input.position)
+        left -= bytes.length
+        yield { kind: 'data', header, key, bytes }
       }
     }
-    if (isWanted) yield* messenger.send('extractEnd', header)
   }
-}
-
-/**
- * The bytes of an uncompressed archive in, records out. {@link entries} is a comfortable way to read them.
- *
- * @example
- * await pipeline(createReadStream('site.aar'), createDecompressStream(), createDecodeStream(), createExtractStream('out'))
- */
-export function createDecodeStream(options: DecodeOptions = {}): Duplex {
-  options = checkOptions('createDecodeStream', options)
-  const filter = checkFilter(options.filter)
-  return salvaging(fromBytes('objects', options, (input, context) => decoded(input, context, filter)))
 }

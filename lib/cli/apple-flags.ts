@@ -11,7 +11,7 @@ const unsupported = new Map([
   ['master-key', NO_APPEND],
   ['main-key', NO_APPEND],
   ['enable-dedup', 'files with the same data are extracted as copies, and not as clones'],
-  ['ignore-cpio-hlc', 'cpio input is not read'],
+  ['ignore-cpio-hlc', 'the hard links of a cpio archive are always made'],
   ['check-and-fix', 'the layout of error-correcting manifests is not published'],
   ['patch', 'the layout of patches is not published'],
 ])

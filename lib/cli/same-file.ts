@@ -1,6 +1,7 @@
 // No output may be the same file as another output or an input, whatever names they have.
 import { fstatSync, readlinkSync, realpathSync, statSync, type BigIntStats } from 'node:fs'
 import { basename, dirname, isAbsolute, sep } from 'node:path'
+import { isSameFile } from '../index.js'
 import { UsageError } from './usage.js'
 
 /** A path or a descriptor. Messages use only `label`, since a secret may have been typed in place of a path. */
@@ -56,19 +57,29 @@ export function identityOf(file: string | number): string | undefined {
   return stats?.isCharacterDevice() ? undefined : `path ${futurePathOf(file)}`
 }
 
+/** The library knows spellings, and leaves out pipes and links to files that do not exist yet. */
+export function areSame({ file: one }: NamedFile, { file: other }: NamedFile): boolean {
+  const identity = identityOf(one)
+  return identity !== undefined && (identity === identityOf(other) || isSameFile(one, other))
+}
+
 export function refuseSameFiles({ inputs, outputs }: Files): void {
-  if (outputs.length === 0) return
+  // `auto` may have thousands of files, so only those that might be one are compared.
+  const written = new Map<string | undefined, NamedOutput[]>()
+  const keysOf = ({ file }: NamedFile) => [identityOf(file), basename(String(file)).normalize().toLowerCase()]
+  const outputAs = (file: NamedFile) =>
+    keysOf(file)
+      .flatMap(key => written.get(key) ?? [])
+      .find(output => areSame(output, file))
   const refuse = (one: NamedFile, other: NamedFile) =>
     new UsageError(`${one.label} and ${other.label} are the same file`)
-  const written = new Map<string | undefined, NamedOutput>()
   for (const output of outputs) {
-    const identity = identityOf(output.file)
-    const earlier = written.get(identity)
+    const earlier = outputAs(output)
     if (earlier) throw refuse(earlier, output)
-    if (identity !== undefined) written.set(identity, output)
+    for (const key of keysOf(output)) written.set(key, [...(written.get(key) ?? []), output])
   }
-  for (const input of inputs) {
-    const output = written.get(identityOf(input.file))
+  for (const input of outputs.length > 0 ? inputs : []) {
+    const output = outputAs(input)
     // One socket carries both directions.
     if (output && output.mayReplace !== input && !statsOf(input.file)?.isSocket()) throw refuse(output, input)
   }

@@ -1,5 +1,5 @@
 // Files that hold keys and passwords. A name that cannot be opened may be the secret itself, so it is never shown.
-import { rmSync, writeFileSync } from 'node:fs'
+import { closeSync, fsyncSync, openSync, rmSync, writeFileSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { readKeyFile, readPasswordFile } from '../index.js'
 import type { Run } from './run.js'
@@ -23,6 +23,20 @@ export async function readSecret(flag: string, file: string): Promise<Buffer | s
 /** The files that were created, and a test of whether an archive may depend on each. */
 const saved = new Map<string, () => boolean>()
 
+/** Some disks cannot sync, and Node's permission model does not. */
+function writeSynced(file: string, text: string): void {
+  const descriptor = openSync(file, 'wx', 0o600)
+  try {
+    writeFileSync(descriptor, text)
+    fsyncSync(descriptor)
+  } catch (error) {
+    const { code = '', syscall } = error as NodeJS.ErrnoException
+    if (syscall === 'write' || !['EINVAL', 'ENOTSUP', 'ENOSYS', 'ERR_ACCESS_DENIED'].includes(code)) throw error
+  } finally {
+    closeSync(descriptor)
+  }
+}
+
 /** A file that exists may be the only key to other archives, so it is never replaced. */
 export function saveSecret(run: Run, flag: string, file: string, text: string): void {
   const archives = run.files.outputs.filter(({ isSecret }) => !isSecret)
@@ -30,7 +44,7 @@ export function saveSecret(run: Run, flag: string, file: string, text: string): 
   const before = identities()
   saved.set(file, () => run.hasFinished || identities() !== before)
   try {
-    writeFileSync(file, text, { flag: 'wx', mode: 0o600, flush: true })
+    writeSynced(file, text)
   } catch (error) {
     const { code, syscall } = error as NodeJS.ErrnoException
     if (syscall === 'open') saved.delete(file)

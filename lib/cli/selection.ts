@@ -187,7 +187,10 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
     searchPruneDirectory: path => verdict(mayHoldSelected(path)),
     searchExclude: (path, type) => verdict(isSelected(path, type)),
   }
-  const convertFilter: Filter = { convertExclude: ({ path, type }) => verdict(isSelected(path, type)) }
+  const convertFilter: Filter = {
+    convertExclude: ({ path, type }) => verdict(isSelected(path, type)),
+    searchPruneDirectory: path => verdict(mayHoldSelected(path)),
+  }
   const selectsAll = !includesPaths && rules.length === 0
   return {
     ...(selectsAll

@@ -44,7 +44,7 @@ export function detect(head: Buffer, algorithm: Algorithm | undefined): Format {
   if (algorithm === 'zlib' || algorithm === 'lzvn') {
     return { kind: 'bare', signature: undefined, decoder: formatOf('bare', algorithm) }
   }
-  if (signature === 'archive') return { kind: 'plain' }
+  if (signature === 'archive' || signature === 'cpio') return { kind: 'plain' }
 
   if (isCutMagic(head)) throw truncatedMagic(head)
   if (algorithm) throw unknownFormat(head, `${algorithm} data`)

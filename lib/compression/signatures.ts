@@ -12,13 +12,18 @@ const signatures = {
   zlib: { magics: [], is: 'compressed with zlib' },
   bzip2: { magics: ['BZh'], is: 'compressed with bzip2' },
   archive: { magics: ['AA01', 'YAA1'], is: 'an Apple Archive that is neither compressed nor encrypted' },
+  cpio: { magics: ['070707', '070701', '070702'], is: 'a cpio archive that is not compressed' },
+  'binary cpio': {
+    magics: ['\xc7\x71', '\x71\xc7'],
+    is: 'a cpio archive in the old binary format, which is not supported',
+  },
   encrypted: { magics: ['AEA1'], is: 'an Apple Encrypted Archive: decrypt it first' },
   'lz4-frame': {
     magics: ['\x04\x22\x4d\x18'],
     is: "a standard LZ4 frame, and not Apple's: open it with the lz4 command",
   },
   zip: { magics: ['PK\x03\x04', 'PK\x05\x06'], is: 'a zip, probably an Android .aar: open it with unzip' },
-  xar: { magics: ['xar!'], is: 'a xar archive, such as a .pkg or .xip: take the Payload or Content out of it first' },
+  xar: { magics: ['xar!'], is: 'a xar archive, such as a .pkg or .xip: extract it instead' },
   html: { magics: [], is: 'an HTML or XML page, probably an error from a server: check the download' },
 }
 

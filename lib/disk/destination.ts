@@ -22,6 +22,7 @@ export interface Placed {
   isCopy?: boolean
 }
 
+const OWNER_WRITE = 0o200
 const OWNER_ALL = 0o700
 const DEFAULT_DIRECTORY_MODE = 0o777
 
@@ -120,6 +121,11 @@ export class Destination extends Tree {
     return this.#displaced.has(path)
   }
 
+  /** Whether `path` is a regular file that this run wrote under that name. */
+  isExtracted(path: ByteString): boolean {
+    return this.hasWritten(path) && !this.isDisplaced(path) && this.look(path)?.isFile() === true
+  }
+
   warnOfCollision(earlier: ByteString, later: ByteString, outcome = 'the later one is kept'): void {
     const message = `${textOf(earlier)} and ${textOf(later)} are one name on this disk: ${outcome}`
     this.warn(unsupported(message, { path: textOf(earlier) }))
@@ -169,6 +175,17 @@ export class Destination extends Tree {
 
   setAttributes(entry: Placed, isLink = false): void {
     for (const warning of this.applyAttributes(entry, isLink)) this.warn(warning)
+  }
+
+  /** For a file or a directory that may have its mode already. Its owner must be allowed to write meanwhile. */
+  addXattrs(entry: Placed): void {
+    const { mode } = fs.lstatSync(this.locate(entry.path))
+    const setMode = (bits: number) =>
+      new Refusals('').attempt('mode', () => fs.chmodSync(this.locate(entry.path), bits))
+    const isUnlocked = (mode & OWNER_WRITE) === 0 && setMode(mode | OWNER_WRITE)
+    const warnings = this.applyAttributes(entry)
+    if (isUnlocked) setMode(mode)
+    for (const warning of warnings) this.warn(warning)
   }
 
   /** For an entry that has extended attributes. If none at all can be set, that gets one warning. */

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import type { Duplex } from 'node:stream'
 import { checkChoice, checkInteger } from '../errors.js'
 import { checkOptions } from '../options.js'
@@ -57,7 +58,8 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)
   const protectedInodes = protectedFiles.flatMap(file => identityOf(file) ?? [])
-  const rules = { sparse, overwrite, protectedInodes }
+  const protectedPaths = protectedFiles.filter(file => typeof file === 'string').map(path => resolve(path))
+  const rules = { sparse, overwrite, protectedInodes, protectedPaths }
   const { root } = new Tree(directory)
 
   let outcomes: Outcomes | undefined

@@ -15,7 +15,7 @@ import { FileThreads } from './file-threads.js'
 import { Files } from './files.js'
 import { Links } from './links.js'
 import type { Outcomes, Results } from './outcomes.js'
-import { safePath, unsafePath, type PathRules } from './safe-path.js'
+import { parentOf, safePath, unsafePath, type PathRules } from './safe-path.js'
 import { WriteQueue } from './write-queue.js'
 
 export interface ExtractionSettings extends AttributeRules {
@@ -116,6 +116,7 @@ export class Extraction {
     if (type === 'metadata') refusePatch(header)
     const path = type === 'metadata' ? undefined : safePath(stringOf(header, 'PAT') ?? '', pathRules)
     if (path === undefined) return yield* this.#queue.after(() => outcomes.end(header, 'skipped'))
+    if (header.isAttributesOnly) return yield* this.#addAttributes({ header, path, attributes: {} })
     if (type !== 'file' && type !== 'directory' && type !== 'symlink' && type !== 'hardlink') {
       throw unsupported(`${header.path} is of the type ${type}, which Node cannot make`, { path: header.path })
     }
@@ -197,6 +198,19 @@ export class Extraction {
     }
     if (blobs.ACL && messenger.wants('extractACL'))
       yield* messenger.send('extractACL', entry.header, parseACL(blobs.ACL))
+  }
+
+  /** Only what this run has made gets them.  */
+  *#addAttributes(entry: Placed): Results {
+    const { destination, outcomes } = this.#settings
+    const { header, path } = entry
+    yield* this.#endAttributes(entry, {})
+    yield* this.#queue.waitFor(path)
+    const isDirectory = destination.isDirectory(path) && destination.mayChange(path)
+    const isFile = destination.isDirectory(parentOf(path)) && destination.isExtracted(path)
+    if (this.#links.isReserved(path)) this.#links.addAttributes(entry)
+    else if (isDirectory || isFile) destination.addXattrs(entry)
+    yield* this.#queue.after(() => outcomes.end(header))
   }
 
   *#makeDirectory({ header, path, attributes, xattrs }: Placed): Results {

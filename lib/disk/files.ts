@@ -114,7 +114,7 @@ export class Files {
       }
     }
     try {
-      yield* this.write({ ...entry, isCopy: true }, { size, nextPiece })
+      yield* this.write({ ...entry, isCopy: true }, { size, nextPiece, end: () => close(contents) })
     } finally {
       yield* close(contents)
     }

@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import { ArchiveError, codeOf, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
-import { pathLike, textOf, type ByteString } from '../records/byte-string.js'
+import { pathLike, type ByteString } from '../records/byte-string.js'
 import { stringOf } from '../records/header.js'
 import type { Held } from '../records/held.js'
 import type { StageContext } from '../streams/context.js'
@@ -11,7 +11,7 @@ import type { Destination, Placed } from './destination.js'
 import type { Files } from './files.js'
 import { follow, leadsOutside, type Probe } from './link-target.js'
 import type { Outcomes, Results } from './outcomes.js'
-import { safePath, unsafePath, type PathRules } from './safe-path.js'
+import { ExternalLink, safePath, unsafePath, type PathRules } from './safe-path.js'
 import { areOneFile, ByFoldedPath } from './spellings.js'
 import type { WriteQueue } from './write-queue.js'
 import { heldSizeOf, LINKS_HAVE_XATTRS, readXattrs } from './xattrs.js'
@@ -68,6 +68,13 @@ export class Links {
       this.#linksTo.add(pending.source, pending)
   }
 
+  addAttributes({ header, path, xattrs }: Placed): void {
+    const pending = this.#pending.get(path)
+    if (!pending || (pending.kind === 'symlink' && !LINKS_HAVE_XATTRS)) return
+    this.#settings.held.add(header, heldSizeOf(xattrs))
+    pending.xattrs = xattrs
+  }
+
   /** The last entry of a name wins, also over one that was still to be made. */
   release(path: ByteString): Results {
     for (const earlier of this.#spellings.get(path)) {
@@ -88,7 +95,7 @@ export class Links {
   *beforeReplacing(path: ByteString): Results {
     for (const link of this.#linksTo.get(path)) {
       const source = link.source as ByteString
-      if (this.#pending.has(source) || !this.#isExtracted(source)) continue
+      if (this.#pending.has(source) || !this.#settings.destination.isExtracted(source)) continue
       this.#linksTo.delete(source, link)
       yield* this.#settings.queue.drain()
       if (this.#pending.get(link.path) === link) yield* this.#makeHardLink(link)
@@ -124,11 +131,6 @@ export class Links {
 
   #all<Kind extends Pending['kind']>(kind: Kind): OfKind<Kind>[] {
     return [...this.#pending.values()].filter((entry): entry is OfKind<Kind> => entry.kind === kind)
-  }
-
-  #isExtracted(path: ByteString): boolean {
-    const { destination } = this.#settings
-    return destination.hasWritten(path) && !destination.isDisplaced(path) && destination.look(path)?.isFile() === true
   }
 
   *#makeMembers(): Results {
@@ -172,7 +174,7 @@ export class Links {
     if (yield* this.#yieldsToRival(link)) return
     try {
       // A file whose name a later link has reserved is as good as replaced.
-      if (!source || this.#pending.has(source) || !this.#isExtracted(source)) {
+      if (!source || this.#pending.has(source) || !this.#settings.destination.isExtracted(source)) {
         throw unsafePath(path, 'it is a hard link to something that is not a file extracted with it')
       }
       if (!files.link(source, link)) {
@@ -260,9 +262,6 @@ export class Links {
 
   #refuseExternal(path: ByteString, target: ByteString, followed = target, probe = this.#probe): void {
     if (this.#settings.allowExternalLinks || !leadsOutside(path, followed, probe, process.platform)) return
-    throw unsafePath(
-      path,
-      `its target ${textOf(target)} is outside the destination: set allowExternalLinks to allow that`,
-    )
+    throw new ExternalLink(path, target)
   }
 }

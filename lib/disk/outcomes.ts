@@ -1,8 +1,9 @@
 import { ArchiveError, codeOf, isDamage } from '../errors.js'
 import type { Messenger } from '../records/filter.js'
-import type { Header } from '../records/header.js'
+import { mayLeadOutside, type Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
+import { ExternalLink } from './safe-path.js'
 
 /** What became of one entry. */
 export interface ExtractResult {
@@ -57,13 +58,17 @@ export class Outcomes {
 
   *end(header: Header, status: 'extracted' | 'skipped' = 'extracted'): Results {
     yield* this.#messenger.send('extractEnd', header)
-    if (status === 'extracted') this.extracted++
+    if (status === 'extracted' && !header.isAttributesOnly) this.extracted++
     yield* this.record(header, status)
   }
 
   /** A failure that the stream does not survive stops it, so that no other entry is blamed on the way out. */
   *fail(header: Header, error: unknown, { isAlone = false } = {}): Results {
     this.#context.throwIfStopped()
+    if (error instanceof ExternalLink && mayLeadOutside(header)) {
+      this.#context.warn(error)
+      return yield* this.end(header, 'skipped')
+    }
     yield* this.#messenger.send('extractFail', header, error as Error)
     const isHeard = this.#messenger.wants('extractFail')
     if (isDamage(error) || (isAlone && !isHeard && isEntryFailure(error))) this.deferred ??= error

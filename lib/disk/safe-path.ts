@@ -20,6 +20,14 @@ export function unsafePath(path: ByteString, why: string): ArchiveError {
   return new ArchiveError('AAR_UNSAFE_PATH', `${text || 'The root entry'} is refused: ${why}`, { path: text })
 }
 
+/** A class of its own, since in a package or a disk image such a link is only skipped. */
+export class ExternalLink extends ArchiveError {
+  constructor(path: ByteString, target: ByteString) {
+    const why = `its target ${textOf(target)} is outside the destination: set allowExternalLinks to allow that`
+    super('AAR_UNSAFE_PATH', unsafePath(path, why).message, { path: textOf(path) })
+  }
+}
+
 function windowsFault(name: ByteString): string | undefined {
   if ([...name].some(character => character < ' ' || '\\:*?"<>|'.includes(character))) {
     return 'a name holds a character that Windows reserves, such as a backslash or a colon'

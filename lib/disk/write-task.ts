@@ -5,7 +5,7 @@ import { toFailure, type Failure, type Task } from '../parallel/task.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { damagedData, Digests, mismatchOf, type DigestValues } from '../records/digests.js'
-import { inodeOf } from '../streams/same-file.js'
+import { areSpellingsOfOneName, inodeOf } from '../streams/same-file.js'
 import { removeQuietly } from '../streams/temporary-files.js'
 import { filledRanges } from '../streams/write-parts.js'
 import {
@@ -41,6 +41,8 @@ export interface WriteRules {
   sparse: boolean
   overwrite: boolean
   protectedInodes: string[]
+  /** The same files, for a disk whose inode numbers tell nothing. */
+  protectedPaths: string[]
 }
 
 /** What became of a file. For most there is nothing to say. */
@@ -66,8 +68,10 @@ export function checkReplaceable(rules: WriteRules, path: ByteString, isOurs: bo
   if (!found || found.isDirectory()) return false
   if (isOurs) return true
   if (!rules.overwrite) throw fileExists(location.toString())
-  if (rules.protectedInodes.includes(inodeOf(found)))
-    throw unsafePath(path, 'it would replace an input of this extraction')
+  const isProtected =
+    rules.protectedInodes.includes(inodeOf(found)) ||
+    rules.protectedPaths.some(other => areSpellingsOfOneName(location.toString(), other))
+  if (isProtected) throw unsafePath(path, 'it would replace an input of this extraction')
   return true
 }
 

@@ -63,14 +63,15 @@ export function readXattrs(
   let names: string[] = []
   try {
     names = xattr.listAttributesSync(path)
-  } catch {
-    // If the file itself cannot be read, that is reported when it is opened.
+  } catch (error) {
+    // A file that has gone is reported when it is opened.
+    if (!/not supported|no such file/i.test((error as Error).message)) onUnreadable?.('list', error as Error)
   }
   for (const name of names) {
     try {
       if (!name.startsWith(PREFIX)) continue
       const value = xattr.getAttributeSync(path, name)
-      if (!value) throw new Error('it has no value')
+      if (!value) throw new Error('it could not be read')
       attributes.set(name.slice(PREFIX.length), value)
     } catch (error) {
       onUnreadable?.(name.slice(PREFIX.length), error as Error)

@@ -17,6 +17,7 @@ import { run, Wait, type Steps } from '../streams/steps.js'
 import { NoConflicts } from './guards.js'
 import { openInput, openRanges, originalAt } from './input.js'
 import { runJob, type Job, type Stream, type Summary } from './job.js'
+import { archive as appleArchive } from './layers.js'
 import { recordsIn } from './reading.js'
 import { needsEncrypting, type WrapOptions } from './wrapping.js'
 import { createArchive, guardsFor, treeRecords, writeWithManifest, type CreateArchiveOptions } from './write-archive.js'
@@ -114,9 +115,12 @@ export async function appendArchive(directory: string, file: string, options: Ap
         'A key was given, but the archive is not encrypted: write a new archive, or convert this one',
       )
     }
-    const { threads, limits } = options
-    const oldRecords = async () =>
-      (await recordsIn(job, await openInput(job, archive, job.contextFor()), { threads, limits })).records
+    const [old, { threads, limits }] = [archive, options]
+    async function oldRecords(): Promise<Records> {
+      const { records, format } = await recordsIn(job, await openInput(job, old, job.contextFor()), { threads, limits })
+      if (format !== appleArchive) throw unsupported('Only an Apple Archive can be appended to: convert this one first')
+      return records
+    }
     const conflicts = new NoConflicts(options)
     const firstCluster = await run(
       checkWhole(converter({ checksAll: true })(await oldRecords(), job.contextFor()), conflicts),

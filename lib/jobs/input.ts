@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import type { Readable } from 'node:stream'
 import { peekSignature } from '../compression/signatures.js'
+import { KiB } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
@@ -73,6 +74,13 @@ export async function* interruptible(chunks: AsyncIterable<unknown>, context: St
   }
 }
 
+/** The first piece is short, since what it shows may lead to reading at an offset instead. */
+async function* piecesOf(reader: RangeReader): AsyncIterable<Buffer> {
+  const split = Math.min(reader.size, 64 * KiB)
+  yield* rangeOf(reader, 0, split)
+  yield* rangeOf(reader, split, reader.size)
+}
+
 /** `context` counts the bytes that are read in one pass. */
 export async function openInput(
   job: Job,
@@ -106,7 +114,7 @@ export async function openInput(
     return { bytes: queueOf(job, counted(interruptible(stream, context))), context }
   }
   const reader = await openRanges(job, input)
-  const bytes = queueOf(job, counted(interruptible(rangeOf(reader, 0, reader.size), context), reader.size))
+  const bytes = queueOf(job, counted(interruptible(piecesOf(reader), context), reader.size))
   return { bytes, ranges: () => Promise.resolve(reader), context }
 }
 

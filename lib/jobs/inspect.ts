@@ -6,7 +6,7 @@ import type { Layer, UnwrapOptions } from './layers.js'
 import { layersOf, type Found } from './reading.js'
 
 async function dataLayer({ bytes, head, format }: Found): Promise<Layer> {
-  for await (const chunk of bytes.rest()) bytes.discard(chunk)
+  await bytes.discardRest()
   const signature = format ? undefined : signatureOf(head)
   return { kind: 'data', size: bytes.position, description: signature && describeSignature(signature) }
 }

@@ -7,6 +7,7 @@ import { isCompressed } from '../compression/detect.js'
 import { blockRanges } from '../compression/pbz-range.js'
 import { parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
+import { cpioRecords } from '../cpio/decode.js'
 import { readDmgInfo, type DmgInfo } from '../dmg/info.js'
 import { hasTrailer } from '../dmg/layout.js'
 import { decrypted } from '../encryption/decrypt.js'
@@ -23,9 +24,12 @@ import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
 import { run, type Steps } from '../streams/steps.js'
 import type { Content } from './input.js'
+import { describePackage, type PackageInfo } from './package-info.js'
+import { packageRecords, type PackageOptions } from './packages.js'
 
 /** How the layers around an archive are opened. With a key, input that is not encrypted is an error. */
-export interface UnwrapOptions extends DecryptOptions, DecompressOptions {}
+export interface UnwrapOptions
+  extends DecryptOptions, DecompressOptions, Pick<PackageOptions, 'expand' | 'spoolDirectory'> {}
 
 /** One layer of a file. */
 export type Layer =
@@ -33,6 +37,8 @@ export type Layer =
   | { kind: 'blocks'; algorithm: Algorithm; blockSize: number }
   | { kind: 'compressed'; format: string }
   | { kind: 'archive'; magic: string; entries: number; size: number }
+  | { kind: 'cpio'; entries: number; size: number }
+  | { kind: 'package'; package: PackageInfo }
   | { kind: 'disk image'; image: DmgInfo }
   /** The innermost bytes, which are none of the others. `description` says what they look like, if anything. */
   | { kind: 'data'; size: number; description: string | undefined }
@@ -42,6 +48,8 @@ export interface Opening extends Content {
   /** Its first bytes, which are still unread. */
   head: Buffer
   options: UnwrapOptions
+  /** Whether the data that is being read is checked by a layer, so that its entry needs no digest. */
+  coverage: { isVerified: boolean }
 }
 
 /** The ways to the bytes inside a layer. */
@@ -60,6 +68,7 @@ export interface Format {
   /** For {@link inspect}. The bytes of a wrapper stay unread. Nothing means that this is not the format after all. */
   describe(layer: Opening): Promise<Layer | undefined>
   unwrap?(layer: Opening): Inside
+  /** `filter` may tell it which directories to leave unread. */
   records?(layer: Opening, filter: Filter): Records
 }
 
@@ -89,12 +98,12 @@ const blocks: Format = {
   }),
 }
 
-function* tally(records: Records): Steps<Layer> {
-  const layer = { kind: 'archive' as const, magic: '', entries: 0, size: 0 }
+function* tally(records: Records): Steps<{ magic: string; entries: number; size: number }> {
+  const layer = { magic: '', entries: 0, size: 0 }
   const reader = new RecordReader(records)
   for (let header; (header = yield* reader.nextHeader());) {
     layer.magic ||= header.magic
-    layer.entries++
+    if (!header.isAttributesOnly) layer.entries++
     layer.size += header.size
   }
   return layer
@@ -102,8 +111,33 @@ function* tally(records: Records): Steps<Layer> {
 
 export const archive: Format = {
   recognises: ({ head }) => signatureOf(head) === 'archive',
-  describe: ({ bytes, context }) => run(tally(decoded(bytes, context))),
-  records: ({ bytes, context }, filter) => decoded(bytes, context, filter),
+  describe: async ({ bytes, context }) => ({ kind: 'archive', ...(await run(tally(decoded(bytes, context)))) }),
+  records: ({ bytes, context }) => decoded(bytes, context),
+}
+
+const cpio: Format = {
+  recognises: ({ head }) => signatureOf(head) === 'cpio',
+  async describe({ bytes, context, options }) {
+    const { entries, size } = await run(tally(cpioRecords(bytes, context, options)))
+    return { kind: 'cpio', entries, size }
+  },
+  records({ bytes, head, context, options, coverage }) {
+    coverage.isVerified ||= head.toString('latin1', 0, 6) === '070702'
+    return cpioRecords(bytes, context, options)
+  },
+}
+
+const xar: Format = {
+  recognises: ({ head }) => signatureOf(head) === 'xar',
+  describe: async ({ bytes, context, options }) => ({
+    kind: 'package',
+    package: await run(describePackage(bytes, context, options)),
+  }),
+  records({ bytes, ranges, context, options, coverage }, filter) {
+    const isInsideVerified = coverage.isVerified
+    const onData = (isChecked: boolean) => (coverage.isVerified = isInsideVerified || isChecked)
+    return packageRecords(bytes, context, { ...options, filter, ranges, onData })
+  },
 }
 
 const diskImage: Format = {
@@ -142,4 +176,4 @@ const compressed: Format = {
 }
 
 /** The first that recognises a layer reads it. A disk image starts with a compressed chunk, so it comes before those. */
-export const formats: readonly Format[] = [encrypted, blocks, archive, diskImage, compressed]
+export const formats: readonly Format[] = [encrypted, blocks, archive, cpio, xar, diskImage, compressed]

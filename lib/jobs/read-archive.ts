@@ -5,10 +5,10 @@ import { ArchiveError } from '../errors.js'
 import { resolveLimits } from '../limits.js'
 import type { Callee } from '../options.js'
 import { entriesOf, type Entry } from '../records/entries.js'
-import { checkFilter } from '../records/filter.js'
+import { checkFilter, type Filter } from '../records/filter.js'
 import type { Header } from '../records/header.js'
 import { Held } from '../records/held.js'
-import type { Records } from '../records/records.js'
+import { passingSkips, type Records } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import { close, Wait } from '../streams/steps.js'
 import { openInput, type Input } from './input.js'
@@ -43,20 +43,20 @@ export async function openRecords(job: Job, input: Input, options: ReadOptions &
   const { context } = content
   const bounds = { threads, limits, maxOutputLength }
   let records
-  let isVerified = false
+  let coverage = { isVerified: false }
   if (manifest) {
     const archive = await archiveRangesIn(job, content, options)
     // The manifest of an encrypted archive may be encrypted with the same keys, or not at all.
     const listing = await recordsIn(job, await openInput(job, manifest, context), { ...options, keysAreOptional: true })
     records = throughManifest(archive, listing.records, filter, context.child(bounds))
   } else {
-    ;({ records, isVerified } = await recordsIn(job, content, options, decoding))
+    ;({ records, coverage } = await recordsIn(job, content, options, decoding))
   }
   if (flatten || changesEntries(options)) {
     const converting = context.child({ ...bounds, ...job.reporting('entries') })
-    records = convert(counted(records, converting), converting)
+    records = convert(passingSkips(records, counted(records, converting)), converting)
   }
-  return { records, context, isVerified }
+  return { records, context, coverage }
 }
 
 function* counted(records: Records, context: StageContext): Records {
@@ -77,6 +77,12 @@ export async function recordStream(...parameters: Parameters<typeof openRecords>
   return parameters[0].source('objects', context, () => records)
 }
 
+/** For a job whose last stage sends the messages that it shares with a decoder. */
+export const readingFilter = (filter: Filter | undefined): Filter => ({
+  decodeReading: filter?.decodeReading?.bind(filter),
+  searchPruneDirectory: filter?.searchPruneDirectory?.bind(filter),
+})
+
 /**
  * Extracts an archive, whatever layers are around it.
  *
@@ -89,7 +95,7 @@ export function extractArchive(input: Input, directory: string, options: Extract
     const protectedFiles = [...(options.protectedFiles ?? []), input, options.manifest] as string[]
     const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, protectedFiles }))
     // The messages that a decoder and an extractor share are the extractor's.
-    const decoding = { decodeReading: options.filter?.decodeReading?.bind(options.filter) }
+    const decoding = readingFilter(options.filter)
     await job.run([
       await recordStream(job, input, { ...options, flatten: changesEntries(options) }, decoding),
       extractor,
@@ -122,7 +128,8 @@ function entriesFor(callee: Callee, input: Input, options: ReadOptions): AsyncGe
 export async function listArchive(input: Input, options: ReadOptions = {}): Promise<Header[]> {
   const headers: Header[] = []
   let held: Held | undefined
-  for await (const { header } of entriesFor('listArchive', input, options))
-    headers.push((held ??= new Held(resolveLimits(options.limits))).add(header))
+  for await (const { header } of entriesFor('listArchive', input, options)) {
+    if (!header.isAttributesOnly) headers.push((held ??= new Held(resolveLimits(options.limits))).add(header))
+  }
   return headers
 }

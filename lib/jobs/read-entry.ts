@@ -2,7 +2,7 @@ import type { OutputLengthOptions } from '../compression/buffers.js'
 import { withSlashes } from '../disk/portable.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
-import { toByteString } from '../records/byte-string.js'
+import { toByteString, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { Digests } from '../records/digests.js'
 import { entryOver, refuseAbsentData, type Entry } from '../records/entries.js'
@@ -27,8 +27,15 @@ async function hold(entry: Entry, options: ReadEntryOptions): Promise<Held> {
 }
 
 /** `maxOutputLength` bounds the entry that is held, and not all that is decoded on the way to it. */
-function entriesWhere(input: Input, options: ReadEntryOptions, isWanted: (header: Header) => boolean) {
-  const filter = { convertExclude: (header: Header) => (isWanted(header) ? 'ok' : 'skip') }
+function entriesWhere(
+  input: Input,
+  options: ReadEntryOptions,
+  isWanted: (header: Header) => boolean,
+  paths?: ByteString[],
+) {
+  const mayHold = (directory: string) => paths?.some(path => path.startsWith(`${toByteString(directory)}/`)) ?? true
+  const searchPruneDirectory = (directory: string) => (mayHold(directory) ? 'ok' : 'skip')
+  const filter = { convertExclude: (header: Header) => (isWanted(header) ? 'ok' : 'skip'), searchPruneDirectory }
   return archiveEntries(input, { ...options, maxOutputLength: undefined, filter })
 }
 
@@ -77,7 +84,12 @@ export async function readEntry(
   const isItself = (header: Header) => wanted.includes(stringOf(header, 'PAT') ?? '/')
   options = checkOptions('readEntry', options)
   let found: Held | undefined
-  for await (const entry of entriesWhere(input, options, isItself)) {
+  for await (const entry of entriesWhere(
+    input,
+    options,
+    isItself,
+    wanted.map(path => `${path}/`),
+  )) {
     found = await hold(entry, options)
     break
   }

@@ -9,9 +9,10 @@ import {
   unknownFormat,
 } from '../compression/signatures.js'
 import type { DecryptOptions } from '../encryption/unlock.js'
-import { ArchiveError, invalidArgument } from '../errors.js'
+import { ArchiveError, checkChoice, invalidArgument } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { limitsOf } from '../options.js'
+import { announced } from '../records/announced.js'
 import type { Filter } from '../records/filter.js'
 import type { Records } from '../records/records.js'
 import type { RangeReader } from '../streams/random-access.js'
@@ -27,12 +28,12 @@ export interface Reading extends UnwrapOptions {
 }
 
 /** A layer, and its format if it has one that we know. */
-export type Found = Opening & { format: Format | undefined; outer: Format | undefined; isVerified: boolean }
+export type Found = Opening & { format: Format | undefined; outer: Format | undefined }
 
 export interface Contents {
   records: Records
-  /** A layer checks every byte of the data, so entries need no digests. */
-  isVerified: boolean
+  coverage: Opening['coverage']
+  format: Format
 }
 
 /** Encryption, compression and the archive itself are the usual layers, which `limits.nesting` does not count. */
@@ -70,18 +71,19 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
   const { threads, keysAreOptional, isRanged } = options
   const limits = limitsOf(options)
   checkAlgorithm(options.algorithm)
+  checkChoice('expand', options.expand ?? true, [true, false])
   let { bytes, ranges } = input
-  let isVerified = false
+  const coverage = { isVerified: false }
   for (let outer: Format | undefined, depth = 1; ; depth++) {
     checkLimit(limits, 'nesting', depth - USUAL_LAYERS, 'The number of extra layers')
     const head = isRanged ? await (await ranges?.())?.read(0, PAGE_SIGNATURE_SIZE) : await peekSignature(bytes)
     if (!head) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected pbz blocks: only they can be read at an offset')
-    const layer = { bytes, ranges, head, options, context: input.context.child({ threads, limits }) }
+    const layer = { bytes, ranges, head, options, coverage, context: input.context.child({ threads, limits }) }
     // An empty input is a failed download, but an empty payload is an archive with no entries.
     let format = outer && head.length === 0 ? undefined : await recognise(layer)
     if (!outer && !keysAreOptional && hasKeys(options)) format = insistOnEncryption(format, head)
-    isVerified ||= format?.verifiesData ?? false
-    yield { ...layer, format, outer, isVerified }
+    coverage.isVerified ||= format?.verifiesData ?? false
+    yield { ...layer, format, outer }
     if (!format?.unwrap) return
     ;({ bytes, ranges } = contentInside(job, layer, format.unwrap(layer)))
     if (!format.isEncrypted) options = { ...options, algorithm: undefined }
@@ -102,12 +104,14 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
 /** Opens all layers, so that a wrong key or format fails before anything is written. `filter` is the decoder's. */
 export async function recordsIn(job: Job, input: Content, options: Reading, filter: Filter = {}): Promise<Contents> {
   const layer = await innermostLayer(job, input, options)
-  return { records: layer.format.records?.(layer, filter) as Records, isVerified: layer.isVerified }
+  const records = layer.format.records?.(layer, filter) as Records
+  return { records: announced(records, layer.context, filter), coverage: layer.coverage, format: layer.format }
 }
 
 /** The bytes of the Apple Archive in an input, at any offset. */
 export async function archiveRangesIn(job: Job, input: Content, options: Reading): Promise<RangeReader> {
   if (!input.ranges) throw invalidArgument('With a manifest, the archive must be a file or a random-access source')
-  const { ranges } = await innermostLayer(job, input, { ...options, isRanged: true })
+  const { ranges, format } = await innermostLayer(job, input, { ...options, isRanged: true })
+  if (format !== archive) throw invalidArgument('Only an Apple Archive can be read through a manifest')
   return ranges?.() as Promise<RangeReader>
 }

@@ -12,7 +12,7 @@ import { run, type Steps } from '../streams/steps.js'
 import { noOrphans } from './guards.js'
 import type { Input } from './input.js'
 import { runJob, type Summary } from './job.js'
-import { openRecords, type ReadOptions } from './read-archive.js'
+import { openRecords, readingFilter, type ReadOptions } from './read-archive.js'
 
 /** What {@link testArchive} has found in an archive that passed. */
 export interface TestSummary extends Summary {
@@ -80,7 +80,12 @@ class SharedDigests {
   }
 }
 
-function* testEntries(reader: RecordReader, messenger: Messenger, context: StageContext, isVerified: boolean) {
+function* testEntries(
+  reader: RecordReader,
+  messenger: Messenger,
+  context: StageContext,
+  coverage: { isVerified: boolean },
+) {
   const counts = { checked: 0, unchecked: 0 }
   const orphans = noOrphans()
   const shared = new SharedDigests(context.limits)
@@ -94,7 +99,7 @@ function* testEntries(reader: RecordReader, messenger: Messenger, context: Stage
     // A file in a cluster may have its data with another, where it is counted.
     const isEmpty = header.size === 0 && (header.has('DAT') || !storedDigests(header))
     if (header.type !== 'file' || isEmpty || (!header.has('DAT') && clustersOf(header).length > 0)) continue
-    counts[header.has('DAT') && (isVerified || storedDigests(header)) ? 'checked' : 'unchecked']++
+    counts[header.has('DAT') && (coverage.isVerified || storedDigests(header)) ? 'checked' : 'unchecked']++
   }
   for (const [header, damage] of shared.damaged()) {
     yield* messenger.send('extractFail', header, damage)
@@ -114,10 +119,15 @@ function* testEntries(reader: RecordReader, messenger: Messenger, context: Stage
  */
 export function testArchive(input: Input, options: ReadOptions = {}): Promise<TestSummary> {
   return runJob('testArchive', options, [input, options?.manifest], async (job, options) => {
-    const { records, isVerified } = await openRecords(job, input, { ...options, flatten: true }, {})
+    const { records, coverage } = await openRecords(
+      job,
+      input,
+      { ...options, flatten: true },
+      readingFilter(options.filter),
+    )
     const context = job.contextFor()
     const messenger = new Messenger(checkFilter(options.filter), context)
-    const counts = await run(testEntries(new RecordReader(records), messenger, context, isVerified))
+    const counts = await run(testEntries(new RecordReader(records), messenger, context, coverage))
     return { ...job.summary(), ...counts }
   })
 }

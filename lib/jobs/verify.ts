@@ -93,7 +93,7 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
       removeFields: 'DAT',
       onProgress: undefined,
     })) {
-      if (header.type === 'metadata' || !select(header.path, header.type)) continue
+      if (header.type === 'metadata' || header.isAttributesOnly || !select(header.path, header.type)) continue
       const path = (stringOf(header, 'PAT') ?? '').replace(/^\.(\/|$)/, '')
       checkPathLimits(path, pathLimits)
       expected.set(path, held.add(header))

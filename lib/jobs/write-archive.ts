@@ -7,7 +7,7 @@ import { lowerLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { parseKeySet } from '../records/key-set.js'
 import type { Records } from '../records/records.js'
-import { identityOf, refuseSameFile } from '../streams/same-file.js'
+import { isSameFile, refuseSameFile } from '../streams/same-file.js'
 import { fromObjects } from '../streams/stage.js'
 import { guarding, NoConflicts, noOrphans, notEmpty, type Guard } from './guards.js'
 import { originalAt, type Input } from './input.js'
@@ -124,7 +124,7 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
     const { threads, limits, spoolDirectory, insertFields = [], removeFields = [], rename, filter, manifest } = options
     const from = checkOptions('from', options.from ?? {})
     // Only a path is replaced in one step, after the input has been read.
-    const isInPlace = typeof output === 'string' && identityOf(output) === identityOf(input)
+    const isInPlace = typeof output === 'string' && isSameFile(output, input as string)
     refuseSameFile({ output, manifest }, { input: isInPlace ? undefined : input, "input's manifest": from.manifest })
     const replaces = isInPlace ? originalAt(job, output) : undefined
 

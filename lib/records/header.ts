@@ -52,13 +52,28 @@ export function headerOf(encoded: ByteString, refuse = cannotBeMade): Header {
   return new Header(new Checked(checked(encoded, refuse)) as HeaderInit)
 }
 
+/** The links of packages and disk images that lead out are normal. That is no field, since no archive should store it. */
+const installedLinks = new WeakSet<Header>()
+
+export const markAsInstalled = (header: Header): Header => (installedLinks.add(header), header)
+
+export const mayLeadOutside = (header: Header): boolean => installedLinks.has(header)
+
+function changedCopy(header: Header, fields: ByteString[]): Header {
+  const copy = headerOf(joinFields(fields, header.magic))
+  return installedLinks.has(header) ? markAsInstalled(copy) : copy
+}
+
+/** The operation in the field `YOP` of an entry that only brings attributes. */
+export const ADD_ATTRIBUTES = 'X'.charCodeAt(0)
+
 export const encodedOf = (header: Header): ByteString => header[ENCODED]
 
 export const keysOf = (header: Header): string[] => splitFields(header[ENCODED]).map(keyOf)
 
 export function without(header: Header, keys: ReadonlySet<string>): Header {
   const fields = splitFields(header[ENCODED]).filter(field => !keys.has(keyOf(field)))
-  return headerOf(joinFields(fields, header.magic))
+  return changedCopy(header, fields)
 }
 
 /** The bytes that an entry takes in an archive, its blobs included. */
@@ -137,7 +152,7 @@ export class Header {
     if (changes.size !== undefined && this.has('SIZ')) {
       placeField(fields, encodeField({ key: 'SIZ', type: 'uint', value: changes.size }))
     }
-    return headerOf(joinFields(fields, this.magic))
+    return changedCopy(this, fields)
   }
 
   /** A copy that lacks the fields with these keys. */
@@ -230,6 +245,14 @@ export class Header {
   /** When it was last backed up. The field is `BTM`. */
   get backupTime(): Date | undefined {
     return dateOf(timeOf(this, 'BTM'))
+  }
+
+  /**
+   * Whether this entry only brings the extended attributes of an earlier one with the same path. Packages may store them
+   * long after a file or a directory.
+   */
+  get isAttributesOnly(): boolean {
+    return numberOf(this, 'YOP') === ADD_ATTRIBUTES && this.type !== 'metadata'
   }
 
   /** The named properties that are present. */

@@ -4,6 +4,8 @@ import { encodedOf, type Header } from './header.js'
 /** Real headers are no larger than this, and `limits.entries` bounds how many there are. */
 const USUAL_HEADER_SIZE = 2 * KiB
 
+const WHAT = 'The size of the attributes and long headers that are held in memory'
+
 /** Bounds what a job keeps in memory for entries that it is not done with. All of them together count as one. */
 export class Held {
   readonly #limits: Limits
@@ -16,8 +18,12 @@ export class Held {
   add(header: Header, attributeSize = 0): Header {
     const size = attributeSize + Math.max(encodedOf(header).length - USUAL_HEADER_SIZE, 0)
     if (size === 0) return header
-    const what = 'The size of the attributes and long headers that are held in memory'
-    checkLimit(this.#limits, 'attributeSize', (this.#size += size), what, { path: header.path })
+    checkLimit(this.#limits, 'attributeSize', (this.#size += size), WHAT, { path: header.path })
     return header
+  }
+
+  /** Counts attributes that wait for their entry, or takes them off again with a negative size. */
+  addAttributes(size: number): void {
+    checkLimit(this.#limits, 'attributeSize', (this.#size += size), WHAT)
   }
 }

@@ -1,4 +1,4 @@
-import { describeType, invalidArgument, type ArchiveError } from '../errors.js'
+import { describeType, invalidArgument, truncated, type ArchiveError } from '../errors.js'
 import { checkLimit, KiB, type Limits } from '../limits.js'
 import { detach, release } from '../parallel/buffers.js'
 import { close, Wait, type Steps } from '../streams/steps.js'
@@ -35,6 +35,26 @@ export const MAX_RECORD_SIZE = 256 * KiB
 /** What every container gives, and every consumer of entries takes. */
 export type Records = Steps<void, ArchiveRecord>
 
+/** Tells the maker of some records that the rest of the current entry is not wanted. It may then leave that out. */
+export interface Skipping {
+  isSkipped: boolean
+}
+
+const skippings = new WeakMap<object, Skipping>()
+
+/** Records that let a {@link RecordReader} skip an entry without its data being read. Reset the flag at each header. */
+export function skippable(make: (skipping: Skipping) => Records, skipping: Skipping = { isSkipped: false }): Records {
+  const records = make(skipping)
+  skippings.set(records, skipping)
+  return records
+}
+
+/** For records that are those of `inner`, passed on one by one. */
+export function passingSkips(inner: object, records: Records): Records {
+  const skipping = skippings.get(inner)
+  return skipping ? skippable(() => records, skipping) : records
+}
+
 /** Bytes of any length, as data records. */
 export function* dataRecords(header: Header, key: string, bytes: Uint8Array): Records {
   const { length } = bytes
@@ -42,6 +62,10 @@ export function* dataRecords(header: Header, key: string, bytes: Uint8Array): Re
     const piece = length <= MAX_RECORD_SIZE ? bytes : bytes.subarray(start, start + MAX_RECORD_SIZE)
     yield { kind: 'data', header, key, bytes: piece }
   }
+}
+
+export function truncatedEntry({ path, type }: Header, offset: number): ArchiveError {
+  return truncated(path ? `the entry ${path}` : `a ${type} entry`, { offset, path })
 }
 
 function checkRecord(value: unknown): ArchiveRecord {
@@ -81,9 +105,17 @@ export class RecordReader {
 
   /** Discards what is left of the current entry, and returns the next header, or nothing at the end. */
   *nextHeader(): Steps<Header | undefined> {
-    while (this.#blobs.length > 0) yield* this.skipPiece()
+    const skipping = this.#blobs.length > 0 ? skippings.get(this.#records) : undefined
+    if (skipping) skipping.isSkipped = true
+    else while (this.#blobs.length > 0) yield* this.skipPiece()
+    this.#blobs = []
+    this.#received = 0
     for (let record; (record = yield* this.#next());) {
       if (record.kind === 'header') return this.#begin(record.header)
+      if (skipping) {
+        release(record.bytes)
+        continue
+      }
       if (!this.#header) throw invalidArgument('A data record came before any header record')
       if (record.bytes.length > 0) throw this.#mismatch(`more ${record.key} bytes than its header declares`)
     }
@@ -123,9 +155,15 @@ export class RecordReader {
     const blob = this.#blobs.at(-1) as BlobSize
     const path = this.#header?.path ?? ''
     checkLimit(limits, 'attributeSize', blob.size, `The size of the ${blob.key} blob of ${path}`, { path })
+    return withinLimits(yield* this.wholeBlob(), limits, path)
+  }
+
+  /** All of the blob that {@link nextKey} names, in memory of its own. The caller has checked its size. */
+  *wholeBlob(): Steps<Buffer> {
+    const blob = this.#blobs.at(-1)
     const parts: Uint8Array[] = []
-    while (this.#blobs.at(-1) === blob) parts.push(detach(yield* this.nextPiece()))
-    return withinLimits(Buffer.concat(parts), limits, path)
+    while (blob && this.#blobs.at(-1) === blob) parts.push(detach(yield* this.nextPiece()))
+    return Buffer.concat(parts)
   }
 
   /** Ends whatever is behind the reader. */

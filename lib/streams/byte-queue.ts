@@ -126,7 +126,7 @@ export class ByteQueue implements ByteSource {
 
   /** The next `length` bytes as a string with one character for each. They stay unread. Fewer only at the end. */
   *peekText(length: number): Steps<string> {
-    if (!this.#holds(length)) this.unread(yield* wait(this.readUpTo(length)))
+    if (length > 0 && !this.#holds(length)) this.unread(yield* wait(this.readUpTo(length)))
     return this.#ahead.at(-1)?.toString('latin1', 0, length) ?? ''
   }
 
@@ -146,6 +146,11 @@ export class ByteQueue implements ByteSource {
   /** For bytes that were read, and are not passed on. */
   discard(bytes: Buffer): void {
     release(bytes)
+  }
+
+  /** Reads to the end, so that the checks of the layers around these bytes count. */
+  async discardRest(): Promise<void> {
+    for await (const bytes of this.rest()) release(bytes)
   }
 
   /** To a parser, damage further out looks like an early end. This gives the error to report in place of its own. */

@@ -40,7 +40,7 @@ const exists = async (path: string) => (await fs.lstat(path).catch(orMissing)) !
 
 async function sync(file: FileHandle): Promise<void> {
   await file.sync().catch((error: unknown) => {
-    if (!['EINVAL', 'ENOTSUP', 'ENOSYS'].includes(codeOf(error) ?? '')) throw error
+    if (!['EINVAL', 'ENOTSUP', 'ENOSYS', 'ERR_ACCESS_DENIED'].includes(codeOf(error) ?? '')) throw error
   })
 }
 

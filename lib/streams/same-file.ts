@@ -1,7 +1,8 @@
 // Tells whether two names, descriptors or file streams are one file.
 import fs from 'node:fs'
-import { basename, dirname, join } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
 import { invalidArgument } from '../errors.js'
+import { removeQuietly, temporaryName } from './temporary-files.js'
 
 /** Equal for the names of one file. */
 export const inodeOf = (stats: fs.BigIntStats): string => `${stats.dev} ${stats.ino}`
@@ -39,13 +40,44 @@ export function identityOf(file: unknown): string | undefined {
   }
 }
 
+const folded = (name: string) => name.normalize().toLowerCase()
+
+/** Only trying tells whether a disk folds two spellings: the names may be new, and FUSE gives each its own inode. */
+export function areSpellingsOfOneName(one: string, other: string): boolean {
+  if (folded(basename(one)) !== folded(basename(other)) || resolve(one) === resolve(other)) return false
+  const prefix = temporaryName()
+  const [probe, lookAlike] = [one, other].map(path => join(dirname(path), prefix + basename(path).slice(0, 100))) as [
+    string,
+    string,
+  ]
+  try {
+    fs.writeFileSync(probe, '', { flag: 'wx' })
+    return fs.existsSync(lookAlike)
+  } catch {
+    return false
+  } finally {
+    removeQuietly(probe)
+  }
+}
+
+/**
+ * Whether two paths or descriptors are one regular file, or would become one: through links, or on a disk that folds case
+ * or Unicode form. For names that differ only so, it makes and removes a temporary file beside the first.
+ */
+export function isSameFile(one: string | number, other: string | number): boolean {
+  const identity = identityOf(one)
+  if (identity === undefined) return false
+  return (
+    identity === identityOf(other) ||
+    (typeof one === 'string' && typeof other === 'string' && areSpellingsOfOneName(one, other))
+  )
+}
+
 /** Fails if an output is the same file as another output or an input. The keys name the files in the message. */
 export function refuseSameFile(outputs: Record<string, unknown>, inputs: Record<string, unknown> = {}): void {
-  const written = new Map<string, string>()
-  for (const [name, file] of [...Object.entries(outputs), ...Object.entries(inputs)]) {
-    const identity = identityOf(file)
-    const other = identity && written.get(identity)
-    if (other) throw invalidArgument(`The ${other} and the ${name} are the same file`)
-    if (identity && name in outputs) written.set(identity, name)
+  const all = [...Object.entries(outputs), ...Object.entries(inputs)] as [string, string][]
+  for (const [index, [name, file]] of all.slice(0, Object.keys(outputs).length).entries()) {
+    const other = all.slice(index + 1).find(([, other]) => isSameFile(file, other))
+    if (other) throw invalidArgument(`The ${name} and the ${other[0]} are the same file`)
   }
 }

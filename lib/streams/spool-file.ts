@@ -1,12 +1,12 @@
 import { createCipheriv, randomBytes, type Cipher } from 'node:crypto'
-import fs, { type FileHandle } from 'node:fs/promises'
-import { join } from 'node:path'
+import type { FileHandle } from 'node:fs/promises'
 import pump from 'pump'
 import { Duplex, Readable } from 'streamx'
 import { truncated } from '../errors.js'
 import { KiB } from '../limits.js'
 import { free, release } from '../parallel/buffers.js'
 import type { ByteQueue } from './byte-queue.js'
+import { openNameless } from './temporary-files.js'
 import { writeFully } from './write-parts.js'
 
 /** The cipher is fastest on pieces that stay in the cache. */
@@ -101,11 +101,7 @@ export class SpoolFile extends Duplex {
   }
 
   async #store(bytes: Buffer): Promise<void> {
-    if (!this.#file) {
-      const path = join(this.#directory, `.aar-spool-${randomBytes(8).toString('hex')}`)
-      this.#file = await fs.open(path, 'wx+', 0o600)
-      await fs.unlink(path)
-    }
+    this.#file ??= await openNameless(this.#directory)
     const encrypted = this.#writeCipher.update(bytes)
     await writeFully(this.#file, encrypted, this.size)
     this.size += encrypted.length

@@ -1,5 +1,6 @@
 // Files on their way to another name. Those that are left when the process exits are removed.
 import fs from 'node:fs'
+import { join } from 'node:path'
 
 const PREFIX = `.aar-${Math.random().toString(36).slice(2)}-`
 let count = 0
@@ -15,6 +16,19 @@ export function removeQuietly(location: string | Buffer): void {
     fs.unlinkSync(location)
   } catch {
     // It is gone already, or the error that led here matters more.
+  }
+}
+
+/** A private file that has no name once it is open, so not even a kill leaves it behind. */
+export async function openNameless(directory: string): Promise<fs.promises.FileHandle> {
+  const path = join(directory, `.aar-spool-${Math.random().toString(36).slice(2)}`)
+  const file = await fs.promises.open(path, 'wx+', 0o600)
+  try {
+    await fs.promises.unlink(path)
+    return file
+  } catch (error) {
+    await file.close()
+    throw error
   }
 }
 

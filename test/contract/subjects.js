@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path'
 import * as aar from 'aar-stream'
 import { inChunksOf, noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
+import { cpio, xar, xip } from '../support/packages.js'
 import { archiveOf } from '../support/samples.js'
 import { gather, through } from '../support/streams.js'
 import { lendFile, newPlace } from './leftovers.js'
@@ -76,6 +77,8 @@ export async function subjectsFor({ payload, files, tree, image, packing, sealin
     isWhole: (name, bytes) => files.some(({ path, data }) => path === name && data.equals(bytes)),
   })
 
+  const members = cpio(files.map(({ path, data }) => ({ name: path, data })))
+
   const subjects = {
     compress: { ...bytesToBytes, create: plain(aar.createCompressStream), payloadOf: via(decompressed) },
     'compress, zlib': {
@@ -132,6 +135,26 @@ export async function subjectsFor({ payload, files, tree, image, packing, sealin
       takesAll: true,
     },
     decode: { ...reading(archive), gives: 'objects', create: plain(aar.createDecodeStream), payloadOf: dataOf },
+    'decode, cpio': {
+      ...reading(members),
+      gives: 'objects',
+      create: plain(aar.createDecodeStream),
+      payloadOf: dataOf,
+      takesAll: true,
+    },
+    'package, xar': {
+      ...reading(xar(files.map(({ path, data }) => ({ name: path.replace('/', '-'), data })))),
+      gives: 'objects',
+      create: plain(aar.createPackageStream),
+      payloadOf: dataOf,
+    },
+    'package, xip': {
+      ...reading(xip(aar.compressSync(members, packing))),
+      gives: 'objects',
+      create: plain(aar.createPackageStream),
+      payloadOf: dataOf,
+      takesAll: true,
+    },
     convert: {
       ...fromRecords,
       gives: 'objects',

@@ -141,6 +141,7 @@ t.test("under Node's permission model", async t => {
   const flags = [flag, '--allow-fs-read=*', '--allow-fs-write=*', '--no-warnings']
   for (const round of [1, 2])
     t.match(run(root, flags, 'extract x.aar -d out'), { status: 0, stderr: /^$/ }, `round ${round}`)
+  t.match(run(root, flags, 'encrypt x.aar -o x.aea -key key -key-gen'), { status: 0, stderr: /^$/ })
   const small = join(root, 'out/d/small')
   t.same([contents(join(root, 'out')), modeOf(small), fs.statSync(small).mtimeMs], [tree, 0o777, 1e12])
 })

@@ -7,6 +7,7 @@ import { codecTargets } from './targets/codecs.js'
 import { compressionTargets } from './targets/compression.js'
 import { dmgTargets } from './targets/dmg.js'
 import { encryptionTargets } from './targets/encryption.js'
+import { packageTargets } from './targets/packages.js'
 
 /**
  * Every parser and kernel. A target has `originals`, and `check(mutant, index)`, which reads a mutant of the original
@@ -19,6 +20,7 @@ export const targets = {
   ...archiveTargets,
   ...encryptionTargets,
   ...dmgTargets,
+  ...packageTargets,
 }
 
 /** Reads one mutant. The outcome is `'accepted'`, `'refused'` or `'failed'`, and the last comes with what replays it. */

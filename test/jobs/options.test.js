@@ -10,6 +10,7 @@ import { publicNames } from '../stored/public-names.js'
 import { archive, directory, entry, file, hardlink, mode, symlink, xattrs } from '../support/archive.js'
 import { noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
+import { pkg } from '../support/packages.js'
 import { codeOf, failureOf, gather, through } from '../support/streams.js'
 import { contents, modeOf, scratch } from '../support/tree.js'
 
@@ -46,6 +47,7 @@ const stages = {
   createDecryptStream: { own: { key }, run: options => gather(sealed, aar.createDecryptStream(options)) },
   createEncodeStream: { run: options => gather(records, aar.createEncodeStream(options)) },
   createDecodeStream: { run: options => gather(plain, aar.createDecodeStream(options)) },
+  createPackageStream: { run: options => gather(pkg([{ name: 'a', data }]), aar.createPackageStream(options)) },
   createConvertStream: { run: options => gather(records, aar.createConvertStream(options)) },
   createDirectoryStream: { run: options => gather(aar.createDirectoryStream(tree, options)) },
   createExtractStream: { extracts: true, run: (options, out) => pipe(records, aar.createExtractStream(out, options)) },

@@ -11,7 +11,7 @@ import {
   type KeyFlags,
 } from '../keys.js'
 import type { CommonFlags, Run } from '../run.js'
-import { identityOf } from '../same-file.js'
+import { areSame } from '../same-file.js'
 import { addSelectionFlags, selectionOf, type SelectionFlags } from '../selection.js'
 import { UsageError } from '../usage.js'
 import { mainInput, mainOutput, type Verb } from '../verb.js'
@@ -22,12 +22,13 @@ interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags 
   omanifest?: string
   manifest?: boolean
   allowTrailingBytes?: boolean
+  expand?: boolean
 }
 
 const DEFAULT_BLOCK_SIZE = 2 ** 20
 
 const isInPlace = ({ files }: Run) =>
-  files.outputs.some(({ file, mayReplace }) => mayReplace && identityOf(file) === identityOf(mayReplace.file))
+  files.outputs.some(output => output.mayReplace && areSame(output, output.mayReplace))
 
 export const convert: Verb = {
   usage: 'convert [file]',
@@ -88,6 +89,7 @@ export const convert: Verb = {
         ...decryption,
         manifest: flags.imanifest,
         allowTrailingBytes: flags.allowTrailingBytes,
+        expand: flags.expand,
         resolveKeys: keysFor,
       },
     })

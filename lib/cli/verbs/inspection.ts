@@ -1,5 +1,12 @@
 import { pipeline } from 'node:stream/promises'
-import { createDmgStream, createOutputStream, inspect, type Layer, type Prologue } from '../../index.js'
+import {
+  createDmgStream,
+  createOutputStream,
+  inspect,
+  type Layer,
+  type PackageInfo,
+  type Prologue,
+} from '../../index.js'
 import { messageOf } from '../advice.js'
 import { addDecryptFlags, decryptOptions, type KeyFlags } from '../keys.js'
 import { counted, escaped, escapedBytes, formatSize } from '../printing.js'
@@ -41,6 +48,21 @@ function encryptedLines(prologue: Prologue, isWhole: boolean): string[] {
   ]
 }
 
+const packageNames = { xar: 'xar archive', pkg: 'Installer package (xar)', xip: 'xip archive (xar)' }
+
+function packageLines({ format, entries, size, components, payloads, signature }: PackageInfo): string[] {
+  const signer = signature?.signer ?? 'a signer whose certificate cannot be read'
+  return [
+    `${packageNames[format]}: ${counted(entries)}, ${exactSize(size)} of data`,
+    signature ? `  signed, it claims, by ${signer}; the signature is not validated` : '  not signed',
+    ...components.map(
+      ({ path, identifier, version }) =>
+        `  component: ${[path, identifier, version].filter(Boolean).join(', ') || '.'}`,
+    ),
+    ...payloads.map(({ path, formats }) => `  ${path}: ${formats.join(', then ')}`),
+  ]
+}
+
 function linesOf(layer: Layer, isWhole: boolean): string[] {
   switch (layer.kind) {
     case 'encrypted':
@@ -51,6 +73,10 @@ function linesOf(layer: Layer, isWhole: boolean): string[] {
       return [`A bare ${layer.format} stream`]
     case 'archive':
       return [`Apple Archive (${layer.magic}): ${counted(layer.entries)}, ${exactSize(layer.size)} of data`]
+    case 'cpio':
+      return [`cpio archive: ${counted(layer.entries)}, ${exactSize(layer.size)} of data`]
+    case 'package':
+      return packageLines(layer.package)
     case 'data':
       return [`Data: ${exactSize(layer.size)}${layer.description ? `, ${layer.description}` : ''}`]
     case 'disk image':

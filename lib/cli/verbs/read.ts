@@ -34,6 +34,7 @@ interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
   externalLinks?: boolean
   preserveSetuid?: boolean
   allowTrailingBytes?: boolean
+  expand?: boolean
 }
 
 const SPECIAL_TYPES: Header['type'][] = [
@@ -51,10 +52,11 @@ export function addInputFlags(command: Command, what = 'the archive'): Command {
   return command
     .option('-i <file>', `${what}; default standard input`)
     .option('--allow-trailing-bytes', 'ignore other bytes after compressed data')
+    .option('--no-expand', 'leave the payloads of a .pkg or a .xip packed')
 }
 
 async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rename }: Selection): Promise<ReadOptions> {
-  const { imanifest: manifest, allowTrailingBytes } = flags
+  const { imanifest: manifest, allowTrailingBytes, expand } = flags
   return {
     ...run.options,
     ...(await decryptOptions(run, flags)),
@@ -63,6 +65,7 @@ async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rena
     rename,
     manifest,
     allowTrailingBytes,
+    expand,
   }
 }
 
@@ -119,7 +122,7 @@ export const extract: Verb = {
     let isAllStripped = strip > 0
     function begin(header: Header): void {
       isAllStripped &&= header.path.split('/').filter(name => name !== '' && name !== '.').length <= strip
-      run.sayIfVerbose(displayPath(header))
+      if (!header.isAttributesOnly) run.sayIfVerbose(displayPath(header))
     }
     const job = extractArchive(run.input(), directoryOf(run, flags), {
       ...options,
@@ -140,7 +143,7 @@ export const extract: Verb = {
           else if (error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED') run.fail(error)
           // On a full disk every further entry would fail too.
           else if (error.code === 'ENOSPC' || error.code === 'EDQUOT') throw error
-          else if ('syscall' in error || error.code === 'ERR_ACCESS_DENIED') run.fail(error, header.path)
+          else if ('syscall' in error || error.code === 'ERR_ACCESS_DENIED') run.fail(error, header.path || '.')
           else if (error.code === 'AAR_CORRUPT') damaged.push(error)
         },
       },
@@ -196,7 +199,7 @@ export const list: Verb = {
       let count = 0
       for await (const { header } of entries) {
         if (flags.listFormat === 'json') yield `${count++ === 0 ? '[' : ','}\n${jsonLine(header)}`
-        else yield `${textLine(header, flags.v ?? false, keys)}\n`
+        else if (!header.isAttributesOnly) yield `${textLine(header, flags.v ?? false, keys)}\n`
       }
       if (flags.listFormat === 'json') yield count === 0 ? '[]\n' : '\n]\n'
       selection.finish()
@@ -222,6 +225,7 @@ export const verify: Verb = {
       ...run.options,
       ...(await decryptOptions(run, flags)),
       allowTrailingBytes: flags.allowTrailingBytes,
+      expand: flags.expand,
       select: selection.isSelected,
       ignoreFields: keysOf(flags.excludeField),
     })

@@ -12,7 +12,7 @@ import { timeInTurn } from '../timing.js'
 const STREAM_HEADER_SIZE = 12
 const BLOCK_HEADER_SIZE = 16
 
-function* xzStreamsOf(pbzx) {
+export function* xzStreamsOf(pbzx) {
   for (let offset = STREAM_HEADER_SIZE; offset < pbzx.length;) {
     const [rawSize, size] = [0, 8].map(field => Number(pbzx.readBigUInt64BE(offset + field)))
     const start = offset + BLOCK_HEADER_SIZE

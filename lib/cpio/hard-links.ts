@@ -1,0 +1,66 @@
+// Hard links are files with the same device and inode, and a link count above 1. Writers put the data under every name,
+// under the first or under the last, and Xcode's has filler under the later names.
+import type { ByteString } from '../records/byte-string.js'
+import type { Described } from '../records/described.js'
+import type { Member } from './members.js'
+
+/** Enough of a file's data to tell it from filler. */
+export const START_SIZE = 32
+const FILLER = 'NULLcanary'
+
+interface Group {
+  hardLink: { cluster: number; names: number }
+  seen: number
+  /** The name that supplied the data. */
+  holder?: Pick<Member, 'size' | 'mode' | 'mtime'> & { start: ByteString }
+  /** The names with no data that came before it. */
+  waiting: Described[]
+}
+
+/** What to put out for a member. */
+export interface Placement {
+  /** With the member's own data. */
+  holder?: Described
+  others: Described[]
+}
+
+const withoutData = (entry: Described, size: number): Described => ({ ...entry, size, isDataElsewhere: true })
+
+export class HardLinks {
+  readonly #groups = new Map<string, Group>()
+  readonly #newCluster: () => number
+
+  constructor(newCluster: () => number) {
+    this.#newCluster = newCluster
+  }
+
+  /** `start` is the first bytes of the member's data. */
+  place(member: Member, entry: Described, start: ByteString): Placement {
+    const { inode, linkCount, size, mode, mtime } = member
+    const group = this.#groups.get(inode) ?? {
+      hardLink: { cluster: this.#newCluster(), names: linkCount },
+      seen: 0,
+      waiting: [],
+    }
+    const { holder, hardLink, waiting } = group
+    const isFiller = size === 0 || start.startsWith(FILLER) || FILLER.startsWith(start)
+    const isSame = holder?.size === size && holder.start === start
+    // There are only so many inode numbers, so a large tree has files that share one by chance.
+    if (holder && !isSame && !isFiller && (holder.mode !== mode || holder.mtime !== mtime))
+      return { holder: entry, others: [] }
+
+    const isLast = ++group.seen >= linkCount
+    if (isLast) this.#groups.delete(inode)
+    else this.#groups.set(inode, group)
+    const linked = { ...entry, hardLink }
+    if (holder) return isSame ? { holder: linked, others: [] } : { others: [withoutData(linked, holder.size)] }
+    if (size === 0 && !isLast) return (waiting.push(linked), { others: [] })
+    group.holder = { size, mode, mtime, start }
+    return { holder: linked, others: waiting.splice(0).map(other => withoutData(other, size)) }
+  }
+
+  /** The empty files whose other names never came. */
+  remaining(): Described[] {
+    return [...this.#groups.values()].flatMap(({ waiting }) => waiting)
+  }
+}

@@ -1,0 +1,149 @@
+// A header says how large its attributes are, but an AppleDouble member usually follows its owner, and that of a
+// directory follows all its contents. So the last entries are held back, and one that has gone out gets a second entry.
+import { corrupt, isDamage } from '../errors.js'
+import { MiB } from '../limits.js'
+import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
+import { headerFor, lateAttributes } from '../records/described.js'
+import { stringOf, type Header } from '../records/header.js'
+import { Held } from '../records/held.js'
+import { dataRecords, RecordReader, type Records } from '../records/records.js'
+import type { StageContext } from '../streams/context.js'
+import { isAppleDouble, parseAppleDouble } from './apple-double.js'
+
+const MAX_WINDOW_BYTES = 8 * MiB
+const MAX_WINDOW_ENTRIES = 512
+/** Of the entries that have gone out, so many are remembered, and all directories. */
+const MAX_REMEMBERED = 10_000
+
+interface Item {
+  path: ByteString
+  header: Header
+  pieces: Uint8Array[]
+  attributes?: ExtendedAttributes
+}
+
+/** The path whose attributes a file of this name would hold. */
+function ownerOf(path: ByteString): ByteString | undefined {
+  const start = path.lastIndexOf('/') + 1
+  if (!path.startsWith('._', start) || path.length === start + 2) return undefined
+  const name = path.slice(start + 2)
+  return name === '.' ? path.slice(0, Math.max(start - 1, 0)) : path.slice(0, start) + name
+}
+
+/** `rest` has the entry's data, unless the item has. */
+function* recordsOf({ header, pieces, attributes }: Item, rest?: RecordReader): Records {
+  const blob = attributes?.size ? encodeXAT(attributes) : undefined
+  if (blob) header = header.with({ fields: [{ key: 'XAT', type: 'blob', value: blob.length }] })
+  yield { kind: 'header', header }
+  for (const bytes of pieces) yield* dataRecords(header, 'DAT', bytes)
+  while (rest?.nextKey) yield { kind: 'data', header, key: 'DAT', bytes: yield* rest.nextPiece() }
+  if (blob) yield* dataRecords(header, 'XAT', blob)
+}
+
+class Window {
+  readonly #reader: RecordReader
+  readonly #context: StageContext
+  readonly #held: Held
+  readonly #items: Item[] = []
+  readonly #itemsByPath = new Map<ByteString, Item>()
+  #size = 0
+  readonly #directories = new Set<ByteString>()
+  /** Two generations, of which the older is dropped whenever the newer is full. */
+  #gone = [new Map<ByteString, Header>(), new Map<ByteString, Header>()] as const
+  /** AppleDouble members by the path of an owner that has not come yet. */
+  readonly #early = new Map<ByteString, { member: Item; attributes: ExtendedAttributes }>()
+
+  constructor(reader: RecordReader, context: StageContext) {
+    this.#reader = reader
+    this.#context = context
+    this.#held = new Held(context.limits)
+  }
+
+  *records(): Records {
+    try {
+      for (let header; (header = yield* this.#reader.nextHeader());) yield* this.#add(header)
+      yield* this.#flush()
+      // With no owner, it is a file like any other.
+      for (const { member } of this.#early.values()) yield* recordsOf(member)
+    } catch (error) {
+      if (isDamage(error)) yield* this.#flush()
+      throw error
+    } finally {
+      yield* this.#reader.close()
+    }
+  }
+
+  *#add(header: Header): Records {
+    const path = stringOf(header, 'PAT') ?? ''
+    const item: Item = { path, header, pieces: [] }
+    const size = this.#reader.nextKey ? header.size : 0
+    const owner = size > 0 && size <= this.#context.limits.attributeSize ? ownerOf(path) : undefined
+    if (owner !== undefined) {
+      const bytes = yield* this.#reader.wholeBlob()
+      item.pieces.push(bytes)
+      if (isAppleDouble(bytes)) return yield* this.#attach(owner, item, bytes)
+    }
+    const early = this.#early.get(path)
+    if (early) {
+      item.attributes = early.attributes
+      this.#early.delete(path)
+      this.#held.addAttributes(-early.member.header.size)
+    }
+    if (size > MAX_WINDOW_BYTES) {
+      yield* this.#flush()
+      this.#remember(item)
+      return yield* recordsOf(item, this.#reader)
+    }
+    this.#size += size
+    while (this.#size > MAX_WINDOW_BYTES || this.#items.length >= MAX_WINDOW_ENTRIES) yield* this.#putOutOldest()
+    while (this.#reader.nextKey) item.pieces.push(yield* this.#reader.nextPiece())
+    this.#items.push(item)
+    this.#itemsByPath.set(path, item)
+  }
+
+  *#attach(path: ByteString, member: Item, bytes: Buffer): Records {
+    const { attributes, isIntact } = parseAppleDouble(bytes, this.#context.limits)
+    const text = textOf(path)
+    if (!isIntact)
+      this.#context.warn(corrupt(`Some attributes of ${text || '.'} are damaged, and are left out`, { path: text }))
+    const item = this.#itemsByPath.get(path)
+    const gone = this.#directories.has(path)
+      ? headerFor({ type: 'directory', path })
+      : (this.#gone[0].get(path) ?? this.#gone[1].get(path))
+    if (item) {
+      item.attributes = attributes
+      // Attributes can be large too, and an entry that has its own need not wait.
+      if (bytes.length > MAX_WINDOW_BYTES / MAX_WINDOW_ENTRIES)
+        while (this.#itemsByPath.get(path) === item) yield* this.#putOutOldest()
+    } else if (!gone) {
+      this.#held.addAttributes(bytes.length - (this.#early.get(path)?.member.header.size ?? 0))
+      this.#early.set(path, { member, attributes })
+    } else if (attributes.size > 0) {
+      yield* lateAttributes(gone, attributes)
+    }
+  }
+
+  *#flush(): Records {
+    while (this.#items.length > 0) yield* this.#putOutOldest()
+  }
+
+  #putOutOldest(): Records {
+    const item = this.#items.shift() as Item
+    if (this.#itemsByPath.get(item.path) === item) this.#itemsByPath.delete(item.path)
+    if (item.pieces.length > 0) this.#size -= item.header.size
+    this.#remember(item)
+    return recordsOf(item)
+  }
+
+  #remember({ path, header }: Item): void {
+    this.#held.add(header)
+    if (header.type === 'directory') return void this.#directories.add(path)
+    if (this.#gone[0].size === MAX_REMEMBERED / 2) this.#gone = [new Map(), this.#gone[0]]
+    this.#gone[0].set(path, header)
+  }
+}
+
+/** Turns the AppleDouble members among some records into the extended attributes of their owners. */
+export const withAppleDoubles = (records: Records, context: StageContext): Records =>
+  new Window(new RecordReader(records), context).records()

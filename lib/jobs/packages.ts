@@ -1,0 +1,191 @@
+// A package or a xip has three layers: a xar, a compressed stream in some of its members, and an archive in that.
+import type { Duplex } from 'node:stream'
+import { decoded } from '../archive/decode.js'
+import { decompressed } from '../compression/decompress.js'
+import { isCompressed } from '../compression/detect.js'
+import { peekSignature, signatureOf } from '../compression/signatures.js'
+import { cpioRecords } from '../cpio/decode.js'
+import { checkChoice, unsupported } from '../errors.js'
+import { checkOptions } from '../options.js'
+import { announced } from '../records/announced.js'
+import { bytesOf, textOf, type ByteString } from '../records/byte-string.js'
+import { clusterKeys } from '../records/clusters.js'
+import { headerFor, joinPath } from '../records/described.js'
+import type { FieldInit } from '../records/fields.js'
+import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { markAsInstalled, numberOf, stringOf, type Header } from '../records/header.js'
+import { skippable, type Records, type Skipping } from '../records/records.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import type { StageContext, StreamOptions } from '../streams/context.js'
+import type { RangeReader } from '../streams/random-access.js'
+import type { SpoolOptions } from '../streams/spool.js'
+import { fromBytes, salvaging } from '../streams/stage.js'
+import { close, wait, Wait } from '../streams/steps.js'
+import { XarDecoding } from '../xar/decode.js'
+import { Heap } from '../xar/heap.js'
+import { layoutOf, SEGMENTED_PAYLOAD, type Layout } from '../xar/layout.js'
+import { readTable, type Member, type Table } from '../xar/table.js'
+
+/** Options of {@link createPackageStream}. */
+export interface PackageOptions extends StreamOptions, SpoolOptions {
+  /** With false, `Payload`, `Scripts` and the `Content` of a xip stay files. Default true. */
+  expand?: boolean
+  /** Gets what a decode stream's does, and `searchPruneDirectory` for each payload, which `'skip'` leaves unread. */
+  filter?: Filter
+}
+
+export interface PackageReading extends PackageOptions {
+  ranges?: () => Promise<RangeReader>
+  onTable?: (table: Table, layout: Layout) => void
+  /** Told of the formats in each payload, from the outside. */
+  onPayload?: (path: string, formats: string[]) => void
+  onData?: (isChecked: boolean) => void
+}
+
+/** An Apple Archive's records, moved into a directory, with cluster numbers that no other payload has. */
+function* movedTo(root: ByteString, records: Records, newCluster: () => number): Records {
+  const numbers = new Map<string, number>()
+  const renumbered = (header: Header) =>
+    clusterKeys.flatMap((key): FieldInit[] => {
+      const cluster = `${key} ${numberOf(header, key)}`
+      if (numberOf(header, key) === undefined) return []
+      if (!numbers.has(cluster)) numbers.set(cluster, newCluster())
+      return [{ key, type: 'uint', value: numbers.get(cluster) ?? 0 }]
+    })
+  let header: Header | undefined
+  for (const record of records) {
+    if (!(record instanceof Wait) && record.kind === 'header') {
+      const moved = (key: string) => bytesOf(joinPath(root, stringOf(record.header, key) ?? ''))
+      const link = record.header.type === 'hardlink' ? { linkTarget: moved('LNK') } : {}
+      header = record.header.with({ path: moved('PAT'), ...link, fields: renumbered(record.header) })
+    }
+    yield record instanceof Wait ? record : { ...record, header: header as Header }
+  }
+}
+
+class PackageDecoding {
+  readonly #context: StageContext
+  readonly #options: PackageReading
+  /** It counts what all payloads decode to, which no stream sees if it is skipped. */
+  readonly #unpacking: StageContext
+  #clusters = 0
+  readonly #newCluster = () => this.#clusters++
+
+  constructor(context: StageContext, options: PackageReading) {
+    this.#context = context
+    this.#options = options
+    this.#unpacking = context.child({ limits: context.limits, threads: context.threads })
+  }
+
+  *records(input: ByteQueue, skipping: Skipping): Records {
+    const context = this.#context
+    const { expand = true, ranges, onTable, onData = () => {} } = this.#options
+    const table = yield* wait(readTable(input, context))
+    const layout = layoutOf(table.members)
+    onTable?.(table, layout)
+    const replace = (member: Member, data: () => ByteQueue) => {
+      const root = layout.payloads.get(member)
+      if (!expand || (root === undefined && layout.format !== 'xip')) return undefined
+      // Extraction does not need the Metadata of a xip.
+      return root === undefined ? checked(data()) : this.#payload(member, root, data)
+    }
+    const heap = new Heap(input, context, ranges)
+    const records = new XarDecoding(table, {
+      heap,
+      context,
+      skipping,
+      newCluster: this.#newCluster,
+      replace,
+      onData,
+    }).records()
+    try {
+      for (let step; !(step = records.next()).done;) {
+        const record = step.value
+        if (!(record instanceof Wait) && record.kind === 'header' && record.header.has('LNK'))
+          markAsInstalled(record.header)
+        yield record
+      }
+    } finally {
+      yield* close(records)
+    }
+  }
+
+  *#payload({ entry }: Member, root: ByteString, data: () => ByteQueue): Records {
+    const context = this.#context
+    const path = textOf(entry.path)
+    const directory = {
+      kind: 'header',
+      header: headerFor({ ...entry, type: 'directory', path: root, mode: 0o755 }),
+    } as const
+    const messenger = new Messenger(this.#options.filter ?? {}, context)
+    if (root !== '' && (yield* messenger.send('searchPruneDirectory', path))) return yield directory
+
+    const packed = data()
+    const head = yield* wait(peekSignature(packed))
+    const isPacked = isCompressed(head) || signatureOf(head) === 'pbz'
+    const plain = isPacked ? new ByteQueue(this.#unpacking.counted(decompressed(packed, this.#unpacking, {}))) : packed
+    let records
+    try {
+      const format = signatureOf(yield* wait(peekSignature(plain)))
+      const wrapper = signatureOf(head) === 'pbz' ? head.toString('latin1', 0, 4) : signatureOf(head)
+      this.#options.onPayload?.(path, [
+        ...(isPacked ? [wrapper ?? ''] : []),
+        format === 'archive' ? 'Apple Archive' : (format ?? 'unknown'),
+      ])
+      if (format !== 'cpio' && format !== 'archive') {
+        // If that is because it is damaged, this tells.
+        yield* wait(plain.discardRest())
+        throw unsupported(`${path} is neither a cpio nor an Apple Archive: set expand to false to get it as a file`, {
+          path,
+        })
+      }
+      const { spoolDirectory } = this.#options
+      const cpio = {
+        root,
+        isSegmented: entry.path.endsWith(SEGMENTED_PAYLOAD),
+        newCluster: this.#newCluster,
+        spoolDirectory,
+      }
+      records =
+        format === 'cpio' ? cpioRecords(plain, context, cpio) : movedTo(root, decoded(plain, context), this.#newCluster)
+      let hasRoot = root === ''
+      for (let step; !(step = records.next()).done;) {
+        const record = step.value
+        // A payload need not have an entry for its own root.
+        if (!hasRoot && !(record instanceof Wait) && stringOf(record.header, 'PAT') !== root) yield directory
+        hasRoot ||= !(record instanceof Wait)
+        yield record
+      }
+      if (!hasRoot) yield directory
+    } finally {
+      if (records) yield* close(records)
+      if (isPacked) yield* wait(plain.close())
+    }
+  }
+}
+
+function* checked(data: ByteQueue): Records {
+  yield* wait(data.discardRest())
+}
+
+export function packageRecords(input: ByteQueue, context: StageContext, options: PackageReading): Records {
+  return skippable(skipping => new PackageDecoding(context, options).records(input, skipping))
+}
+
+/**
+ * The bytes of a xar, a `.pkg` or a `.xip` in, records out, in one pass. Each `Payload` and `Scripts` becomes a directory,
+ * as with `pkgutil --expand-full`, and a xip gives the tree in its `Content`. Nothing in a package is run.
+ *
+ * @example
+ * await pipeline(createReadStream('Foo.pkg'), createPackageStream(), createExtractStream('out'))
+ */
+export function createPackageStream(options: PackageOptions = {}): Duplex {
+  options = checkOptions('createPackageStream', options)
+  checkChoice('expand', options.expand ?? true, [true, false])
+  const filter = checkFilter(options.filter)
+  return salvaging(
+    fromBytes('objects', options, (input, context) =>
+      announced(packageRecords(input, context, options), context, filter),
+    ),
+  )
+}

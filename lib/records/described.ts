@@ -1,0 +1,90 @@
+// How the containers that are not Apple Archives put their entries into records.
+import { corrupt } from '../errors.js'
+import { encodeXAT, type ExtendedAttributes } from './attribute-blobs.js'
+import type { ByteString } from './byte-string.js'
+import { encodeDigests, type DigestValues } from './digests.js'
+import { encodeNumber, encodeString, encodeTime, type Timespec } from './fields.js'
+import { joinFields } from './header-bytes.js'
+import { ADD_ATTRIBUTES, headerOf, stringOf, type Header } from './header.js'
+import { codeOfType, PERMISSION_BITS, type EntryType } from './properties.js'
+import { dataRecords, type Records } from './records.js'
+
+/** An entry in plain values. What is `undefined` gets no field. Numbers must be whole, and not negative. */
+export interface Described {
+  type: EntryType
+  path: ByteString
+  linkTarget?: ByteString
+  device?: number
+  uid?: number
+  gid?: number
+  /** Type bits are dropped. */
+  mode?: number
+  flags?: number
+  birthtime?: Timespec
+  mtime?: Timespec
+  /** Of a file's data. */
+  size?: number
+  digests?: DigestValues
+  /** The size of its `XAT` blob. */
+  attributeSize?: number
+  /** For a file with other names: equal for all of them, and how many there are. */
+  hardLink?: { cluster: number; names: number }
+  /** Equal for files that are copies of each other. */
+  sameData?: number
+  /** Its data has come with another file of its cluster. */
+  isDataElsewhere?: boolean
+}
+
+const S_IFMT = 0o170000
+const typesByMode = new Map<number, EntryType>([
+  [0o010000, 'fifo'],
+  [0o020000, 'character-device'],
+  [0o040000, 'directory'],
+  [0o060000, 'block-device'],
+  [0o100000, 'file'],
+  [0o120000, 'symlink'],
+  [0o140000, 'socket'],
+  [0o160000, 'whiteout'],
+])
+
+export const typeOfMode = (mode: number): EntryType | undefined => typesByMode.get(mode & S_IFMT)
+
+export const joinPath = (parent: ByteString, name: ByteString): ByteString =>
+  parent && name ? `${parent}/${name}` : parent || name
+
+/** The header, with its fields in Apple's order. */
+export function headerFor(entry: Described): Header {
+  const { type, path, linkTarget, mode, birthtime, mtime, size = 0, digests, hardLink } = entry
+  const fields = [encodeNumber('TYP', codeOfType(type)), encodeString('PAT', path)]
+  const number = (key: string, value: number | undefined) =>
+    value === undefined || fields.push(encodeNumber(key, value))
+  if (linkTarget !== undefined) fields.push(encodeString('LNK', linkTarget))
+  if (type.endsWith('-device')) number('DEV', entry.device ?? 0)
+  number('UID', entry.uid)
+  number('GID', entry.gid)
+  number('MOD', mode === undefined ? mode : mode & PERMISSION_BITS)
+  number('FLG', entry.flags)
+  if (birthtime) fields.push(encodeTime('CTM', birthtime.seconds, birthtime.nanoseconds))
+  if (mtime) fields.push(encodeTime('MTM', mtime.seconds, mtime.nanoseconds))
+  if (type === 'file' && entry.isDataElsewhere) number('SIZ', size)
+  if (digests) fields.push(encodeDigests(digests))
+  if (type === 'file' && !entry.isDataElsewhere) fields.push(encodeNumber('DAT', size, 'blob'))
+  if (entry.attributeSize) fields.push(encodeNumber('XAT', entry.attributeSize, 'blob'))
+  number('SLC', entry.sameData)
+  number('HLC', hardLink?.cluster)
+  number('NLK', hardLink?.names)
+  return headerOf(joinFields(fields), fault => corrupt(`An entry is damaged: ${fault}`))
+}
+
+/** An entry that brings the attributes of one that has gone out already. */
+export function* lateAttributes(owner: Header, attributes: ExtendedAttributes): Records {
+  const blob = encodeXAT(attributes)
+  const link = stringOf(owner, 'LNK')
+  const fields = [encodeNumber('TYP', codeOfType(owner.type)), encodeString('PAT', stringOf(owner, 'PAT') ?? '')]
+  if (link !== undefined) fields.push(encodeString('LNK', link))
+  const header = headerOf(
+    joinFields([...fields, encodeNumber('XAT', blob.length, 'blob'), encodeNumber('YOP', ADD_ATTRIBUTES)]),
+  )
+  yield { kind: 'header', header }
+  yield* dataRecords(header, 'XAT', blob)
+}

@@ -1,0 +1,177 @@
+import { codeOf, corrupt, type ArchiveError } from '../errors.js'
+import { checkLimit, MiB } from '../limits.js'
+import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
+import { textOf } from '../records/byte-string.js'
+import { headerFor, lateAttributes } from '../records/described.js'
+import type { DigestValues } from '../records/digests.js'
+import type { Header } from '../records/header.js'
+import { Held } from '../records/held.js'
+import { dataRecords, MAX_RECORD_SIZE, type Records, type Skipping } from '../records/records.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import type { StageContext } from '../streams/context.js'
+import { close, take, toSteps, wait, type Steps } from '../streams/steps.js'
+import { MemberDamage, type Heap } from './heap.js'
+import { planOf, type Attribute, type Step } from './plan.js'
+import type { Member, Stored, Table } from './table.js'
+import { damagedTable } from './xml.js'
+
+export interface XarOptions {
+  heap: Heap
+  context: StageContext
+  skipping: Skipping
+  newCluster: () => number
+  /** Returns records in place of a member's own, if it has any. `data` is read only as far as they ask. */
+  replace(member: Member, data: () => ByteQueue): Records | undefined
+  /** Told before each member's data whether a checksum covers that. */
+  onData(isChecked: boolean): void
+}
+
+const digestKeys = new Map([
+  ['sha1', ['SH1', 20]],
+  ['sha256', ['SH2', 32]],
+  ['sha384', ['SH3', 48]],
+  ['sha512', ['SH5', 64]],
+] as const)
+
+/** A damaged member that lacks more than this ends the archive, and is not filled up. */
+const MAX_FILLER_SIZE = 64 * MiB
+
+function digestsOf({ extracted }: Stored): DigestValues | undefined {
+  const [key, size] = digestKeys.get(extracted?.algorithm as 'sha1') ?? []
+  const digest = Buffer.from(extracted?.hex ?? '', 'hex')
+  return key && digest.length === size ? { [key]: digest.toString('latin1') } : undefined
+}
+
+const collect = (chunks: AsyncIterable<Buffer>) =>
+  new ByteQueue(chunks).readUpTo(Infinity).then(bytes => Buffer.from(bytes))
+
+/** The records of a xar's members. */
+export class XarDecoding {
+  readonly #table: Table
+  readonly #options: XarOptions
+  readonly #held: Held
+  /** Attributes mostly lie just before their member's data. */
+  readonly #attributes = new Map<Member, ExtendedAttributes>()
+  #missingAttributes = new Map<Member, number>()
+  /** The members with no data whose turn has come, but not all their attributes. */
+  readonly #waiting = new Set<Member>()
+  readonly #gone = new Map<Member, Header | undefined>()
+  #damage: ArchiveError | undefined
+
+  constructor(table: Table, options: XarOptions) {
+    this.#table = table
+    this.#options = options
+    this.#held = new Held(options.context.limits)
+  }
+
+  *records(): Records {
+    const { heap, context, newCluster } = this.#options
+    const { steps, unreadable, attributeCounts, end } = planOf(this.#table, newCluster)
+    this.#missingAttributes = attributeCounts
+    for (const attribute of unreadable) this.#warn(attribute)
+    for (const step of steps) {
+      yield* context.pause()
+      if (step.kind === 'checksum') yield* this.#checkTable(step)
+      else if (step.kind === 'attribute') yield* this.#attribute(step)
+      else for (const member of step.members) yield* this.#member(member, step.members.length > 1)
+    }
+    yield* wait(heap.finish(end))
+    if (this.#damage) throw this.#damage
+  }
+
+  *#checkTable({ stored: { offset, length } }: Step & { kind: 'checksum' }): Steps {
+    const found = yield* wait(collect(this.#options.heap.bytes(offset, length, 'the checksum of the xar table')))
+    if (!this.#table.checksum?.expected.equals(found)) throw damagedTable('it does not match its checksum')
+  }
+
+  *#attribute({ stored, owners }: Step & { kind: 'attribute' }): Records {
+    const { heap, context } = this.#options
+    checkLimit(context.limits, 'attributeSize', stored.size, 'The size of an extended attribute')
+    let value: Buffer | undefined
+    try {
+      value = stored.size === 0 ? Buffer.alloc(0) : yield* wait(collect(heap.decoded(stored, 'an attribute')))
+    } catch (error) {
+      // A wrong offset can point past the end, and an attribute never costs a file.
+      if (!(error instanceof MemberDamage) && !['AAR_UNSUPPORTED', 'AAR_TRUNCATED'].includes(codeOf(error) ?? ''))
+        throw error
+    }
+    for (const owner of owners) {
+      const { member, name } = owner
+      if (value) {
+        this.#held.addAttributes(value.length)
+        this.#attributes.set(member, (this.#attributes.get(member) ?? new Map<string, Uint8Array>()).set(name, value))
+      } else this.#warn(owner)
+      const missing = (this.#missingAttributes.get(member) ?? 0) - 1
+      this.#missingAttributes.set(member, missing)
+      if (missing > 0) continue
+      const gone = this.#gone.get(member)
+      if (this.#waiting.delete(member)) yield* this.#entry(member)
+      else if (this.#gone.has(member)) {
+        const attributes = this.#takeAttributes(member)
+        if (gone && attributes) yield* lateAttributes(gone, attributes)
+      }
+    }
+  }
+
+  *#member(member: Member, isShared: boolean): Records {
+    const { heap, skipping } = this.#options
+    const { data, entry } = member
+    if (!data && !isShared && this.#missingAttributes.get(member)) return void this.#waiting.add(member)
+    this.#options.onData(Boolean(data?.archived ?? data?.extracted))
+    skipping.isSkipped = false
+    const replaced =
+      data && !isShared && this.#options.replace(member, () => new ByteQueue(heap.decoded(data, textOf(entry.path))))
+    if (!replaced) return yield* this.#entry(member)
+    this.#takeAttributes(member)
+    this.#gone.set(member, undefined)
+    yield* replaced
+  }
+
+  *#entry(member: Member): Records {
+    const { context, skipping } = this.#options
+    const { entry, data } = member
+    const isComplete = !this.#missingAttributes.get(member)
+    const attributes = isComplete ? this.#takeAttributes(member) : undefined
+    const blob = attributes && encodeXAT(attributes)
+    const digests = data && digestsOf(data)
+    const header = headerFor({ ...entry, digests, attributeSize: blob?.length })
+    if (!isComplete) this.#gone.set(member, header)
+    context.countEntry()
+    skipping.isSkipped = false
+    yield { kind: 'header', header }
+    if (data && !entry.isDataElsewhere) yield* this.#data(header, data, digests !== undefined)
+    if (blob && !skipping.isSkipped) yield* dataRecords(header, 'XAT', blob)
+  }
+
+  *#data(header: Header, stored: Stored, hasDigest: boolean): Records {
+    const { heap, skipping } = this.#options
+    const pieces = toSteps(heap.decoded(stored, header.path))
+    let left = stored.size
+    try {
+      for (let bytes; !skipping.isSkipped && (bytes = yield* take(pieces));) {
+        left -= bytes.length
+        yield* dataRecords(header, 'DAT', bytes)
+      }
+    } catch (error) {
+      // Whoever reads the filler finds that it does not match the digest, so the damage costs only this entry.
+      if (!(error instanceof MemberDamage) || !hasDigest || left > MAX_FILLER_SIZE) throw error
+      this.#damage ??= error
+      for (; left > 0; left -= MAX_RECORD_SIZE)
+        yield* dataRecords(header, 'DAT', Buffer.alloc(Math.min(left, MAX_RECORD_SIZE)))
+    } finally {
+      yield* close(pieces)
+    }
+  }
+
+  #takeAttributes(member: Member): ExtendedAttributes | undefined {
+    const attributes = this.#attributes.get(member)
+    this.#attributes.delete(member)
+    for (const value of attributes?.values() ?? []) this.#held.addAttributes(-value.length)
+    return attributes
+  }
+
+  #warn({ member, name }: Attribute): void {
+    const path = textOf(member.entry.path)
+    this.#options.context.warn(corrupt(`The attribute ${name} of ${path} cannot be read, and is left out`, { path }))
+  }
+}
