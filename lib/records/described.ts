@@ -5,7 +5,7 @@ import type { ByteString } from './byte-string.js'
 import { encodeDigests, type DigestValues } from './digests.js'
 import { encodeNumber, encodeString, encodeTime, type Timespec } from './fields.js'
 import { joinFields } from './header-bytes.js'
-import { ADD_ATTRIBUTES, headerOf, stringOf, type Header } from './header.js'
+import { ADD_ATTRIBUTES, headerOf, numberOf, stringOf, type Header } from './header.js'
 import { codeOfType, PERMISSION_BITS, type EntryType } from './properties.js'
 import { dataRecords, type Records } from './records.js'
 
@@ -35,6 +35,7 @@ export interface Described {
   isDataElsewhere?: boolean
 }
 
+const UNKNOWN_TYPE = '?'.charCodeAt(0)
 const S_IFMT = 0o170000
 const typesByMode = new Map<number, EntryType>([
   [0o010000, 'fifo'],
@@ -55,7 +56,7 @@ export const joinPath = (parent: ByteString, name: ByteString): ByteString =>
 /** The header, with its fields in Apple's order. */
 export function headerFor(entry: Described): Header {
   const { type, path, linkTarget, mode, birthtime, mtime, size = 0, digests, hardLink } = entry
-  const fields = [encodeNumber('TYP', codeOfType(type)), encodeString('PAT', path)]
+  const fields = [encodeNumber('TYP', type === 'unknown' ? UNKNOWN_TYPE : codeOfType(type)), encodeString('PAT', path)]
   const number = (key: string, value: number | undefined) =>
     value === undefined || fields.push(encodeNumber(key, value))
   if (linkTarget !== undefined) fields.push(encodeString('LNK', linkTarget))
@@ -80,7 +81,7 @@ export function headerFor(entry: Described): Header {
 export function* lateAttributes(owner: Header, attributes: ExtendedAttributes): Records {
   const blob = encodeXAT(attributes)
   const link = stringOf(owner, 'LNK')
-  const fields = [encodeNumber('TYP', codeOfType(owner.type)), encodeString('PAT', stringOf(owner, 'PAT') ?? '')]
+  const fields = [encodeNumber('TYP', numberOf(owner, 'TYP') ?? UNKNOWN_TYPE), encodeString('PAT', stringOf(owner, 'PAT') ?? '')]
   if (link !== undefined) fields.push(encodeString('LNK', link))
   const header = headerOf(
     joinFields([...fields, encodeNumber('XAT', blob.length, 'blob'), encodeNumber('YOP', ADD_ATTRIBUTES)]),

@@ -42,8 +42,11 @@ function digestsOf({ extracted }: Stored): DigestValues | undefined {
   return key && digest.length === size ? { [key]: digest.toString('latin1') } : undefined
 }
 
-const collect = (chunks: AsyncIterable<Buffer>) =>
-  new ByteQueue(chunks).readUpTo(Infinity).then(bytes => Buffer.from(bytes))
+async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
+  const parts: Buffer[] = []
+  for await (const bytes of chunks) parts.push(bytes)
+  return Buffer.concat(parts)
+}
 
 /** The records of a xar's members. */
 export class XarDecoding {

@@ -37,6 +37,7 @@ export const packageTargets = {
   cpio: { originals: [cpio(members), crc], check: through(aar.createDecodeStream) },
   AppleDouble: {
     originals: [double],
+    codes: [],
     check: data => through(aar.createDecodeStream)(cpio([{ name: 'a' }, { name: '._a', data }])),
   },
   xar: { originals: [tree, pkg(members), xip(gzipSync(cpio(members)))], codes, check: unpack },
