@@ -80,8 +80,12 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined
 }
 
+/** One entry's data is damaged or in a form that is not supported, and the others can still be read. */
+export class UnreadableData extends ArchiveError {}
+
 /** Whether the input is at fault, so that all that came before is still good. A limit or an abort is not damage. */
 export function isDamage(error: unknown): error is ArchiveError {
+  if (error instanceof UnreadableData) return true
   return (
     error instanceof ArchiveError && ['AAR_TRUNCATED', 'AAR_CORRUPT', 'AAR_AUTHENTICATION_FAILED'].includes(error.code)
   )

@@ -32,8 +32,8 @@ export { createDecompressStream, type DecompressOptions } from './compression/de
 export { openBlockReader } from './compression/pbz-range.js'
 
 export type { DmgChunkKind } from './dmg/block-table.js'
-export { readDmgInfo, type DmgInfo, type DmgPartition } from './dmg/info.js'
-export { createDmgStream, type DmgOptions } from './dmg/stream.js'
+export type { DmgInfo, DmgPartition } from './dmg/info.js'
+export type { PartitionOptions } from './dmg/stream.js'
 
 export type { AuthData, AuthEntry } from './encryption/auth-data.js'
 export type { SegmentChecksum } from './encryption/checksums.js'
@@ -80,8 +80,18 @@ export type { CountsFailures, ExtractResult } from './disk/outcomes.js'
 
 export { appendArchive, type AppendOptions } from './jobs/append.js'
 export { createDecodeStream, type DecodeOptions } from './jobs/decode.js'
+export {
+  createDmgStream,
+  createVolumeStream,
+  openDmgReader,
+  readDmgInfo,
+  type DmgOptions,
+  type DmgReaderOptions,
+  type VolumeOptions,
+} from './jobs/disk-images.js'
 export { decryptFile, encryptFile, type DecryptFileOptions } from './jobs/encrypted-files.js'
 export { compressFile, decompressFile, type FileOptions, type FileSummary } from './jobs/files.js'
+export type { ImageOptions, VolumeInfo } from './jobs/image-layers.js'
 export type { Input } from './jobs/input.js'
 export { inspect } from './jobs/inspect.js'
 export type { Output, Summary } from './jobs/job.js'

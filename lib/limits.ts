@@ -32,6 +32,8 @@ export interface Limits {
   authDataSize: number
   /** Cost of a password: strengths 0 to 3 take 16, 64, 256 and 1,024 MiB of memory. Default 3. */
   scryptStrength: number
+  /** PBKDF2 iterations of an encrypted disk image, over all its passwords. Default 5,000,000, ten times what is usual. */
+  passwordIterations: number
   /** Bytes in the tables of a disk image or a xar. Default 64 MiB. */
   tableSize: number
 }
@@ -51,6 +53,7 @@ export const defaultLimits: Readonly<Limits> = Object.freeze({
   segmentsPerCluster: 262_144,
   authDataSize: 16 * MiB,
   scryptStrength: 3,
+  passwordIterations: 5_000_000,
   tableSize: 64 * MiB,
 })
 

@@ -14,7 +14,7 @@ const converting = 'insertFields removeFields rename flatten filter spoolDirecto
 const walking = 'path fields filter rename deduplicate scanFirst oneFileSystem ignoreFiles'
 const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs overwrite
   protectedFiles writeThreads`
-const unwrapping = `${decrypting} ${decompressing} expand spoolDirectory`
+const unwrapping = `${decrypting} ${decompressing} expand volume resolvePassword spoolDirectory`
 const reading = `${unwrapping} ${converting} manifest`
 const writing = `${encrypting} blockSize allowEmpty`
 
@@ -32,12 +32,14 @@ const stages = {
   createConvertStream: converting,
   createDirectoryStream: walking,
   createExtractStream: `${extracting} results`,
-  createDmgStream: 'partition',
+  createDmgStream: `${decrypting} resolvePassword partition`,
+  createVolumeStream: `${decrypting} resolvePassword volume filter spoolDirectory`,
+  openDmgReader: `${decrypting} resolvePassword`,
   createOutputStream: 'sparse overwrite mode flush',
   openBlockReader: '',
   openEncryptedReader: decrypting,
   readPrologue: '',
-  readDmgInfo: '',
+  readDmgInfo: `${decrypting} resolvePassword`,
   decompressedSize: decompressing,
 }
 

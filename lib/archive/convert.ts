@@ -158,7 +158,7 @@ function* converted(
   try {
     for (let offset = 0, header; (header = yield* (sections ?? reader).nextHeader());) {
       yield* context.pause()
-      if (!sections) context.countEntry()
+      if (!sections && !header.isAttributesOnly) context.countEntry()
       if (header.isAttributesOnly && !conversion.keeps('XAT')) continue
       const numbers = {
         SIZ: header.type === 'file' && header.has('DAT') ? header.size : undefined,

@@ -60,7 +60,7 @@ export class Sections {
       const header = yield* this.reader.nextHeader()
       const section = this.#open.at(-1)
       // Inside a section, its decoder counts.
-      if (header && !section) this.#context.countEntry()
+      if (header && !section && !header.isAttributesOnly) this.#context.countEntry()
       if (header && isSection(header)) this.#enter(header)
       else if (header) return section && isFixUp(section.header) ? asFixUp(header) : header
       else if (section) yield* this.#leave()

@@ -9,6 +9,7 @@ const spellings: [RegExp, string][] = [
   [/\bset allowExternalLinks\b/, 'leave out -no-external-links'],
   [/\bgive its directory, and its name as path$/, 'name one entry with -i'],
   [/\bset expand to false\b/, 'give -no-expand'],
+  [/\bwith createDmgStream$/, 'with aar dmg'],
   [/\bsignerPublicKey\b/g, '-sign-pub'],
   [/\bsigningKey\b/g, '-sign-priv'],
   [/\b(onS|s)ignatureKey\b/g, '-signature-key'],

@@ -15,8 +15,9 @@ import {
   type CompressOptions,
 } from './compress.js'
 import { createDecompressStream, type DecompressOptions } from './decompress.js'
-import { checkAlgorithm, detect, type Format } from './detect.js'
+import { checkAlgorithm, detect, isCompressed, type Format } from './detect.js'
 import { encodePbz, pbzDecoder } from './pbz-buffer.js'
+import { refuseDiskImage } from './signatures.js'
 import { countZeros, explainFailure, startsAnother, zerosToKeep } from './trailing.js'
 
 /** Options of {@link compress} and {@link compressSync}. */
@@ -50,6 +51,7 @@ function eachStream(
   { allowTrailingBytes = false }: DecompressOptions,
   visit: (stream: Buffer) => number,
 ): void {
+  if (signature && signature !== 'pbz') refuseDiskImage(input)
   const trailing = { signature, allowTrailingBytes }
   let start = 0
   do {
@@ -150,6 +152,7 @@ export async function decompress(data: Bytes, options: DecompressBufferOptions =
       if (!(error instanceof OutputTooLong)) throw error
     }
   }
+  if (isCompressed(input)) refuseDiskImage(input)
   return through(createDecompressStream({ ...options, maxOutputLength: undefined }), input, most)
 }
 

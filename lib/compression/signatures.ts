@@ -79,3 +79,15 @@ export function unknownFormat(head: Buffer, expected: string, otherwise = ''): A
     : `Expected ${expected}, but this starts with the bytes ${start}${otherwise}`
   return new ArchiveError('AAR_UNKNOWN_FORMAT', message, { offset: 0 })
 }
+
+export const IMAGE_TRAILER_SIZE = 512
+const IMAGE_TRAILER_START = Buffer.from('koly\0\0\0\x04\0\0\x02\0', 'latin1')
+
+/** A disk image starts with a compressed chunk, which would pass for all of it. `input` is the end of an input, or all. */
+export function refuseDiskImage(input: Buffer): void {
+  const start = input.length - IMAGE_TRAILER_SIZE
+  if (start < 0 || IMAGE_TRAILER_START.compare(input, start, start + IMAGE_TRAILER_START.length) !== 0) return
+  const message =
+    'Expected compressed data, but this is a disk image: extract it, or read its disk with createDmgStream'
+  throw new ArchiveError('AAR_UNKNOWN_FORMAT', message, { offset: 0 })
+}

@@ -1,12 +1,13 @@
 import { corrupt, unsupported, type ArchiveError } from '../errors.js'
 import { MiB } from '../limits.js'
-import { textOf, type ByteString } from '../records/byte-string.js'
+import { bytesOf, textOf, type ByteString } from '../records/byte-string.js'
 import { headerFor, joinPath, typeOfMode, type Described } from '../records/described.js'
 import { dataRecords, type ArchiveRecord, type Records } from '../records/records.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
 import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
 import { forEach, toSteps, type Steps } from '../streams/steps.js'
+import { isAppleDouble } from './apple-double.js'
 import { HardLinks, START_SIZE, type Placement } from './hard-links.js'
 import { withAppleDoubles } from './late-attributes.js'
 import { MemberReader, type Member } from './members.js'
@@ -65,10 +66,12 @@ class Decoding {
   }
 
   *#file(member: Member, entry: Described): Records {
-    const { holder, others }: Placement =
-      member.linkCount > 1
-        ? this.#hardLinks.place(member, entry, yield* this.#reader.peekData(START_SIZE))
-        : { holder: entry, others: [] }
+    const start = member.linkCount > 1 ? yield* this.#reader.peekData(START_SIZE) : undefined
+    // An AppleDouble member has the link count of its owner, and no other name.
+    const isLink = start !== undefined && !(/(^|\/)\._[^/]+$/.test(member.name) && isAppleDouble(bytesOf(start)))
+    const { holder, others }: Placement = isLink
+      ? this.#hardLinks.place(member, entry, start)
+      : { holder: entry, others: [] }
     const size = holder && (yield* this.#holder(member, holder))
     for (const other of others)
       yield { kind: 'header', header: headerFor(this.#options.isSegmented && size ? { ...other, size } : other) }

@@ -36,7 +36,8 @@ export class HardLinks {
 
   /** `start` is the first bytes of the member's data. */
   place(member: Member, entry: Described, start: ByteString): Placement {
-    const { inode, linkCount, size, mode, mtime } = member
+    const { linkCount, size, mode, mtime } = member
+    const inode = `${member.inode} ${linkCount}`
     const group = this.#groups.get(inode) ?? {
       hardLink: { cluster: this.#newCluster(), names: linkCount },
       seen: 0,

@@ -1,10 +1,10 @@
 // A header says how large its attributes are, but an AppleDouble member usually follows its owner, and that of a
 // directory follows all its contents. So the last entries are held back, and one that has gone out gets a second entry.
 import { corrupt, isDamage } from '../errors.js'
-import { MiB } from '../limits.js'
+import { checkLimit, MiB } from '../limits.js'
 import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
-import { headerFor, lateAttributes } from '../records/described.js'
+import { headerFor, lateAttributes, parentOf } from '../records/described.js'
 import { stringOf, type Header } from '../records/header.js'
 import { Held } from '../records/held.js'
 import { dataRecords, RecordReader, type Records } from '../records/records.js'
@@ -48,6 +48,7 @@ class Window {
   readonly #items: Item[] = []
   readonly #itemsByPath = new Map<ByteString, Item>()
   #size = 0
+  readonly #parents = new Set<ByteString>()
   readonly #directories = new Set<ByteString>()
   /** Two generations, of which the older is dropped whenever the newer is full. */
   #gone = [new Map<ByteString, Header>(), new Map<ByteString, Header>()] as const
@@ -65,7 +66,11 @@ class Window {
       for (let header; (header = yield* this.#reader.nextHeader());) yield* this.#add(header)
       yield* this.#flush()
       // With no owner, it is a file like any other.
-      for (const { member } of this.#early.values()) yield* recordsOf(member)
+      for (const [path, { member, attributes }] of this.#early) {
+        yield* this.#parents.has(path)
+          ? lateAttributes(headerFor({ type: 'directory', path }), attributes)
+          : recordsOf(member)
+      }
     } catch (error) {
       if (isDamage(error)) yield* this.#flush()
       throw error
@@ -76,6 +81,7 @@ class Window {
 
   *#add(header: Header): Records {
     const path = stringOf(header, 'PAT') ?? ''
+    checkLimit(this.#context.limits, 'pathLength', path.length, 'The length of a path')
     const item: Item = { path, header, pieces: [] }
     const size = this.#reader.nextKey ? header.size : 0
     const owner = size > 0 && size <= this.#context.limits.attributeSize ? ownerOf(path) : undefined
@@ -84,6 +90,8 @@ class Window {
       item.pieces.push(bytes)
       if (isAppleDouble(bytes)) return yield* this.#attach(owner, item, bytes)
     }
+    // A directory need not have a member of its own.
+    for (let parent = path; parent !== '' && !this.#parents.has((parent = parentOf(parent)));) this.#parents.add(parent)
     const early = this.#early.get(path)
     if (early) {
       item.attributes = early.attributes

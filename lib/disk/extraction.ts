@@ -4,7 +4,7 @@ import { checkLimit } from '../limits.js'
 import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
 import type { Messenger } from '../records/filter.js'
-import { numberOf, stringOf, type Header } from '../records/header.js'
+import { noteOn, numberOf, stringOf, type Header } from '../records/header.js'
 import { Held } from '../records/held.js'
 import type { RecordReader } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
@@ -191,6 +191,8 @@ export class Extraction {
   *#endAttributes(entry: Placed, blobs: Blobs): Results {
     const { destination, messenger, xattrs } = this.#settings
     yield* this.#readBlobs(blobs)
+    const damage = noteOn(entry.header)?.damage
+    if (damage) throw damage
     if (blobs.XAT && xattrs) {
       const editable = parseXAT(blobs.XAT)
       if (!(yield* messenger.send('extractXAT', entry.header, editable))) entry.xattrs = editable

@@ -165,13 +165,13 @@ export class Files {
     const written: Written = {}
     try {
       yield* this.#stream(location, entry, data)
+      if (data.end) yield* data.end()
       const stored = storedDigests(header) ?? {}
       const keys = [...Object.keys(stored), ...(hasOtherNames(header) ? ['SH2'] : [])]
       const found =
         keys.length > 0 ? yield* digestsOf(destination, { path: temporary, size: data.size }, keys, context) : {}
       const mismatch = mismatchOf(stored, found ?? {})
       if (mismatch) throw damagedData(header.path, mismatch)
-      if (data.end) yield* data.end()
       written.fingerprint = found?.SH2
       written.warnings = destination.applyAttributes({ ...entry, path: temporary }).map(toFailure)
       yield* queue.drain()

@@ -1,6 +1,6 @@
 import { ArchiveError, codeOf, isDamage } from '../errors.js'
 import type { Messenger } from '../records/filter.js'
-import { mayLeadOutside, type Header } from '../records/header.js'
+import { noteOn, type Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
 import { ExternalLink } from './safe-path.js'
@@ -65,7 +65,7 @@ export class Outcomes {
   /** A failure that the stream does not survive stops it, so that no other entry is blamed on the way out. */
   *fail(header: Header, error: unknown, { isAlone = false } = {}): Results {
     this.#context.throwIfStopped()
-    if (error instanceof ExternalLink && mayLeadOutside(header)) {
+    if (error instanceof ExternalLink && noteOn(header)?.mayLeadOutside) {
       this.#context.warn(error)
       return yield* this.end(header, 'skipped')
     }

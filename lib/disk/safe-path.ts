@@ -64,9 +64,7 @@ export function safePath(path: ByteString, { platform, strip, limits }: PathRule
   return strip > 0 && names.length <= strip ? undefined : names.slice(strip).join('/')
 }
 
-export const parentOf = (path: ByteString): ByteString => path.slice(0, Math.max(path.lastIndexOf('/'), 0))
-
-export const childOf = (parent: ByteString, name: ByteString): ByteString => (parent ? `${parent}/${name}` : name)
+export { joinPath as childOf, parentOf } from '../records/described.js'
 
 /**
  * Equal for any two paths that some file system takes for one: by case, by Unicode form, by characters that it ignores,

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib'
 import { verifyChecksum } from './fields.js'
-import type { ImageFile } from './image-file.js'
+import { PIECE_SIZE, type ImageFile } from './image-file.js'
 import type { Extent, Trailer } from './trailer.js'
 
 /**
@@ -30,8 +30,9 @@ export class DataFork {
   /** Reads whatever has not been summed yet. */
   async verify(): Promise<void> {
     if (this.#expected === undefined) return
-    const rest = { offset: this.#summedUpTo, length: this.#end - this.#summedUpTo }
-    for await (const bytes of this.#file.readInPieces(rest)) this.#add(bytes)
+    while (this.#summedUpTo < this.#end) {
+      await this.read({ offset: this.#summedUpTo, length: Math.min(this.#end - this.#summedUpTo, PIECE_SIZE) })
+    }
     verifyChecksum('its stored data', this.#expected, this.#checksum)
   }
 

@@ -2,10 +2,10 @@ import { MiB } from '../limits.js'
 import type { StageContext } from '../streams/context.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
 import { run } from '../streams/steps.js'
-import { refuseKind, type Extent } from './trailer.js'
+import type { Extent } from './trailer.js'
 
 /** What need not be held whole is handled in pieces of this size. */
-const PIECE_SIZE = 1 * MiB
+export const PIECE_SIZE = 1 * MiB
 
 /** An image's bytes. No read outlasts the stream, even from a source that never answers. */
 export class ImageFile {
@@ -18,8 +18,6 @@ export class ImageFile {
   }
 
   static async open(source: Source, context: StageContext): Promise<ImageFile> {
-    // It is a directory, so its name is all that there is to go by.
-    if (typeof source === 'string' && /\.sparsebundle[\\/]*$/i.test(source)) throw refuseKind('a sparse bundle')
     return new ImageFile(await openSource(source), context)
   }
 

@@ -1,9 +1,8 @@
-import { checkOptions } from '../options.js'
-import { StageContext, type StreamOptions } from '../streams/context.js'
-import type { Source } from '../streams/random-access.js'
+import type { StageContext } from '../streams/context.js'
+import type { RangeReader } from '../streams/random-access.js'
 import type { DmgChunkKind } from './block-table.js'
 import { ImageFile } from './image-file.js'
-import { readLayout, type Partition } from './layout.js'
+import { readLayout, type Layout, type Partition } from './layout.js'
 
 /** A stretch of the disk, as the image lists it: partition maps and free space count too. */
 export interface DmgPartition {
@@ -31,28 +30,11 @@ function describe({ index, name, offset, size, chunks }: Partition): DmgPartitio
   return { index, name, offset, size, chunkKinds: [...new Set(chunks.map(chunk => chunk.kind))] }
 }
 
-/**
- * Reads the tables of a `.dmg`, and none of its chunks. Anything that is no disk image fails with `AAR_UNKNOWN_FORMAT`.
- *
- * @example
- * const { partitions } = await readDmgInfo('App.dmg')
- * const volume = partitions.find(({ name }) => /Apple_(HFS|APFS)/.test(name))
- */
-export async function readDmgInfo(
-  source: Source,
-  options: Pick<StreamOptions, 'signal' | 'limits'> = {},
-): Promise<DmgInfo> {
-  const { signal, limits } = checkOptions('readDmgInfo', options)
-  const context = new StageContext({ limits })
-  const stop = () => context.stop(signal?.reason as Error)
-  const file = await ImageFile.open(source, context)
-  try {
-    signal?.throwIfAborted()
-    signal?.addEventListener('abort', stop)
-    const { diskSize, partitions } = await readLayout(file, context.limits)
-    return { size: diskSize, partitions: partitions.map(describe) }
-  } finally {
-    signal?.removeEventListener('abort', stop)
-    await file.close()
-  }
+export function describeLayout({ diskSize, partitions }: Layout): DmgInfo {
+  return { size: diskSize, partitions: partitions.map(describe) }
+}
+
+/** Reads the tables, and none of the chunks. */
+export async function readInfo(input: RangeReader, context: StageContext): Promise<DmgInfo> {
+  return describeLayout(await readLayout(await ImageFile.open(input, context), context.limits))
 }

@@ -1,30 +1,24 @@
-import type { Readable } from 'node:stream'
-import { crc32 } from 'node:zlib'
-import { checkInteger, invalidArgument } from '../errors.js'
+import { invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
-import { checkOptions } from '../options.js'
-import { mapInOrder, type Ready } from '../parallel/map-in-order.js'
-import type { Call } from '../parallel/task.js'
-import type { StageContext, StreamOptions } from '../streams/context.js'
+import { mapInOrder } from '../parallel/map-in-order.js'
+import type { StageContext } from '../streams/context.js'
 import type { Source } from '../streams/random-access.js'
-import { fromNothing } from '../streams/stage.js'
 import type { Chunk } from './block-table.js'
-import { decodeChunk, type ChunkToDecode, type Sectors } from './chunk-task.js'
+import { decodeChunk } from './chunk-task.js'
 import { crc32OfZeros, joinCrc32 } from './crc32.js'
 import { DataFork } from './data-fork.js'
+import { fetchChunk, type FetchedChunk } from './fetch-chunk.js'
 import { verifyChecksum } from './fields.js'
 import { ImageFile, piecesOf } from './image-file.js'
 import { readLayout, type Partition } from './layout.js'
 
-/** Options of {@link createDmgStream}. */
-export interface DmgOptions extends StreamOptions {
+/** Which part of a disk {@link createDmgStream} gives. */
+export interface PartitionOptions {
   /** Only the partition with this `index` in {@link readDmgInfo}. Default: the whole disk. */
   partition?: number
 }
 
-type Step = Call<ChunkToDecode> | Ready<Sectors>
-
-async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncIterable<Step> {
+async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncIterable<FetchedChunk> {
   for (const { kind, size, stored } of chunks) {
     if (kind === 'zeros' || kind === 'unused') {
       for (const { length } of piecesOf({ offset: 0, length: size })) {
@@ -32,19 +26,9 @@ async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncI
         yield { ready: { bytes: Buffer.alloc(length), checksum: kind === 'zeros' ? crc32OfZeros(length) : undefined } }
       }
     } else if (kind === 'raw') {
-      for (const piece of piecesOf(stored)) {
-        const bytes = await data.read(piece)
-        yield { ready: { bytes, checksum: crc32(bytes) } }
-      }
+      for (const piece of piecesOf(stored)) yield fetchChunk({ kind, size: piece.length, stored: piece }, data, limits)
     } else {
-      const { offset } = stored
-      const larger = Math.max(size, stored.length)
-      checkLimit(limits, 'blockSize', larger, 'The size of a chunk of the disk image', { offset })
-      yield {
-        input: await data.read(stored),
-        parameters: { kind, offset, decodedSize: size, limits },
-        outputSize: size,
-      }
+      yield fetchChunk({ kind, size, stored }, data, limits)
     }
   }
 }
@@ -67,7 +51,11 @@ function choose(partitions: Partition[], index: number | undefined): Partition[]
   throw invalidArgument(`There is no partition ${index}: the disk image has ${partitions.length}, numbered from 0`)
 }
 
-async function* diskBytes(source: Source, index: number | undefined, context: StageContext): AsyncIterable<Uint8Array> {
+export async function* diskBytes(
+  source: Source,
+  index: number | undefined,
+  context: StageContext,
+): AsyncIterable<Uint8Array> {
   const file = await ImageFile.open(source, context)
   try {
     const layout = await readLayout(file, context.limits)
@@ -82,17 +70,4 @@ async function* diskBytes(source: Source, index: number | undefined, context: St
   } finally {
     await file.close()
   }
-}
-
-/**
- * The raw disk in a `.dmg`, or one partition of it. The bytes are verified once the stream has ended without an error.
- * Progress counts bytes of the disk on both sides, so `totalBytes` is the size of the output.
- *
- * @example
- * await pipeline(createDmgStream('App.dmg'), createWriteStream('App.img'))
- */
-export function createDmgStream(source: Source, options: DmgOptions = {}): Readable {
-  options = checkOptions('createDmgStream', options)
-  const index = options.partition === undefined ? undefined : checkInteger('partition', options.partition)
-  return fromNothing('bytes', options, context => diskBytes(source, index, context))
 }

@@ -40,6 +40,11 @@ export function refuseKind(kind: string): ArchiveError {
   return unsupported(`This is ${kind}, which cannot be read: on a Mac, hdiutil convert makes a plain image of it`)
 }
 
+/** It is a directory, so its name is all that there is to go by. */
+export function refuseSparseBundle(source: unknown): void {
+  if (typeof source === 'string' && /\.sparsebundle[\\/]*$/i.test(source)) throw refuseKind('a sparse bundle')
+}
+
 const isEncrypted = (start: string, end: string) => start.startsWith('encrcdsa') || end.endsWith('cdsaencr')
 
 /** Whether a file with these first and last bytes is a disk image of any kind. */

@@ -4,7 +4,8 @@ import type { Algorithm } from '../codecs/table.js'
 import type { CompressBufferOptions } from '../compression/buffers.js'
 import { createBlockCompressStream, createCompressStream } from '../compression/compress.js'
 import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
-import { signatureOf, type Signature } from '../compression/signatures.js'
+import { isCompressed } from '../compression/detect.js'
+import { IMAGE_TRAILER_SIZE, refuseDiskImage, signatureOf, type Signature } from '../compression/signatures.js'
 import { invalidArgument } from '../errors.js'
 import { refuseSameFile } from '../streams/same-file.js'
 import { inputStream, type Input } from './input.js'
@@ -100,7 +101,9 @@ export function decompressFile(
 ): Promise<FileSummary> {
   return runJob('decompressFile', options, [input, output], async (job, options) => {
     const target = output ?? decompressedName(input)
-    const { stream, head } = await inputStream(job, input)
+    const { stream, head, ranges } = await inputStream(job, input)
+    const reader = isCompressed(head) ? await ranges?.() : undefined
+    if (reader) refuseDiskImage(await reader.read(Math.max(reader.size - IMAGE_TRAILER_SIZE, 0), IMAGE_TRAILER_SIZE))
     const { algorithm = algorithmToRead(input, signatureOf(head)), overwrite = output !== undefined } = options
     const decompressor = job.own(createDecompressStream({ ...options, algorithm, ...job.reporting('bytesOut') }))
     await job.run([stream, decompressor, await sinkFor(job, input, target, overwrite)])

@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import type { Readable } from 'node:stream'
 import { peekSignature } from '../compression/signatures.js'
+import { refuseSparseBundle } from '../dmg/trailer.js'
 import { KiB } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
@@ -48,6 +49,7 @@ export function originalAt(job: Job, path: string): Original {
 
 /** The job closes the reader. */
 export async function openRanges(job: Job, source: Source): Promise<RangeReader> {
+  refuseSparseBundle(source)
   const reader = await openSource(source)
   const close = once(() => reader.close())
   job.defer(close)
@@ -105,6 +107,7 @@ export async function openInput(
       noteOpenFile(job, () => bytes.close())
       return { bytes, ranges: once(() => openRanges(job, path)), context }
     }
+    refuseSparseBundle(path)
     input = fs.createReadStream(path).on('error', () => {})
   }
   if (isStream(input)) {
@@ -119,8 +122,11 @@ export async function openInput(
 }
 
 /** An input as a stream, and its first bytes. An input that cannot be read fails here, before anything is written. */
-export async function inputStream(job: Job, input: Input): Promise<{ stream: Readable; head: Buffer }> {
-  const { bytes, context } = await openInput(job, input)
+export async function inputStream(
+  job: Job,
+  input: Input,
+): Promise<Pick<Content, 'ranges'> & { stream: Readable; head: Buffer }> {
+  const { bytes, ranges, context } = await openInput(job, input)
   const head = await peekSignature(bytes)
-  return { stream: job.source('bytes', context, () => bytes.rest()), head }
+  return { stream: job.source('bytes', context, () => bytes.rest()), head, ranges }
 }

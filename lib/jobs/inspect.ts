@@ -13,7 +13,7 @@ async function dataLayer({ bytes, head, format }: Found): Promise<Layer> {
 
 /**
  * Tells what a file is, layer by layer from the outside, and reads all of it to do so. It needs no key, and goes past
- * an encrypted layer if it has the right one. A disk image is recognised by its end, and so not in a stream.
+ * an encrypted layer if it has the right one. Of a disk image it reads only the tables.
  *
  * @example
  * for await (const layer of inspect('download.aea')) console.log(layer.kind)
@@ -23,6 +23,8 @@ export function inspect(input: Input, options: UnwrapOptions = {}): AsyncGenerat
     try {
       for await (const found of layersOf(job, await openInput(job, input), { ...options, keysAreOptional: true })) {
         const layer = await found.format?.describe(found)
+        // An image has been described, whatever is on its disk.
+        if (!layer && found.outer?.holds) return
         yield layer ?? (await dataLayer(found))
         if (!layer) return
       }

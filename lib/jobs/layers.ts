@@ -8,14 +8,12 @@ import { blockRanges } from '../compression/pbz-range.js'
 import { parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
 import { cpioRecords } from '../cpio/decode.js'
-import { readDmgInfo, type DmgInfo } from '../dmg/info.js'
-import { hasTrailer } from '../dmg/layout.js'
+import type { DmgInfo } from '../dmg/info.js'
 import { decrypted } from '../encryption/decrypt.js'
 import type { Prologue } from '../encryption/describe.js'
 import { decryptedRanges } from '../encryption/range.js'
 import { peekPrologue } from '../encryption/read-prologue.js'
 import { unlocker, type DecryptOptions } from '../encryption/unlock.js'
-import { isDamage } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { Filter } from '../records/filter.js'
 import { RecordReader, type Records } from '../records/records.js'
@@ -23,13 +21,14 @@ import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
 import { run, type Steps } from '../streams/steps.js'
+import { disk, diskImage, encryptedImage, type ImageOptions, type VolumeInfo } from './image-layers.js'
 import type { Content } from './input.js'
 import { describePackage, type PackageInfo } from './package-info.js'
 import { packageRecords, type PackageOptions } from './packages.js'
 
 /** How the layers around an archive are opened. With a key, input that is not encrypted is an error. */
 export interface UnwrapOptions
-  extends DecryptOptions, DecompressOptions, Pick<PackageOptions, 'expand' | 'spoolDirectory'> {}
+  extends DecryptOptions, DecompressOptions, ImageOptions, Pick<PackageOptions, 'expand' | 'spoolDirectory'> {}
 
 /** One layer of a file. */
 export type Layer =
@@ -39,24 +38,48 @@ export type Layer =
   | { kind: 'archive'; magic: string; entries: number; size: number }
   | { kind: 'cpio'; entries: number; size: number }
   | { kind: 'package'; package: PackageInfo }
+  | { kind: 'encrypted disk image' }
   | { kind: 'disk image'; image: DmgInfo }
+  | { kind: 'disk'; map: 'GPT' | 'APM' | 'MBR' | 'none'; volumes: VolumeInfo[]; otherFileSystems: string[] }
   /** The innermost bytes, which are none of the others. `description` says what they look like, if anything. */
   | { kind: 'data'; size: number; description: string | undefined }
 
+export interface Reading extends UnwrapOptions {
+  /** The keys are for this input only if it is encrypted. */
+  keysAreOptional?: boolean
+  /** Only the bytes that are asked for may be read. */
+  isRanged?: boolean
+  /** Also check what no entry needs. */
+  isThorough?: boolean
+}
+
+/** What the layers of one input check, so that its entries need no digests. */
+export interface Coverage {
+  /** The data that is being read is checked. */
+  isVerified: boolean
+  /** It turned out at the end that all data was. */
+  isComplete?: boolean
+  /** To run after the last entry, by a format that reads at an offset and so never meets the end of a layer. */
+  lastChecks: (() => Promise<void>)[]
+}
+
 /** A layer that is about to be read. Its `context` is its own. */
 export interface Opening extends Content {
-  /** Its first bytes, which are still unread. */
+  /** Its first few bytes, which are still unread. */
   head: Buffer
-  options: UnwrapOptions
-  /** Whether the data that is being read is checked by a layer, so that its entry needs no digest. */
-  coverage: { isVerified: boolean }
+  /** More of them. */
+  start: (length: number) => Promise<Buffer>
+  /** Its `ranges`. If it has none, its bytes are spooled, and from then on it has. */
+  seekable: () => Promise<RangeReader>
+  options: Reading
+  outer: Format | undefined
+  coverage: Coverage
 }
 
 /** The ways to the bytes inside a layer. */
 export interface Inside {
   bytes(): AsyncIterable<Uint8Array>
-  /** `quiet` has no limit on output, since what is read at an offset is counted further on. */
-  ranges?(outer: RangeReader, quiet: StageContext): Promise<RangeReader>
+  ranges?: () => Promise<RangeReader>
 }
 
 export interface Format {
@@ -64,6 +87,8 @@ export interface Format {
   isEncrypted?: boolean
   /** It notices any change to what it holds. */
   verifiesData?: boolean
+  /** What is always inside it. */
+  holds?: Format
   recognises(layer: Opening): boolean | Promise<boolean>
   /** For {@link inspect}. The bytes of a wrapper stay unread. Nothing means that this is not the format after all. */
   describe(layer: Opening): Promise<Layer | undefined>
@@ -72,16 +97,23 @@ export interface Format {
   records?(layer: Opening, filter: Filter): Records
 }
 
+/** What is read at an offset is counted further on, and not as the output of each layer. */
+const uncounted = (context: StageContext) =>
+  context.child({ threads: context.threads, limits: { ...context.limits, outputBytes: Infinity } })
+
 export const encrypted: Format = {
   isEncrypted: true,
   verifiesData: true,
   recognises: ({ head }) => signatureOf(head) === 'encrypted',
   describe: async ({ bytes, context }) => ({ kind: 'encrypted', prologue: await peekPrologue(bytes, context.limits) }),
-  unwrap({ bytes, context, options }) {
+  unwrap({ bytes, ranges, context, options }) {
     const unlock = unlocker(options)
+    const { signal } = options
     return {
       bytes: () => decrypted(bytes, unlock, context),
-      ranges: (outer, quiet) => decryptedRanges(outer, unlock, quiet, { signal: options.signal, mayBeTruncated: true }),
+      ranges:
+        ranges &&
+        (async () => decryptedRanges(await ranges(), unlock, uncounted(context), { signal, mayBeTruncated: true })),
     }
   },
 }
@@ -92,9 +124,9 @@ const blocks: Format = {
     kind: 'blocks',
     ...parseStreamHeader(await bytes.peek(STREAM_HEADER_SIZE), 0, context.limits),
   }),
-  unwrap: ({ bytes, context, options }) => ({
+  unwrap: ({ bytes, ranges, context, options }) => ({
     bytes: () => decompressed(bytes, context, options),
-    ranges: (outer, quiet) => blockRanges(outer, quiet, options.signal),
+    ranges: ranges && (async () => blockRanges(await ranges(), uncounted(context), options.signal)),
   }),
 }
 
@@ -140,20 +172,6 @@ const xar: Format = {
   },
 }
 
-const diskImage: Format = {
-  async recognises({ ranges, context }) {
-    // If the layers around it cannot be read at an offset, reading them in one pass will tell why.
-    try {
-      return ranges !== undefined && (await context.untilStopped(hasTrailer(await ranges())))
-    } catch (error) {
-      if (!isDamage(error)) throw error
-      return false
-    }
-  },
-  describe: async ({ ranges, options: { signal }, context: { limits } }) =>
-    ranges && { kind: 'disk image', image: await readDmgInfo(await ranges(), { signal, limits }) },
-}
-
 /** Text can start with the two bytes of a zlib header, but does not go on as deflate. */
 async function continuesAsZlib(bytes: ByteQueue): Promise<boolean> {
   const sample = await bytes.peek(1 * KiB)
@@ -176,4 +194,14 @@ const compressed: Format = {
 }
 
 /** The first that recognises a layer reads it. A disk image starts with a compressed chunk, so it comes before those. */
-export const formats: readonly Format[] = [encrypted, blocks, archive, cpio, xar, diskImage, compressed]
+export const formats: readonly Format[] = [
+  encrypted,
+  encryptedImage,
+  blocks,
+  archive,
+  cpio,
+  xar,
+  diskImage,
+  disk,
+  compressed,
+]

@@ -13,7 +13,7 @@ import { clusterKeys } from '../records/clusters.js'
 import { headerFor, joinPath } from '../records/described.js'
 import type { FieldInit } from '../records/fields.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
-import { markAsInstalled, numberOf, stringOf, type Header } from '../records/header.js'
+import { numberOf, stringOf, withNote, type Header } from '../records/header.js'
 import { skippable, type Records, type Skipping } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
@@ -102,7 +102,7 @@ class PackageDecoding {
       for (let step; !(step = records.next()).done;) {
         const record = step.value
         if (!(record instanceof Wait) && record.kind === 'header' && record.header.has('LNK'))
-          markAsInstalled(record.header)
+          withNote(record.header, { mayLeadOutside: true })
         yield record
       }
     } finally {

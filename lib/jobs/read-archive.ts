@@ -13,7 +13,7 @@ import type { StageContext } from '../streams/context.js'
 import { close, Wait } from '../streams/steps.js'
 import { openInput, type Input } from './input.js'
 import { iterateJob, runJob, type Job, type Summary } from './job.js'
-import type { UnwrapOptions } from './layers.js'
+import type { Coverage, Reading, UnwrapOptions } from './layers.js'
 import { throughManifest } from './manifest.js'
 import { archiveRangesIn, recordsIn } from './reading.js'
 
@@ -34,7 +34,12 @@ function changesEntries({ insertFields, removeFields, rename, filter }: ConvertO
 }
 
 /** The records of an input, and the context whose stop ends every wait for them. `decoding` is the decoder's filter. */
-export async function openRecords(job: Job, input: Input, options: ReadOptions & Checking, decoding = options.filter) {
+export async function openRecords(
+  job: Job,
+  input: Input,
+  options: ReadOptions & Checking & Reading,
+  decoding = options.filter,
+) {
   const { manifest, flatten, threads, limits, maxOutputLength } = options
   const filter = checkFilter(options.filter)
   // Through a manifest, the entries are chosen before they are read.
@@ -43,7 +48,7 @@ export async function openRecords(job: Job, input: Input, options: ReadOptions &
   const { context } = content
   const bounds = { threads, limits, maxOutputLength }
   let records
-  let coverage = { isVerified: false }
+  let coverage: Coverage = { isVerified: false, lastChecks: [] }
   if (manifest) {
     const archive = await archiveRangesIn(job, content, options)
     // The manifest of an encrypted archive may be encrypted with the same keys, or not at all.

@@ -15,20 +15,16 @@ import { limitsOf } from '../options.js'
 import { announced } from '../records/announced.js'
 import type { Filter } from '../records/filter.js'
 import type { Records } from '../records/records.js'
-import type { RangeReader } from '../streams/random-access.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import { rangeOf, type RangeReader } from '../streams/random-access.js'
+import { Stash } from '../streams/stash.js'
+import { disk } from './image-layers.js'
 import { once, queueOf, type Content } from './input.js'
 import type { Job } from './job.js'
-import { archive, encrypted, formats, type Format, type Inside, type Opening, type UnwrapOptions } from './layers.js'
-
-export interface Reading extends UnwrapOptions {
-  /** The keys are for this input only if it is encrypted. */
-  keysAreOptional?: boolean
-  /** Only the bytes that are asked for may be read. */
-  isRanged?: boolean
-}
+import { archive, encrypted, formats, type Format, type Opening, type Reading } from './layers.js'
 
 /** A layer, and its format if it has one that we know. */
-export type Found = Opening & { format: Format | undefined; outer: Format | undefined }
+export type Found = Opening & { format: Format | undefined }
 
 export interface Contents {
   records: Records
@@ -53,39 +49,59 @@ async function recognise(layer: Opening): Promise<Format | undefined> {
 /** A caller who gives a key never gets success from input that ignored it. */
 function insistOnEncryption(format: Format | undefined, head: Buffer): Format {
   if (format?.isEncrypted) return format
-  if (!format?.records && signatureOf(head) !== 'pbz') return encrypted
+  if (!format?.records && !format?.holds && signatureOf(head) !== 'pbz') return encrypted
   throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'A key was given, but this archive is neither encrypted nor signed')
 }
 
-function contentInside(job: Job, { ranges, context }: Opening, inside: Inside): Omit<Content, 'context'> {
-  const quiet = () => context.child({ threads: context.threads, limits: { ...context.limits, outputBytes: Infinity } })
-  const open = inside.ranges?.bind(inside)
-  return {
-    bytes: queueOf(job, context.counted(inside.bytes())),
-    ranges: ranges && open && once(async () => open(await ranges(), quiet())),
+async function spool(job: Job, layer: Opening): Promise<RangeReader> {
+  const stash = new Stash(layer.options.spoolDirectory)
+  job.defer(() => stash.close())
+  for await (const bytes of layer.bytes.rest()) await stash.append(bytes)
+  layer.bytes = new ByteQueue(rangeOf(stash, 0, stash.size))
+  layer.ranges = () => Promise.resolve(stash)
+  return stash
+}
+
+async function opening(
+  job: Job,
+  content: Content,
+  shared: Pick<Opening, 'options' | 'outer' | 'coverage'>,
+): Promise<Opening> {
+  const { bytes, ranges, context } = content
+  const isRanged = shared.options.isRanged ?? shared.outer?.holds
+  async function start(length: number): Promise<Buffer> {
+    if (!isRanged) return layer.bytes.peek(length)
+    if (!ranges) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected pbz blocks: only they can be read at an offset')
+    return context.untilStopped((await ranges()).read(0, length))
   }
+  const seekable = () => layer.ranges?.() ?? spool(job, layer)
+  const layer: Opening = { ...content, ...shared, head: Buffer.alloc(0), start, seekable }
+  if (!shared.outer?.holds) layer.head = await (isRanged ? start(PAGE_SIGNATURE_SIZE) : peekSignature(bytes))
+  return layer
 }
 
 /** The layers of an input, from the outside. The last one gives records, or is of no format that wraps bytes. */
 export async function* layersOf(job: Job, input: Content, options: Reading): AsyncGenerator<Found, void> {
-  const { threads, keysAreOptional, isRanged } = options
+  const { threads, keysAreOptional, isThorough } = options
   const limits = limitsOf(options)
   checkAlgorithm(options.algorithm)
   checkChoice('expand', options.expand ?? true, [true, false])
   let { bytes, ranges } = input
-  const coverage = { isVerified: false }
+  const coverage: Opening['coverage'] = { isVerified: false, lastChecks: [] }
   for (let outer: Format | undefined, depth = 1; ; depth++) {
     checkLimit(limits, 'nesting', depth - USUAL_LAYERS, 'The number of extra layers')
-    const head = isRanged ? await (await ranges?.())?.read(0, PAGE_SIGNATURE_SIZE) : await peekSignature(bytes)
-    if (!head) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected pbz blocks: only they can be read at an offset')
-    const layer = { bytes, ranges, head, options, coverage, context: input.context.child({ threads, limits }) }
+    const context = input.context.child({ threads, limits })
+    const layer = await opening(job, { bytes, ranges, context }, { options, outer, coverage })
     // An empty input is a failed download, but an empty payload is an archive with no entries.
-    let format = outer && head.length === 0 ? undefined : await recognise(layer)
-    if (!outer && !keysAreOptional && hasKeys(options)) format = insistOnEncryption(format, head)
+    let format = outer?.holds ?? (outer && layer.head.length === 0 ? undefined : await recognise(layer))
+    if (!outer && !keysAreOptional && hasKeys(options)) format = insistOnEncryption(format, layer.head)
     coverage.isVerified ||= format?.verifiesData ?? false
-    yield { ...layer, format, outer }
-    if (!format?.unwrap) return
-    ;({ bytes, ranges } = contentInside(job, layer, format.unwrap(layer)))
+    yield Object.assign(layer, { format })
+    const inside = format?.unwrap?.(layer)
+    if (!format || !inside) return
+    const inner = (bytes = queueOf(job, context.counted(inside.bytes())))
+    ranges = inside.ranges && once(inside.ranges)
+    if (isThorough && format.verifiesData) coverage.lastChecks.push(() => inner.discardRest())
     if (!format.isEncrypted) options = { ...options, algorithm: undefined }
     outer = format
   }
@@ -95,8 +111,8 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
   let last
   for await (last of layersOf(job, input, options));
   const { format, outer, head } = last as Found
-  if (format?.records || (outer && head.length === 0)) return { ...(last as Found), format: format ?? archive }
-  if (format) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected an Apple Archive, but this is a disk image')
+  if (format?.records || (outer && head.length === 0))
+    return Object.assign(last as Found, { format: format ?? archive })
   if (isCutMagic(head)) throw truncatedMagic(head)
   throw unknownFormat(head, 'an Apple Archive', outer?.isEncrypted ? ': decrypt it to get at what it holds' : '')
 }
@@ -104,6 +120,8 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
 /** Opens all layers, so that a wrong key or format fails before anything is written. `filter` is the decoder's. */
 export async function recordsIn(job: Job, input: Content, options: Reading, filter: Filter = {}): Promise<Contents> {
   const layer = await innermostLayer(job, input, options)
+  if (options.volume !== undefined && layer.format !== disk)
+    throw invalidArgument('volume is for a disk image, and this is none')
   const records = layer.format.records?.(layer, filter) as Records
   return { records: announced(records, layer.context, filter), coverage: layer.coverage, format: layer.format }
 }

@@ -12,6 +12,7 @@ import { run, type Steps } from '../streams/steps.js'
 import { noOrphans } from './guards.js'
 import type { Input } from './input.js'
 import { runJob, type Summary } from './job.js'
+import type { Coverage } from './layers.js'
 import { openRecords, readingFilter, type ReadOptions } from './read-archive.js'
 
 /** What {@link testArchive} has found in an archive that passed. */
@@ -80,12 +81,7 @@ class SharedDigests {
   }
 }
 
-function* testEntries(
-  reader: RecordReader,
-  messenger: Messenger,
-  context: StageContext,
-  coverage: { isVerified: boolean },
-) {
+function* testEntries(reader: RecordReader, messenger: Messenger, context: StageContext, coverage: Coverage) {
   const counts = { checked: 0, unchecked: 0 }
   const orphans = noOrphans()
   const shared = new SharedDigests(context.limits)
@@ -107,7 +103,7 @@ function* testEntries(
   }
   if (firstDamage) throw firstDamage
   orphans.end?.()
-  return counts
+  return coverage.isComplete ? { checked: counts.checked + counts.unchecked, unchecked: 0 } : counts
 }
 
 /**
@@ -122,7 +118,7 @@ export function testArchive(input: Input, options: ReadOptions = {}): Promise<Te
     const { records, coverage } = await openRecords(
       job,
       input,
-      { ...options, flatten: true },
+      { ...options, flatten: true, isThorough: true },
       readingFilter(options.filter),
     )
     const context = job.contextFor()

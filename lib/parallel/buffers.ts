@@ -90,6 +90,11 @@ export function moveInto(target: Uint8Array, offset: number, bytes: Uint8Array):
   return end
 }
 
+/** Takes the buffer of these bytes out of the pool for good, so that views of it can be shared and released freely. */
+export function retain({ buffer }: Uint8Array): void {
+  unreleased.delete(buffer)
+}
+
 export const isPooled = (bytes: Uint8Array): boolean => unreleased.has(bytes.buffer)
 
 /** Whether these bytes are all that is in use of a pooled buffer, which can then move to another thread. */

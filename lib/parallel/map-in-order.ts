@@ -23,7 +23,7 @@ const MAX_TIME_BEFORE_STARTING = 10
 /** The trip to a worker costs more than a call below this does. */
 const MIN_TIME_FOR_A_WORKER = 0.1
 /** With one core, a worker serves only to keep longer calls off the event loop. */
-const MAX_TIME_HERE = 10
+export const MAX_TIME_HERE = 10
 /** Large blocks get fewer threads before they get more memory than this. */
 const MAX_BYTES_IN_FLIGHT = 512 * MiB
 const MIN_WEIGHT = 4 * KiB
@@ -81,25 +81,38 @@ class Window<Output> implements Client {
   }
 }
 
+/** Returns a function that starts each call of one job: here, or on a worker if that is worth it. */
+export function callStarter<Parameters, Output extends object>(
+  task: Task<Parameters, Output>,
+  client: Client,
+): (call: Call<Parameters>) => Promise<Output> {
+  let total = 0
+  return call => {
+    const time = expectedTimeOf(task, call)
+    total += time
+    const isSmallJob = total <= MAX_TIME_BEFORE_STARTING
+    const staysHere =
+      time < MIN_TIME_FOR_A_WORKER ||
+      (isSmallJob && !hasPromptWorker()) ||
+      (client.threads === 1 && time <= MAX_TIME_HERE)
+    return staysHere ? Promise.resolve(runHere(task, call)) : runOnWorker(task, call, client)
+  }
+}
+
 async function feed<Parameters, Output extends Result>(
   window: Window<Output>,
   task: Task<Parameters, Output>,
   calls: AsyncIterable<Call<Parameters> | Ready<Output>>,
 ): Promise<void> {
-  let total = 0
+  const start = callStarter(task, window)
   try {
     for await (const call of calls) {
       if (window.isCancelled) return
       if ('ready' in call) window.add(Promise.resolve(call.ready), call.ready.bytes.length)
       else {
-        const [size, time] = [sizeOf(call), expectedTimeOf(task, call)]
-        total += time
-        const isSmallJob = total <= MAX_TIME_BEFORE_STARTING
-        const staysHere =
-          time < MIN_TIME_FOR_A_WORKER ||
-          (isSmallJob && !hasPromptWorker()) ||
-          (window.threads === 1 && time <= MAX_TIME_HERE)
-        window.add(staysHere ? Promise.resolve(runHere(task, call)) : runOnWorker(task, call, window), size)
+        // The call's input may move to a worker, and is then empty.
+        const size = sizeOf(call)
+        window.add(start(call), size)
       }
       while (window.isFull && !window.isCancelled) await window.change()
       if (window.isCancelled) return

@@ -1,13 +1,15 @@
 // How the containers that are not Apple Archives put their entries into records.
-import { corrupt } from '../errors.js'
+import { corrupt, UnreadableData } from '../errors.js'
+import { MiB } from '../limits.js'
+import { close, take, type Steps } from '../streams/steps.js'
 import { encodeXAT, type ExtendedAttributes } from './attribute-blobs.js'
 import type { ByteString } from './byte-string.js'
 import { encodeDigests, type DigestValues } from './digests.js'
 import { encodeNumber, encodeString, encodeTime, type Timespec } from './fields.js'
 import { joinFields } from './header-bytes.js'
-import { ADD_ATTRIBUTES, headerOf, numberOf, stringOf, type Header } from './header.js'
+import { ADD_ATTRIBUTES, headerOf, numberOf, stringOf, type Header, type Note } from './header.js'
 import { codeOfType, PERMISSION_BITS, type EntryType } from './properties.js'
-import { dataRecords, type Records } from './records.js'
+import { dataRecords, MAX_RECORD_SIZE, type Records, type Skipping } from './records.js'
 
 /** An entry in plain values. What is `undefined` gets no field. Numbers must be whole, and not negative. */
 export interface Described {
@@ -50,6 +52,8 @@ const typesByMode = new Map<number, EntryType>([
 
 export const typeOfMode = (mode: number): EntryType | undefined => typesByMode.get(mode & S_IFMT)
 
+export const parentOf = (path: ByteString): ByteString => path.slice(0, Math.max(path.lastIndexOf('/'), 0))
+
 export const joinPath = (parent: ByteString, name: ByteString): ByteString =>
   parent && name ? `${parent}/${name}` : parent || name
 
@@ -77,11 +81,38 @@ export function headerFor(entry: Described): Header {
   return headerOf(joinFields(fields), fault => corrupt(`An entry is damaged: ${fault}`))
 }
 
+/** An entry that lacks more than this ends the archive, and is not filled up. */
+const MAX_FILLER_SIZE = 64 * MiB
+
+/**
+ * The data records of an entry whose header has `note`. If the data turns out to be unreadable, the rest is filler and the
+ * note says so, which lets it cost only this entry. The caller must then fail in the end, for readers that see no notes.
+ */
+export function* notedData(header: Header, note: Note, pieces: Steps<void, Uint8Array>, skipping: Skipping): Records {
+  let left = header.size
+  try {
+    for (let bytes; !skipping.isSkipped && (bytes = yield* take(pieces));) {
+      left -= bytes.length
+      yield* dataRecords(header, 'DAT', bytes)
+    }
+  } catch (error) {
+    if (!(error instanceof UnreadableData) || left > MAX_FILLER_SIZE) throw error
+    note.damage = error
+    for (; left > 0; left -= MAX_RECORD_SIZE)
+      yield* dataRecords(header, 'DAT', Buffer.alloc(Math.min(left, MAX_RECORD_SIZE)))
+  } finally {
+    yield* close(pieces)
+  }
+}
+
 /** An entry that brings the attributes of one that has gone out already. */
 export function* lateAttributes(owner: Header, attributes: ExtendedAttributes): Records {
   const blob = encodeXAT(attributes)
   const link = stringOf(owner, 'LNK')
-  const fields = [encodeNumber('TYP', numberOf(owner, 'TYP') ?? UNKNOWN_TYPE), encodeString('PAT', stringOf(owner, 'PAT') ?? '')]
+  const fields = [
+    encodeNumber('TYP', numberOf(owner, 'TYP') ?? UNKNOWN_TYPE),
+    encodeString('PAT', stringOf(owner, 'PAT') ?? ''),
+  ]
   if (link !== undefined) fields.push(encodeString('LNK', link))
   const header = headerOf(
     joinFields([...fields, encodeNumber('XAT', blob.length, 'blob'), encodeNumber('YOP', ADD_ATTRIBUTES)]),

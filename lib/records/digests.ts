@@ -3,7 +3,7 @@ import { Cksum } from '../codecs/cksum.js'
 import { corrupt, type ArchiveError } from '../errors.js'
 import { bytesOf, type ByteString } from './byte-string.js'
 import { encodeField, type FieldInit } from './fields.js'
-import { numberOf, type Header } from './header.js'
+import { noteOn, numberOf, type Header } from './header.js'
 
 interface Hasher {
   update(bytes: Uint8Array): unknown
@@ -51,7 +51,9 @@ export function damagedData(path: string, key: string): ArchiveError {
 
 /** Whether an entry has data, and something to check it against. */
 export const isCheckable = (header: Header): boolean =>
-  header.type === 'file' && header.has('DAT') && (header.has('SIZ') || storedDigests(header) !== undefined)
+  header.type === 'file' &&
+  header.has('DAT') &&
+  (header.has('SIZ') || storedDigests(header) !== undefined || noteOn(header) !== undefined)
 
 /** Computes the digests of one file's data. */
 export class Digests {
@@ -85,6 +87,6 @@ export class Digests {
   damageOf(header: Header): ArchiveError | undefined {
     const hasItsSize = (numberOf(header, 'SIZ') ?? this.size) === this.size
     const key = hasItsSize ? mismatchOf(storedDigests(header) ?? {}, this.values()) : 'SIZ'
-    return key ? damagedData(header.path, key) : undefined
+    return noteOn(header)?.damage ?? (key ? damagedData(header.path, key) : undefined)
   }
 }

@@ -52,16 +52,23 @@ export function headerOf(encoded: ByteString, refuse = cannotBeMade): Header {
   return new Header(new Checked(checked(encoded, refuse)) as HeaderInit)
 }
 
-/** The links of packages and disk images that lead out are normal. That is no field, since no archive should store it. */
-const installedLinks = new WeakSet<Header>()
+/** What a container knows about an entry, but no archive should store. Changed copies of a header share its note. */
+export interface Note {
+  /** In a package or a disk image, a link that leads out is normal. */
+  mayLeadOutside?: boolean
+  /** Its data could not be read, and the rest is filler. This is set before the filler goes out. */
+  damage?: ArchiveError
+}
 
-export const markAsInstalled = (header: Header): Header => (installedLinks.add(header), header)
+const notes = new WeakMap<Header, Note>()
 
-export const mayLeadOutside = (header: Header): boolean => installedLinks.has(header)
+export const withNote = (header: Header, note: Note): Header => (notes.set(header, note), header)
+
+export const noteOn = (header: Header): Note | undefined => notes.get(header)
 
 function changedCopy(header: Header, fields: ByteString[]): Header {
-  const copy = headerOf(joinFields(fields, header.magic))
-  return installedLinks.has(header) ? markAsInstalled(copy) : copy
+  const [copy, note] = [headerOf(joinFields(fields, header.magic)), notes.get(header)]
+  return note ? withNote(copy, note) : copy
 }
 
 /** The operation in the field `YOP` of an entry that only brings attributes. */

@@ -1,16 +1,15 @@
-import { codeOf, corrupt, type ArchiveError } from '../errors.js'
-import { checkLimit, MiB } from '../limits.js'
+import { codeOf, corrupt, UnreadableData, type ArchiveError } from '../errors.js'
 import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf } from '../records/byte-string.js'
-import { headerFor, lateAttributes } from '../records/described.js'
+import { headerFor, lateAttributes, notedData } from '../records/described.js'
 import type { DigestValues } from '../records/digests.js'
-import type { Header } from '../records/header.js'
+import { withNote, type Header, type Note } from '../records/header.js'
 import { Held } from '../records/held.js'
-import { dataRecords, MAX_RECORD_SIZE, type Records, type Skipping } from '../records/records.js'
+import { dataRecords, type Records, type Skipping } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
-import { close, take, toSteps, wait, type Steps } from '../streams/steps.js'
-import { MemberDamage, type Heap } from './heap.js'
+import { toSteps, wait, type Steps } from '../streams/steps.js'
+import { type Heap } from './heap.js'
 import { planOf, type Attribute, type Step } from './plan.js'
 import type { Member, Stored, Table } from './table.js'
 import { damagedTable } from './xml.js'
@@ -32,9 +31,6 @@ const digestKeys = new Map([
   ['sha384', ['SH3', 48]],
   ['sha512', ['SH5', 64]],
 ] as const)
-
-/** A damaged member that lacks more than this ends the archive, and is not filled up. */
-const MAX_FILLER_SIZE = 64 * MiB
 
 function digestsOf({ extracted }: Stored): DigestValues | undefined {
   const [key, size] = digestKeys.get(extracted?.algorithm as 'sha1') ?? []
@@ -89,14 +85,14 @@ export class XarDecoding {
 
   *#attribute({ stored, owners }: Step & { kind: 'attribute' }): Records {
     const { heap, context } = this.#options
-    checkLimit(context.limits, 'attributeSize', stored.size, 'The size of an extended attribute')
     let value: Buffer | undefined
     try {
-      value = stored.size === 0 ? Buffer.alloc(0) : yield* wait(collect(heap.decoded(stored, 'an attribute')))
+      // One that is too large to hold is more likely damaged than real.
+      if (stored.size <= context.limits.attributeSize)
+        value = stored.size === 0 ? Buffer.alloc(0) : yield* wait(collect(heap.decoded(stored, 'an attribute')))
     } catch (error) {
       // A wrong offset can point past the end, and an attribute never costs a file.
-      if (!(error instanceof MemberDamage) && !['AAR_UNSUPPORTED', 'AAR_TRUNCATED'].includes(codeOf(error) ?? ''))
-        throw error
+      if (!(error instanceof UnreadableData) && codeOf(error) !== 'AAR_TRUNCATED') throw error
     }
     for (const owner of owners) {
       const { member, name } = owner
@@ -131,39 +127,22 @@ export class XarDecoding {
   }
 
   *#entry(member: Member): Records {
-    const { context, skipping } = this.#options
+    const { heap, context, skipping } = this.#options
     const { entry, data } = member
     const isComplete = !this.#missingAttributes.get(member)
     const attributes = isComplete ? this.#takeAttributes(member) : undefined
     const blob = attributes && encodeXAT(attributes)
     const digests = data && digestsOf(data)
-    const header = headerFor({ ...entry, digests, attributeSize: blob?.length })
+    const note: Note = {}
+    const header = withNote(headerFor({ ...entry, digests, attributeSize: blob?.length }), note)
     if (!isComplete) this.#gone.set(member, header)
     context.countEntry()
     skipping.isSkipped = false
     yield { kind: 'header', header }
-    if (data && !entry.isDataElsewhere) yield* this.#data(header, data, digests !== undefined)
+    if (data && !entry.isDataElsewhere)
+      yield* notedData(header, note, toSteps(heap.decoded(data, header.path)), skipping)
+    this.#damage ??= note.damage
     if (blob && !skipping.isSkipped) yield* dataRecords(header, 'XAT', blob)
-  }
-
-  *#data(header: Header, stored: Stored, hasDigest: boolean): Records {
-    const { heap, skipping } = this.#options
-    const pieces = toSteps(heap.decoded(stored, header.path))
-    let left = stored.size
-    try {
-      for (let bytes; !skipping.isSkipped && (bytes = yield* take(pieces));) {
-        left -= bytes.length
-        yield* dataRecords(header, 'DAT', bytes)
-      }
-    } catch (error) {
-      // Whoever reads the filler finds that it does not match the digest, so the damage costs only this entry.
-      if (!(error instanceof MemberDamage) || !hasDigest || left > MAX_FILLER_SIZE) throw error
-      this.#damage ??= error
-      for (; left > 0; left -= MAX_RECORD_SIZE)
-        yield* dataRecords(header, 'DAT', Buffer.alloc(Math.min(left, MAX_RECORD_SIZE)))
-    } finally {
-      yield* close(pieces)
-    }
   }
 
   #takeAttributes(member: Member): ExtendedAttributes | undefined {

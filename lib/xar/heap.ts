@@ -5,7 +5,7 @@ import { decodeExactly } from '../codecs/decode-exactly.js'
 import { xz } from '../codecs/xz.js'
 import { gzip, wrappedZlib } from '../codecs/zlib.js'
 import { signatureOf } from '../compression/signatures.js'
-import { ArchiveError, codeOf, corrupt, truncated, unsupported } from '../errors.js'
+import { codeOf, corrupt, truncated, UnreadableData } from '../errors.js'
 import { KiB } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -26,12 +26,8 @@ const decoders = new Map<string, Decoder | undefined>([
   ['application/x-xz', xz],
 ])
 
-/** Damage that lies within one member, so that the others can still be read. */
-export class MemberDamage extends ArchiveError {
-  constructor(path: string, why: string, cause?: unknown) {
-    super('AAR_CORRUPT', `The data of ${path} is damaged: ${why}`, { path, cause })
-  }
-}
+const damaged = (path: string, why: string, cause?: unknown) =>
+  new UnreadableData('AAR_CORRUPT', `The data of ${path} is damaged: ${why}`, { path, cause })
 
 class Check {
   readonly #expected: Checksum | undefined
@@ -87,7 +83,11 @@ export class Heap {
   async *decoded(stored: Stored, path: string): AsyncIterable<Buffer> {
     const { offset, length, size, encoding, archived, extracted } = stored
     if (!decoders.has(encoding))
-      throw unsupported(`${path} has the encoding ${encoding.slice(0, 80)}, which is not supported`, { path })
+      throw new UnreadableData(
+        'AAR_UNSUPPORTED',
+        `${path} has the encoding ${encoding.slice(0, 80)}, which is not supported`,
+        { path },
+      )
     const decoder = decoders.get(encoding)
     const isOneCheck = !decoder && archived?.algorithm === extracted?.algorithm && archived?.hex === extracted?.hex
     const [before, after] = [new Check(isOneCheck ? undefined : archived), new Check(extracted)]
@@ -104,14 +104,10 @@ export class Heap {
     } catch (error) {
       if (this.#failure) throw this.#failure as Error
       if (codeOf(error) !== 'AAR_CORRUPT' && codeOf(error) !== 'AAR_TRUNCATED') throw error
-      throw new MemberDamage(
-        path,
-        codeOf(error) === 'AAR_TRUNCATED' ? 'it ends early' : (error as Error).message,
-        error,
-      )
+      throw damaged(path, codeOf(error) === 'AAR_TRUNCATED' ? 'it ends early' : (error as Error).message, error)
     }
-    if (found < size) throw new MemberDamage(path, `it holds ${found} bytes, and declares ${size}`)
-    if (!before.passes() || !after.passes()) throw new MemberDamage(path, 'it does not match its checksum')
+    if (found < size) throw damaged(path, `it holds ${found} bytes, and declares ${size}`)
+    if (!before.passes() || !after.passes()) throw damaged(path, 'it does not match its checksum')
     if (last) yield last
   }
 

@@ -20,6 +20,7 @@ const groups = {
   messages: '1 KB messages beside node:zlib',
   startup: 'the command beside an empty Node process',
   dmg: 'a disk image beside 7-Zip',
+  volume: 'the 15,000 files of a disk image beside 7-Zip',
   xip: 'a xip of 15,000 files beside xz and cpio',
   delay: "the event loop's delay",
   sharing: 'a small job and the event loop beside a large job',

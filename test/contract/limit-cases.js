@@ -4,10 +4,13 @@ import fs from 'node:fs'
 import { crc32 } from 'node:zlib'
 import * as aar from 'aar-stream'
 import { writeBlockHeader, writeStreamHeader } from '#lib/compression/pbz.js'
+import { openEncryptedImage } from '#lib/dmg/encrypted.js'
+import { StageContext } from '#lib/streams/context.js'
+import { openSource } from '#lib/streams/random-access.js'
 import { buildArchive } from '../support/aea-builder.js'
 import { blob, directory, file, letter, rawEntry, string, uint, xattrs } from '../support/archive.js'
 import { noise, prose } from '../support/data.js'
-import { buildDmg, dmgOf } from '../support/dmg.js'
+import { buildDmg, dmgOf, encryptDmg } from '../support/dmg.js'
 import { archiveOf, nestedArchive, sampleArchive, sectionOf, startOfFile } from '../support/samples.js'
 import { failureOf, gather, through } from '../support/streams.js'
 import { newPlace } from './leftovers.js'
@@ -22,6 +25,8 @@ const extract = (input, limits) => aar.extractArchive(input, newPlace(), { limit
 const decompress = (input, limits) => through(input, aar.createDecompressStream({ limits }))
 const decrypt = (input, limits) => through(input, aar.createDecryptStream({ key, limits }))
 const readDisk = (input, limits) => gather(aar.createDmgStream(input, { limits }))
+const unlockImage = async (input, limits) =>
+  openEncryptedImage(await openSource(input), Buffer.from(password), new StageContext({ limits }))
 const encrypt = options => through(text, aar.createEncryptStream(options))
 
 const pbzOf = (blockSize, payloadSize, count = 1) =>
@@ -109,6 +114,11 @@ export const limitCases = {
     read: (input, limits) => through(input, aar.createDecryptStream({ password, limits })),
     greedy: async () => (await encrypt({ password })).fill(3, 7, 8),
     chosen: 2,
+  },
+  passwordIterations: {
+    read: unlockImage,
+    honest: [encryptDmg(text, { password, iterations: 10 }), 9],
+    greedy: () => encryptDmg(text, { password, editRecord: record => record.writeUInt32BE(2 ** 32 - 1, 8) }),
   },
   tableSize: { read: readDisk, honest: [dmgOf(text), 100], greedy: hugeImage },
 }

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path'
 import * as aar from 'aar-stream'
 import { inChunksOf, noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
+import { buildHfs } from '../support/hfs.js'
 import { cpio, xar, xip } from '../support/packages.js'
 import { archiveOf } from '../support/samples.js'
 import { gather, through } from '../support/streams.js'
@@ -77,6 +78,8 @@ export async function subjectsFor({ payload, files, tree, image, packing, sealin
     isWhole: (name, bytes) => files.some(({ path, data }) => path === name && data.equals(bytes)),
   })
 
+  const volume = join(newPlace(), 'volume.dmg')
+  fs.writeFileSync(volume, dmgOf(buildHfs(files)))
   const members = cpio(files.map(({ path, data }) => ({ name: path, data })))
 
   const subjects = {
@@ -170,6 +173,11 @@ export async function subjectsFor({ payload, files, tree, image, packing, sealin
       payloadOf: dataOf,
     },
     DMG: { gives: 'bytes', create: (_place, options) => aar.createDmgStream(image, options), payloadOf: joined },
+    volume: {
+      gives: 'objects',
+      create: (_place, options) => aar.createVolumeStream(volume, options),
+      payloadOf: dataOf,
+    },
     output: {
       ...toFile(bytes => bytes),
       create: (place, options) => aar.createOutputStream(join(place, 'file'), options),

@@ -108,3 +108,18 @@ t.test('the end', async t => {
   t.equal((await aar.listArchive(trailing, { allowTrailingBytes: true })).length, 1)
   t.equal(await codeOf(aar.listArchive(Buffer.from(input).fill('9', 20, 21))), 'AAR_CORRUPT')
 })
+
+t.test(
+  'an AppleDouble member is no hard link, and may belong to a directory that is only implied',
+  needsXattrs(),
+  async t => {
+    const double = name => ({ name, data: appleDouble({ owner: name }), ino: 7, nlink: 3 })
+    const out = await extracted(t, pkg([double('._.'), { name: 'd/e/f' }, double('._d'), ...names('data', '', '')]))
+    t.same(contents(join(out, 'Payload')), { a: 'data', b: 'data', c: 'data', d: null, 'd/e': null, 'd/e/f': '' })
+    for (const [path, name] of [
+      ['', '._.'],
+      ['d', '._d'],
+    ])
+      t.equal(String(xattr().getAttributeSync(join(out, 'Payload', path), 'user.owner')), name)
+  },
+)

@@ -10,6 +10,7 @@ import { publicNames } from '../stored/public-names.js'
 import { archive, directory, entry, file, hardlink, mode, symlink, xattrs } from '../support/archive.js'
 import { noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
+import { buildHfs } from '../support/hfs.js'
 import { pkg } from '../support/packages.js'
 import { codeOf, failureOf, gather, through } from '../support/streams.js'
 import { contents, modeOf, scratch } from '../support/tree.js'
@@ -52,6 +53,8 @@ const stages = {
   createDirectoryStream: { run: options => gather(aar.createDirectoryStream(tree, options)) },
   createExtractStream: { extracts: true, run: (options, out) => pipe(records, aar.createExtractStream(out, options)) },
   createDmgStream: { run: options => gather(aar.createDmgStream(dmgOf(data), options)) },
+  createVolumeStream: { run: options => gather(aar.createVolumeStream(buildHfs([{ path: 'a', data }]), options)) },
+  openDmgReader: { run: options => readAll(aar.openDmgReader(dmgOf(data), options)) },
   createOutputStream: { writes: true, run: (options, out) => pipe([data], aar.createOutputStream(out, options)) },
   openBlockReader: { run: options => readAll(aar.openBlockReader(packed, options)) },
   openEncryptedReader: { own: { key }, run: options => readAll(aar.openEncryptedReader(sealed, options)) },

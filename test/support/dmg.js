@@ -1,4 +1,5 @@
 // Builds disk images from the format's description, whole or with one thing wrong.
+import { createCipheriv, createHash, createHmac, pbkdf2Sync } from 'node:crypto'
 import { crc32, deflateSync } from 'node:zlib'
 import { compressSync } from 'aar-stream'
 import { inChunksOf } from './data.js'
@@ -124,8 +125,8 @@ export const diskOf = partitions =>
   Buffer.concat(partitions.flatMap(({ chunks }) => chunks.map(chunk => chunk.data ?? Buffer.alloc(sizeOf(chunk)))))
 
 /** An image of a disk of whole sectors, as one partition in chunks of 1 MiB, as hdiutil cuts them. */
-export function dmgOf(disk, kind = 'lzfse') {
-  return buildDmg([{ name: 'disk', chunks: [...inChunksOf(disk, 1 << 20)].map(data => ({ kind, data })) }])
+export function dmgOf(disk, kind = 'lzfse', chunkSize = 1 << 20) {
+  return buildDmg([{ name: 'disk', chunks: [...inChunksOf(disk, chunkSize)].map(data => ({ kind, data })) }])
 }
 
 /** Every kind of chunk that can be built here, in three partitions. `scale` is the sectors in a chunk. */
@@ -140,4 +141,58 @@ export function samplePartitions(fill, scale = 2) {
       chunks: [holding('lzfse'), { kind: 'zeros', size }, holding('zlib'), { kind: 'unused', size }, holding('lzma')],
     },
   ]
+}
+
+const bytesFor = (label, length) => createHash('sha512').update(label).digest().subarray(0, length)
+
+function encryptCbc(cipherName, key, iv, bytes, isPadded) {
+  const cipher = createCipheriv(cipherName, key, iv).setAutoPadding(isPadded)
+  return Buffer.concat([cipher.update(bytes), cipher.final()])
+}
+
+function passwordRecord(password, keys, { wrap = '3des', iterations = 1, editRecord }) {
+  const [salt, iv] = [bytesFor(`salt ${password}`, 20), bytesFor('iv', 8)]
+  const key = pbkdf2Sync(password, salt, iterations, 24, 'sha1')
+  const marked = Buffer.concat([...keys, Buffer.from('CKIE\0')])
+  const wrapped =
+    wrap === 'aes'
+      ? encryptCbc('aes-192-cbc', key, Buffer.concat([iv], 16), marked, true)
+      : encryptCbc('des-ede3-cbc', key, iv, marked, true)
+  const cipher = wrap === 'aes' ? 0x80000001 : 17
+  const fields = { 0: 103, 8: iterations, 12: 20, 48: 8, 84: 192, 88: cipher, 92: 7, 96: 6, 100: wrapped.length }
+  const bytes = record(168, '', fields)
+  salt.copy(bytes, 16)
+  iv.copy(bytes, 52)
+  wrapped.copy(bytes, 104)
+  editRecord?.(bytes)
+  return bytes
+}
+
+/**
+ * Encrypts an image with a `password`, or with each of `passwords`, where `null` stands for a certificate. `wrap` is
+ * `'3des'` or `'aes'`. `editHeader(bytes)` and `editRecord(bytes)` change their argument.
+ */
+export function encryptDmg(image, options) {
+  const { password, passwords = [password], keyBits = 256, blockSize = 512, editHeader } = options
+  const [key, hmacKey] = [bytesFor('key', keyBits / 8), bytesFor('hmac', 20)]
+  const records = passwords.map(each =>
+    each === null ? Buffer.alloc(168) : passwordRecord(each, [key, hmacKey], options),
+  )
+  const firstRecord = 76 + 20 * records.length
+  const pointers = passwords.map((each, index) =>
+    record(20, '', { 0: each === null ? 2 : 1, 4: BigInt(firstRecord + 168 * index), 12: 168n }),
+  )
+  const header = record(76, 'encrcdsa', {
+    ...{ 8: 2, 12: 16, 16: 5, 20: 0x80000001, 24: keyBits, 28: 91, 32: 160, 52: blockSize },
+    ...{ 56: BigInt(image.length), 64: BigInt(firstRecord + 168 * records.length), 72: records.length },
+  })
+  editHeader?.(header)
+  const blocks = [...inChunksOf(image, blockSize)].map((block, index) => {
+    const iv = createHmac('sha1', hmacKey)
+      .update(record(4, '', { 0: index }))
+      .digest()
+      .subarray(0, 16)
+    return encryptCbc(`aes-${keyBits}-cbc`, key, iv, Buffer.concat([block], blockSize), false)
+  })
+  return Buffer.concat([header, ...pointers, ...records, ...blocks])
 }

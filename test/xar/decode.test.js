@@ -191,3 +191,17 @@ t.test('inspect names the components and the signer, and nothing is appended to 
     t.equal(await codeOf(aar.appendArchive(scratch(t), join(scratch(t, { x: bytes }), 'x'))), 'AAR_UNSUPPORTED')
   }
 })
+
+t.test('an attribute that is damaged in any way costs no file', async t => {
+  const members = [{ name: 'a', data: 'text', before: { q: '1' } }]
+  for (const edit of [
+    ['<size>1<', '<size>999999999<'],
+    ['<offset>20<', '<offset>9999<'],
+    ['<offset>20<', '<offset>x<'],
+    ['octet-stream', 'unknown'],
+  ]) {
+    const [out, warnings] = [scratch(t), []]
+    await aar.extractArchive(replacing(...edit, members), out, { onWarning: ({ path }) => warnings.push(path) })
+    t.same([contents(out), warnings], [{ a: 'text' }, ['a']], edit[1])
+  }
+})

@@ -23,6 +23,7 @@ interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags 
   manifest?: boolean
   allowTrailingBytes?: boolean
   expand?: boolean
+  volume?: string
 }
 
 const DEFAULT_BLOCK_SIZE = 2 ** 20
@@ -90,6 +91,7 @@ export const convert: Verb = {
         manifest: flags.imanifest,
         allowTrailingBytes: flags.allowTrailingBytes,
         expand: flags.expand,
+        volume: flags.volume,
         resolveKeys: keysFor,
       },
     })

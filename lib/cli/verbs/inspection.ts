@@ -77,6 +77,14 @@ function linesOf(layer: Layer, isWhole: boolean): string[] {
       return [`cpio archive: ${counted(layer.entries)}, ${exactSize(layer.size)} of data`]
     case 'package':
       return packageLines(layer.package)
+    case 'encrypted disk image':
+      return ['Encrypted disk image', '  opens with: -password']
+    case 'disk':
+      return [
+        `Disk with ${layer.map === 'none' ? 'no partition map' : `the partition map ${layer.map}`}`,
+        ...layer.volumes.map(({ index, name, fileSystem }) => `  volume ${index}: ${name}, ${fileSystem}`),
+        ...layer.otherFileSystems.map(name => `  not supported: ${name}`),
+      ]
     case 'data':
       return [`Data: ${exactSize(layer.size)}${layer.description ? `, ${layer.description}` : ''}`]
     case 'disk image':
@@ -121,14 +129,16 @@ export const dmg: Verb = {
       .option('-i <file>', 'the disk image')
       .option('-o <file>', 'the output, which is sparse; default standard output')
       .option('--partition <index>', 'only this one, as aar info numbers them', values.count)
+    addDecryptFlags(command)
   },
-  async work(run, { partition }: CommonFlags & { partition?: number }) {
+  async work(run, flags: CommonFlags & KeyFlags & { partition?: number }) {
     const file = run.inputPath()
     if (file === undefined)
       throw new UsageError("A disk image's tables are at its end, so it must be a file: name it with -i")
+    const options = { ...run.options, ...(await decryptOptions(run, flags)), partition: flags.partition }
     const output = run.output('binary')
     const sink =
       typeof output === 'string' ? createOutputStream(output, { sparse: true }) : createOutputStream(process.stdout)
-    await pipeline(createDmgStream(file, { ...run.options, partition }), sink, { signal: run.options.signal })
+    await pipeline(createDmgStream(file, options), sink, { signal: run.options.signal })
   },
 }

@@ -35,6 +35,7 @@ interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
   preserveSetuid?: boolean
   allowTrailingBytes?: boolean
   expand?: boolean
+  volume?: string
 }
 
 const SPECIAL_TYPES: Header['type'][] = [
@@ -53,10 +54,11 @@ export function addInputFlags(command: Command, what = 'the archive'): Command {
     .option('-i <file>', `${what}; default standard input`)
     .option('--allow-trailing-bytes', 'ignore other bytes after compressed data')
     .option('--no-expand', 'leave the payloads of a .pkg or a .xip packed')
+    .option('--volume <name>', 'only this volume of a disk image, by its name or its index from 0')
 }
 
 async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rename }: Selection): Promise<ReadOptions> {
-  const { imanifest: manifest, allowTrailingBytes, expand } = flags
+  const { imanifest: manifest, allowTrailingBytes, expand, volume } = flags
   return {
     ...run.options,
     ...(await decryptOptions(run, flags)),
@@ -66,6 +68,7 @@ async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rena
     manifest,
     allowTrailingBytes,
     expand,
+    volume,
   }
 }
 
@@ -198,8 +201,9 @@ export const list: Verb = {
     async function* lines() {
       let count = 0
       for await (const { header } of entries) {
+        if (header.isAttributesOnly) continue
         if (flags.listFormat === 'json') yield `${count++ === 0 ? '[' : ','}\n${jsonLine(header)}`
-        else if (!header.isAttributesOnly) yield `${textLine(header, flags.v ?? false, keys)}\n`
+        else yield `${textLine(header, flags.v ?? false, keys)}\n`
       }
       if (flags.listFormat === 'json') yield count === 0 ? '[]\n' : '\n]\n'
       selection.finish()
@@ -226,6 +230,7 @@ export const verify: Verb = {
       ...(await decryptOptions(run, flags)),
       allowTrailingBytes: flags.allowTrailingBytes,
       expand: flags.expand,
+      volume: flags.volume,
       select: selection.isSelected,
       ignoreFields: keysOf(flags.excludeField),
     })

@@ -1,0 +1,184 @@
+// The rows of the table of layers for disk images, which need their input at any offset.
+import { adc } from '../codecs/adc.js'
+import type { Decoder } from '../codecs/codec.js'
+import { detect } from '../compression/detect.js'
+import { signatureOf } from '../compression/signatures.js'
+import { isEncryptedImage, openEncryptedImage } from '../dmg/encrypted.js'
+import { readInfo } from '../dmg/info.js'
+import { hasTrailer } from '../dmg/layout.js'
+import { openImageRanges } from '../dmg/reader.js'
+import { parsePassword } from '../encryption/keys.js'
+import { ArchiveError, checkCallback, checkInteger, isDamage } from '../errors.js'
+import { KiB, MiB } from '../limits.js'
+import { skippable } from '../records/records.js'
+import { ByteQueue } from '../streams/byte-queue.js'
+import type { Bytes } from '../streams/bytes.js'
+import type { StageContext } from '../streams/context.js'
+import { rangeOf, type RangeReader } from '../streams/random-access.js'
+import { run, wait } from '../streams/steps.js'
+import { VolumeDecoding } from '../volumes/decode.js'
+import { cached } from '../volumes/disk.js'
+import { chooseVolumes, DISK_HEAD_SIZE, findVolumes, startsAsDisk } from '../volumes/find.js'
+import { once } from './input.js'
+import type { Format, Opening } from './layers.js'
+
+/** Options of whatever reads the files of a disk image. */
+export interface ImageOptions {
+  /** The one volume to read: its name, or its index from 0. Default: all, each in a directory if there are several. */
+  volume?: string | number
+  /** Asked for the password of an encrypted disk image, if `password` is not given. */
+  resolvePassword?: () => Bytes | string | undefined | PromiseLike<Bytes | string | undefined>
+}
+
+/** A volume that {@link inspect} has found. */
+export interface VolumeInfo {
+  /** The `volume` option takes it. */
+  index: number
+  /** It comes from the disk, and may hold any character. */
+  name: string
+  /** HFSX counts as HFS+. */
+  fileSystem: 'HFS+' | 'APFS'
+}
+
+/** hdiutil's are of 1 MiB. */
+const MAX_CHUNK_SIZE = 8 * MiB
+const SECTOR_SIZE = 512
+
+async function* allOf(open: () => Promise<RangeReader>): AsyncIterable<Buffer> {
+  const reader = await open()
+  yield* rangeOf(reader, 0, reader.size)
+}
+
+async function passwordFor({ options, context, outer }: Opening): Promise<Buffer> {
+  const { password, key, recipientPrivateKey, signerPublicKey, resolvePassword } = options
+  // Inside another encrypted layer, those were its keys.
+  const hasOtherKey =
+    !outer && !options.keysAreOptional && (key ?? recipientPrivateKey ?? signerPublicKey) !== undefined
+  const given =
+    password ??
+    (hasOtherKey ? undefined : await context.untilStopped(checkCallback('resolvePassword', resolvePassword)?.()))
+  if (given === undefined)
+    throw new ArchiveError('AAR_KEY_REQUIRED', 'This is an encrypted disk image, which needs a password (password)')
+  if (hasOtherKey)
+    throw new ArchiveError('AAR_WRONG_KEY', 'This disk image needs only a password, but another key was given')
+  return parsePassword('password', given)
+}
+
+export const encryptedImage: Format = {
+  isEncrypted: true,
+  // Other versions are refused by name further on.
+  recognises: async ({ head, start }) => isEncryptedImage(head) && (await start(12)).toString('hex', 8) === '00000002',
+  describe: () => Promise.resolve({ kind: 'encrypted disk image' }),
+  unwrap(layer) {
+    const open = once(async () => {
+      const password = await passwordFor(layer)
+      return openEncryptedImage(await layer.seekable(), password, layer.context)
+    })
+    return { bytes: () => allOf(open), ranges: open }
+  },
+}
+
+/**
+ * Whether some bytes start as the chunks of an image do: with a short stream of whole sectors that is nothing else that we
+ * know. Which chunk is stored first varies. The bytes stay unread.
+ */
+async function startsWithChunk({ bytes, context }: Opening, decoder: Decoder): Promise<boolean> {
+  const seen: Buffer[] = []
+  async function* copies() {
+    for (
+      let size = 0, part;
+      size < MAX_CHUNK_SIZE && (part = await bytes.readSome(64 * KiB)).length > 0;
+      size += part.length
+    ) {
+      seen.push(part)
+      yield Buffer.from(part)
+    }
+  }
+  const packed = new ByteQueue(copies())
+  const plain = new ByteQueue(decoder.decodeStream(packed, context.limits))
+  try {
+    const signature = signatureOf(await plain.peek(8))
+    if (signature && signature !== 'zlib' && signature !== 'html') return false
+    while (plain.position <= MAX_CHUNK_SIZE && (await plain.readSome()).length > 0) await run(context.pause())
+    return plain.position <= MAX_CHUNK_SIZE && plain.position % SECTOR_SIZE === 0 && !(await packed.atEnd())
+  } catch (error) {
+    if (!(error instanceof ArchiveError)) throw error
+    return false
+  } finally {
+    await plain.close()
+    for (const part of seen.reverse()) bytes.unread(part)
+  }
+}
+
+/** ADC has no magic and no end, so only a first chunk that is the start of the disk can be told. */
+async function startsWithAdc(start: Buffer, { limits }: StageContext): Promise<boolean> {
+  const plain = new ByteQueue(adc.decodeStream(new ByteQueue([start]), limits))
+  return plain
+    .peek(DISK_HEAD_SIZE)
+    .then(startsAsDisk, () => false)
+    .finally(() => plain.close())
+}
+
+/** An image is told by its end. A stream is spooled to see that only if it starts as an image would. */
+async function mayBeImage(layer: Opening): Promise<boolean> {
+  const { head, options, context } = layer
+  const signature = signatureOf(head)
+  if (options.algorithm !== undefined) return false
+  if (!signature) {
+    const start = await layer.start(DISK_HEAD_SIZE)
+    return /^(sprs|encrcdsa)/.test(head.toString('latin1')) || startsAsDisk(start) || startsWithAdc(start, context)
+  }
+  const format = ['zlib', 'lzfse', 'xz', 'bzip2'].includes(signature) ? detect(head, undefined) : undefined
+  return format?.kind === 'bare' && startsWithChunk(layer, format.decoder)
+}
+
+export const disk: Format = {
+  recognises: async ({ head, start, options }) =>
+    !signatureOf(head) && options.algorithm === undefined && startsAsDisk(await start(DISK_HEAD_SIZE)),
+  async describe(layer) {
+    const { map, volumes, others } = await findVolumes(await layer.seekable(), layer.context)
+    const described = volumes.map(({ name, fileSystem }, index) => ({ index, name, fileSystem }))
+    return volumes.length + others.length > 0
+      ? { kind: 'disk', map, volumes: described, otherFileSystems: others }
+      : undefined
+  },
+  records(layer, filter) {
+    const { context, options, outer, coverage } = layer
+    const { volume } = options
+    if (volume !== undefined && typeof volume !== 'string') checkInteger('volume', volume)
+    return skippable(function* (skipping) {
+      const reader = yield* wait(layer.seekable())
+      const found = yield* wait(findVolumes(outer === diskImage ? reader : cached(reader), context))
+      yield* new VolumeDecoding(context, skipping).records(chooseVolumes(found, volume, context), filter)
+      for (const check of coverage.lastChecks) yield* wait(check())
+    })
+  },
+}
+
+export const diskImage: Format = {
+  holds: disk,
+  async recognises(layer) {
+    try {
+      if (!layer.ranges && !(await mayBeImage(layer))) return false
+      return await layer.context.untilStopped(hasTrailer(await layer.seekable()))
+    } catch (error) {
+      // If the layers around it cannot be read at an offset, reading them in one pass will tell why.
+      if (!isDamage(error) || !layer.ranges) throw error
+      return false
+    }
+  },
+  describe: async layer => ({
+    kind: 'disk image',
+    image: await readInfo(await layer.seekable(), layer.context),
+  }),
+  unwrap(layer) {
+    const { coverage, options } = layer
+    const open = once(async () => openImageRanges(await layer.seekable(), layer.context))
+    coverage.lastChecks.push(async () => {
+      const image = await open()
+      const { isCovered } = await (options.isThorough ? image.verify() : image.finish())
+      coverage.isComplete ||= isCovered
+    })
+    return { bytes: () => allOf(open), ranges: open }
+  },
+}

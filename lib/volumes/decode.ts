@@ -1,0 +1,143 @@
+// The records of volumes: directories first, and then all else in the order of the disk, so that each chunk of an image is
+// decoded about once. Nothing but metadata is read for an entry that is skipped.
+import { corrupt, type ArchiveError } from '../errors.js'
+import { checkLimit } from '../limits.js'
+import { encodeXAT } from '../records/attribute-blobs.js'
+import { textOf, toByteString, type ByteString } from '../records/byte-string.js'
+import { headerFor, notedData, typeOfMode, type Described } from '../records/described.js'
+import { Messenger, type Filter } from '../records/filter.js'
+import { withNote, type Header, type Note } from '../records/header.js'
+import { dataRecords, type Records, type Skipping } from '../records/records.js'
+import type { StageContext } from '../streams/context.js'
+import type { RangeReader } from '../streams/random-access.js'
+import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
+import { COMPRESSED_FLAG, compressedIn, DECMPFS, RESOURCE_FORK, type Compressed } from './decmpfs.js'
+import { piecesOf, positionOf, sizeOf, wholeOf } from './disk.js'
+import type { FoundVolume } from './find.js'
+import type { Fork, Node } from './model.js'
+import { walk } from './walk.js'
+
+/** Beside its name and its value, an attribute has a size and a NUL in its blob. */
+const ATTRIBUTE_OVERHEAD = 5
+
+const startOf = ({ data, attributes }: Node) => positionOf(data) ?? positionOf(attributes?.get(RESOURCE_FORK)) ?? 0
+
+function shownAttributes({ attributes }: Node, compressed: Compressed | undefined): [string, Fork][] {
+  const isHidden = (name: string) =>
+    name.startsWith('com.apple.system.') ||
+    (compressed && (name === DECMPFS || (compressed.usesFork && name === RESOURCE_FORK)))
+  return attributes ? [...attributes].filter(([name]) => !isHidden(name) && name !== '' && !name.includes('\0')) : []
+}
+
+/** Each of several volumes gets a directory, under its name as the Finder would show it. */
+function directoriesFor(volumes: FoundVolume[]): ByteString[] {
+  const taken = new Set<string>()
+  return volumes.map(({ name }, index) => {
+    let directory = /^\.{0,2}$/.test(name) ? 'Untitled' : name.replace(/[/\0]/g, ':')
+    while (taken.has(directory.toLowerCase())) directory += ` ${index}`
+    taken.add(directory.toLowerCase())
+    return toByteString(directory)
+  })
+}
+
+export class VolumeDecoding {
+  readonly #context: StageContext
+  readonly #skipping: Skipping
+  #clusters = 0
+  #damage: ArchiveError | undefined
+
+  constructor(context: StageContext, skipping: Skipping) {
+    this.#context = context
+    this.#skipping = skipping
+  }
+
+  *records(volumes: FoundVolume[], filter: Filter): Records {
+    const messenger = new Messenger(filter, this.#context)
+    const directories = volumes.length > 1 ? directoriesFor(volumes) : ['']
+    for (const [index, volume] of volumes.entries()) {
+      const path = directories[index] as ByteString
+      const names = new Map<Node, ByteString[]>()
+      const paths = walk({ path, node: yield* wait(volume.readTree()) }, messenger, this.#context)
+      yield* forEach(paths, ({ path, node }) => {
+        this.#context.countEntry()
+        if (node.children) return this.#entry(volume.disk, node, [path])
+        if (!names.get(node)?.push(path)) names.set(node, [path])
+        return this.#context.pause()
+      })
+      const sorted = Array.from(names.keys(), node => ({ node, start: startOf(node) })).sort(
+        (one, other) => one.start - other.start,
+      )
+      for (const { node } of sorted) yield* this.#entry(volume.disk, node, names.get(node) ?? [])
+    }
+    if (this.#damage) throw this.#damage
+  }
+
+  *#entry(disk: RangeReader, node: Node, paths: ByteString[]): Records {
+    const { limits } = this.#context
+    const { mode, uid, gid, flags, birthtime, mtime, device, data } = node
+    const type = node.children ? 'directory' : (typeOfMode(mode) ?? 'unknown')
+    const text = textOf(paths[0] ?? '')
+    const compressed =
+      type === 'file' && flags & COMPRESSED_FLAG ? yield* wait(compressedIn(disk, node, text, limits)) : undefined
+    const attributes = shownAttributes(node, compressed)
+    const attributeSize = attributes.reduce(
+      (sum, [name, fork]) => sum + ATTRIBUTE_OVERHEAD + Buffer.byteLength(name) + sizeOf(fork),
+      0,
+    )
+    const size = compressed?.size ?? sizeOf(data)
+    const entry: Described = {
+      type,
+      path: '',
+      mode,
+      uid,
+      gid,
+      flags: (flags & ~COMPRESSED_FLAG) >>> 0,
+      birthtime,
+      mtime,
+      device,
+      size,
+      attributeSize,
+    }
+    if (type === 'symlink') entry.linkTarget = yield* this.#targetOf(disk, data, text)
+    if (type === 'file' && paths.length > 1) entry.hardLink = { cluster: this.#clusters++, names: paths.length }
+
+    for (const [index, path] of paths.entries()) {
+      entry.path = path
+      if (type === 'file' && index > 0) Object.assign(entry, { isDataElsewhere: true, attributeSize: 0 })
+      const note: Note = { mayLeadOutside: true }
+      const header = headerFor(entry)
+      const pieces =
+        index === 0 && type === 'file' ? (compressed?.pieces() ?? (data && piecesOf(disk, data))) : undefined
+      // A reader is done with an empty file as soon as it has the header.
+      if (compressed && pieces && size === 0) yield* this.#checkEmpty(header, note, pieces)
+      this.#skipping.isSkipped = false
+      yield { kind: 'header', header: compressed || type === 'symlink' ? withNote(header, note) : header }
+      if (pieces && size > 0) {
+        yield* notedData(header, note, toSteps(pieces), this.#skipping)
+        this.#damage ??= note.damage
+      }
+      if (entry.attributeSize && !this.#skipping.isSkipped)
+        yield* this.#attributes(disk, header, attributes, attributeSize)
+    }
+  }
+
+  *#checkEmpty(header: Header, note: Note, pieces: AsyncIterable<Buffer>): Records {
+    yield* notedData(header, note, toSteps(pieces), { isSkipped: false })
+    if (note.damage) this.#context.warn(note.damage)
+  }
+
+  *#targetOf(disk: RangeReader, fork: Fork | undefined, path: string): Steps<ByteString> {
+    checkLimit(this.#context.limits, 'pathLength', sizeOf(fork), 'The length of the target of a link', { path })
+    if (!fork) throw corrupt(`The link ${path} is damaged: it has no target`, { path })
+    return toByteString(yield* wait(wholeOf(disk, fork)))
+  }
+
+  *#attributes(disk: RangeReader, header: Header, attributes: [string, Fork][], size: number): Records {
+    const { path } = header
+    checkLimit(this.#context.limits, 'attributeSize', size, `The size of the attributes of ${path}`, { path })
+    const values = new Map<string, Buffer>()
+    for (const [name, fork] of attributes)
+      values.set(name, Buffer.isBuffer(fork) ? fork : yield* wait(wholeOf(disk, fork)))
+    yield* dataRecords(header, 'XAT', encodeXAT(values))
+  }
+}

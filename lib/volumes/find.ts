@@ -1,0 +1,90 @@
+// From a raw disk to its volumes.
+import { ArchiveError, corrupt, invalidArgument, unsupported } from '../errors.js'
+import { KiB } from '../limits.js'
+import type { StageContext } from '../streams/context.js'
+import type { RangeReader } from '../streams/random-access.js'
+import { apfs } from './apfs/index.js'
+import { partOf } from './disk.js'
+import { hfs } from './hfs/index.js'
+import type { FileSystem, Volume } from './model.js'
+import { hasMap, readMap, type MapName } from './partitions.js'
+
+export const DISK_HEAD_SIZE = 2 * KiB
+
+const fileSystems = [apfs, hfs]
+
+/** Only so that they can be refused by name. */
+const otherFileSystems: [name: string, offset: number, magic: string][] = [
+  ['exFAT', 3, 'EXFAT   '],
+  ['NTFS', 3, 'NTFS    '],
+  ['FAT', 54, 'FAT1'],
+  ['FAT', 82, 'FAT32'],
+  ['ISO 9660', 32_769, 'CD001'],
+  ['UDF', 32_769, 'BEA01'],
+  ['ext2, ext3 or ext4', 1080, '\x53\xef'],
+  ['Core Storage', 88, 'CS\x01\0'],
+]
+const OTHER_HEAD_SIZE = 33 * KiB
+
+export interface FoundVolume extends Volume {
+  fileSystem: FileSystem['name']
+  /** Its partition. */
+  disk: RangeReader
+}
+
+export interface Volumes {
+  map: MapName
+  volumes: FoundVolume[]
+  /** The names of the file systems that cannot be read. */
+  others: string[]
+}
+
+const otherIn = (head: Buffer) =>
+  otherFileSystems.find(([, offset, magic]) => head.toString('latin1', offset, offset + magic.length) === magic)?.[0]
+
+/** Whether these first bytes are those of a disk. Short magics of other file systems would match too much. */
+export const startsAsDisk = (head: Buffer): boolean =>
+  hasMap(head) || fileSystems.some(system => system.recognises(head)) || otherIn(head.subarray(0, 88)) !== undefined
+
+export async function findVolumes(whole: RangeReader, context: StageContext): Promise<Volumes> {
+  const { map, partitions } = await readMap(partOf(whole, 0, whole.size, context))
+  const found: Volumes = { map, volumes: [], others: [] }
+  let end = 0
+  for (const { offset, length, isHidden } of partitions.sort((one, other) => one.offset - other.offset)) {
+    if (offset < end || length < 0 || offset > whole.size)
+      throw corrupt(`The partition map is damaged: a partition at ${offset} overlaps another, or lies outside the disk`)
+    end = offset + length
+    const disk = partOf(whole, offset, length, context)
+    const head = await disk.read(0, DISK_HEAD_SIZE)
+    const system = fileSystems.find(system => system.recognises(head))
+    const other = system || isHidden ? undefined : otherIn(await disk.read(0, OTHER_HEAD_SIZE))
+    if (other) found.others.push(other)
+    if (!system) continue
+    for (const volume of await system.volumesOn(disk, context)) {
+      found.volumes.push({ name: volume.name, readTree: () => volume.readTree(), fileSystem: system.name, disk })
+    }
+  }
+  return found
+}
+
+/** The volumes to read. `wanted` is a name, or an index from 0. */
+export function chooseVolumes(
+  { volumes, others }: Volumes,
+  wanted: string | number | undefined,
+  context: StageContext,
+): FoundVolume[] {
+  const foreign = `The disk has the file system ${[...new Set(others)].join(' and ')}, and only HFS+ and APFS can be read`
+  if (volumes.length === 0)
+    throw others.length > 0
+      ? unsupported(foreign)
+      : new ArchiveError('AAR_UNKNOWN_FORMAT', 'The disk has no HFS+ or APFS volume')
+  if (wanted === undefined && others.length > 0) context.warn(unsupported(foreign))
+  if (wanted === undefined) return volumes
+  const named = volumes.filter(({ name }) => typeof wanted === 'string' && name.normalize() === wanted.normalize())
+  if (named.length > 1) throw invalidArgument(`Several volumes are named ${wanted}: give an index`)
+  const chosen = named[0] ?? (/^\d+$/.test(String(wanted)) ? volumes[Number(wanted)] : undefined)
+  if (chosen) return [chosen]
+  throw invalidArgument(
+    `There is no volume ${wanted}: the disk has ${volumes.map(({ name }, index) => `${index} (${name})`).join(', ')}`,
+  )
+}

@@ -1,0 +1,37 @@
+// HFS+ and its case-sensitive form HFSX.
+import { ArchiveError } from '../../errors.js'
+import type { StageContext } from '../../streams/context.js'
+import type { RangeReader } from '../../streams/random-access.js'
+import type { FileSystem, Node, Volume } from '../model.js'
+import { readAttributes } from './attributes.js'
+import { readCatalog, readVolumeName } from './catalog.js'
+import { hasHeader, readHeader } from './header.js'
+import { warnOfJournal } from './journal.js'
+import { readOverflow } from './overflow.js'
+
+async function openVolume(disk: RangeReader, context: StageContext): Promise<Volume> {
+  const volume = { disk, context, header: await readHeader(disk) }
+  // The catalog itself may go on in the extents tree.
+  const overflow = await readOverflow(volume)
+  async function readTree(): Promise<Node> {
+    await warnOfJournal(volume)
+    const { root, nodes } = await readCatalog(volume, overflow)
+    await readAttributes(volume, overflow, nodes)
+    return root
+  }
+  return { name: await readVolumeName(volume, overflow), readTree }
+}
+
+export const hfs: FileSystem = {
+  name: 'HFS+',
+  recognises: hasHeader,
+  async volumesOn(disk, context) {
+    try {
+      return [await openVolume(disk, context)]
+    } catch (error) {
+      if (context.isStopped || !(error instanceof ArchiveError)) throw error
+      // The other partitions of the disk may still be of use.
+      return [{ name: '', readTree: () => Promise.reject(error) }]
+    }
+  },
+}

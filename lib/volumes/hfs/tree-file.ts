@@ -1,0 +1,58 @@
+// The fork that holds a B-tree, as one run of bytes.
+import { corrupt } from '../../errors.js'
+import type { RangeReader } from '../../streams/random-access.js'
+import type { StoredExtent, StoredFork } from './forks.js'
+
+export class TreeFile {
+  readonly size: number
+  readonly #disk: RangeReader
+  /** Each with its position in the fork. */
+  readonly #extents: (StoredExtent & { position: number })[] = []
+
+  /** `what` names the tree in errors. */
+  constructor(disk: RangeReader, { size, extents }: StoredFork, what: string) {
+    // Extents that repeat a block would let a small disk hold a tree of any size.
+    let previousEnd = 0
+    for (const { offset, length } of [...extents].sort((left, right) => left.offset - right.offset)) {
+      if (offset < previousEnd) throw corrupt(`The extents of ${what} overlap at byte ${offset}`)
+      previousEnd = offset + length
+    }
+    this.size = size
+    this.#disk = disk
+    let position = 0
+    for (const { offset, length } of extents) {
+      this.#extents.push({ offset, length, position })
+      position += length
+    }
+  }
+
+  /** Where a range lies on the disk. It is cut at the end of the fork. */
+  locate(start: number, length: number): StoredExtent[] {
+    const found: StoredExtent[] = []
+    const end = start + length
+    for (let index = this.#indexAt(start); ; index++) {
+      const extent = this.#extents[index]
+      if (!extent || extent.position >= end) return found
+      const from = Math.max(start - extent.position, 0)
+      found.push({ offset: extent.offset + from, length: Math.min(end - extent.position, extent.length) - from })
+    }
+  }
+
+  async read(start: number, length: number): Promise<Buffer> {
+    const parts: Buffer[] = []
+    for (const extent of this.locate(start, length)) parts.push(await this.#disk.read(extent.offset, extent.length))
+    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+  }
+
+  /** The first extent that ends after `position`. */
+  #indexAt(position: number): number {
+    let [low, high] = [0, this.#extents.length]
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      const extent = this.#extents[middle]
+      if (extent && extent.position + extent.length <= position) low = middle + 1
+      else high = middle
+    }
+    return low
+  }
+}

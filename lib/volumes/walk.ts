@@ -1,0 +1,57 @@
+// Nothing in a file system's format stops a damaged one from holding `..`, a slash in a name, or a cycle.
+import { ArchiveError, corrupt } from '../errors.js'
+import { checkLimit } from '../limits.js'
+import { textOf, type ByteString } from '../records/byte-string.js'
+import { joinPath } from '../records/described.js'
+import type { Messenger } from '../records/filter.js'
+import type { StageContext } from '../streams/context.js'
+import type { Steps } from '../streams/steps.js'
+import type { Node } from './model.js'
+
+export interface Named {
+  path: ByteString
+  node: Node
+}
+
+/** Links to directories repeat whole trees, and a few dozen of them could make billions of paths. */
+const MAX_REPEATED_ENTRIES = 200_000
+
+/** Every path in a tree: a directory, and then all that is in it. */
+export function* walk(root: Named, messenger: Messenger, context: StageContext): Steps<void, Named> {
+  const { limits } = context
+  const repeating = limits.entries === Infinity ? { ...limits, entries: MAX_REPEATED_ENTRIES } : limits
+  const [seen, ancestors] = [new Set<Node>(), new Set<Node>()]
+  const open: (Named & { next: number; isRepeated: boolean })[] = []
+  let repeated = 0
+  for (let current: Named | undefined = root; current;) {
+    const { path, node }: Named = current
+    yield current
+    if (ancestors.has(node))
+      throw corrupt(`The volume is damaged: the directory ${textOf(path)} is inside itself`, { path: textOf(path) })
+    if (node.children && (path === '' || !(yield* messenger.send('searchPruneDirectory', textOf(path))))) {
+      checkLimit(limits, 'pathDepth', open.length, 'The depth of a path')
+      open.push({ path, node, next: 0, isRepeated: seen.has(node) })
+      seen.add(node)
+      ancestors.add(node)
+    }
+    current = undefined
+    for (let parent; !current && (parent = open.at(-1));) {
+      const child = parent.node.children?.[parent.next++]
+      if (child) current = childOf(parent.path, child.name, child.node, context)
+      else ancestors.delete((open.pop() as Named).node)
+      if (child && parent.isRepeated)
+        checkLimit(repeating, 'entries', ++repeated, 'The number of entries that links to directories repeat')
+    }
+  }
+}
+
+function childOf(parent: ByteString, name: ByteString, node: Node, { limits }: StageContext): Named {
+  const path = joinPath(parent, name)
+  checkLimit(limits, 'pathLength', path.length, 'The length of a path')
+  if (!/^\.{0,2}$|[/\0]/.test(name)) return { path, node }
+  throw new ArchiveError(
+    'AAR_UNSAFE_PATH',
+    `The name "${textOf(name)}" is refused: it is not one component of a path`,
+    { path: textOf(path) },
+  )
+}

@@ -1,0 +1,219 @@
+import fs from 'node:fs'
+import { join } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { crc32, deflateSync } from 'node:zlib'
+import t from 'tap'
+import * as aar from 'aar-stream'
+import { walk } from '#lib/volumes/walk.js'
+import { Messenger } from '#lib/records/filter.js'
+import { StageContext } from '#lib/streams/context.js'
+import { toAsync } from '#lib/streams/steps.js'
+import { collect, inChunksOf, noise, prose } from '../support/data.js'
+import { dmgOf } from '../support/dmg.js'
+import { buildHfs } from '../support/hfs.js'
+import { codeOf, failureOf, gather } from '../support/streams.js'
+import { contents, scratch } from '../support/tree.js'
+
+const pathsIn = async (input, options) => (await aar.listArchive(input, options)).map(({ path }) => path)
+const volume = name => buildHfs([{ path: 'file', data: name }], { name })
+const fat = Buffer.from('\xeb\x3c\x90'.padEnd(54) + 'FAT16'.padEnd(4096 - 54, '\0'), 'latin1')
+
+/** A disk whose partitions start at sector 64. `describe(head, index, first, sectors)` fills in the map. */
+function partitioned(partitions, describe) {
+  const head = Buffer.alloc(64 * 512)
+  let first = 64
+  for (const [index, { length }] of partitions.entries())
+    describe(head, index, first, (first += length / 512) && length / 512)
+  return Buffer.concat([head, ...partitions])
+}
+
+const maps = {
+  MBR: partitions =>
+    partitioned(partitions, (head, index, first, sectors) => {
+      head.writeUInt16BE(0x55aa, 510)
+      head[446 + 16 * index + 4] = 0xaf
+      head.writeUInt32LE(first, 446 + 16 * index + 8)
+      head.writeUInt32LE(sectors, 446 + 16 * index + 12)
+    }),
+  APM: partitions =>
+    partitioned(partitions, (head, index, first, sectors) => {
+      head.write('ER\x02\0')
+      const entry = head.subarray(512 * (index + 1))
+      entry.write('PM')
+      for (const [place, number] of [partitions.length, first, sectors].entries())
+        entry.writeUInt32BE(number, 4 + 4 * place)
+      entry.write('Apple_HFS', 48)
+    }),
+  GPT: partitions =>
+    partitioned(partitions, (head, index, first, sectors) => {
+      const [header, entries] = [head.subarray(512, 604).fill(0), head.subarray(1024, 1024 + 128 * partitions.length)]
+      entries[128 * index] = 1
+      entries.writeUInt32LE(first, 128 * index + 32)
+      entries.writeUInt32LE(first + sectors - 1, 128 * index + 40)
+      header.write('EFI PART')
+      for (const [offset, number] of [
+        [12, 92],
+        [72, 2],
+        [80, partitions.length],
+        [84, 128],
+        [88, crc32(entries)],
+      ])
+        header.writeUInt32LE(number, offset)
+      header.writeUInt32LE(crc32(header), 16)
+    }),
+}
+
+for (const [map, build] of Object.entries(maps)) {
+  t.test(`several volumes in ${map}`, async t => {
+    const [disk, warnings] = [build([volume('One'), fat, volume('Two'), volume('Two')]), []]
+    const paths = await pathsIn(disk, { onWarning: ({ message }) => warnings.push(message) })
+    t.same(paths, ['One', 'One/file', 'Two', 'Two/file', 'Two 2', 'Two 2/file'])
+    t.match(warnings, [/FAT/])
+    for (const [wanted, text] of [
+      ['One', 'One'],
+      [1, 'Two'],
+      ['0', 'One'],
+    ])
+      t.equal(await (await aar.readEntry(disk, 'file', { volume: wanted })).text(), text)
+    for (const wanted of ['Two', 'Three', 3, -1])
+      t.equal(await codeOf(pathsIn(disk, { volume: wanted })), 'AAR_INVALID_ARGUMENT')
+    t.match(await gather(aar.inspect(disk)), [{ kind: 'disk', map, otherFileSystems: ['FAT'] }])
+  })
+}
+
+t.test('what is refused', async t => {
+  const overlapping = maps
+    .MBR([volume('a'), volume('b')])
+    .fill(0, 446 + 16 + 9, 446 + 16 + 12)
+    .fill(65, 446 + 16 + 8, 446 + 16 + 9)
+  const iso = Buffer.alloc(64 * 1024).fill('CD001', 32_769, 32_774)
+  const cases = [
+    [fat, 'AAR_UNSUPPORTED', /FAT/],
+    [dmgOf(iso), 'AAR_UNSUPPORTED', /ISO 9660/],
+    [dmgOf(noise(4096)), 'AAR_UNKNOWN_FORMAT', /no HFS\+ or APFS/],
+    [Buffer.concat([Buffer.from('sprs'), noise(5000)]), 'AAR_UNSUPPORTED', /sparse/],
+    [overlapping, 'AAR_CORRUPT', /overlaps/],
+    [maps.GPT([volume('a')]).fill(7, 1100, 1101), 'AAR_CORRUPT', /checksum/],
+    [buildHfs([{ path: '..' }]), 'AAR_UNSAFE_PATH', /\.\./],
+  ]
+  for (const [input, code, message] of cases) t.match(await failureOf(pathsIn(input)), { code, message })
+  const image = dmgOf(volume('a'))
+  for (const decode of [aar.decompress, aar.decompressSync])
+    t.match(await failureOf(() => decode(image, { allowTrailingBytes: true })), { message: /disk image/ })
+})
+
+t.test('cycles, and directory links that multiply', async t => {
+  const context = new StageContext({})
+  const count = node =>
+    collect(
+      (async function* () {
+        for await (const { path } of toAsync(walk({ path: '', node }, new Messenger({}, context), context)))
+          if (path === 'a') yield Buffer.of(1)
+      })(),
+    )
+  const loop = { children: [] }
+  loop.children.push({ name: 'a', node: loop })
+  t.equal(await codeOf(count(loop)), 'AAR_CORRUPT')
+  const doubled = levels =>
+    Array.from({ length: levels }).reduce(node => ({ children: ['a', 'b'].map(name => ({ name, node })) }), {})
+  t.equal((await count(doubled(3))).length, 1)
+  t.equal(await codeOf(count(doubled(40))), 'AAR_LIMIT_EXCEEDED')
+})
+
+const encoders = {
+  3: data => deflateSync(data).subarray(0, -4),
+  7: data => Buffer.concat([aar.compressSync(data, { algorithm: 'lzvn' }), Buffer.from('left over')]),
+  9: data => Buffer.concat([Buffer.of(0xcc), data]),
+  11: data => aar.compressSync(data),
+  13: data => aar.compressSync(data, { algorithm: 'lzbitmap' }),
+}
+const markers = { 3: 0xff, 7: 0x06, 9: 0xcc, 11: 0xff, 13: 0xff }
+const words = numbers => Buffer.from(Uint32Array.from(numbers).buffer)
+
+/** A compressed file. The second chunk in a fork is stored. */
+function compressed(path, type, data) {
+  const header = Buffer.concat([Buffer.from('fpmc'), words([type, data.length, 0])])
+  if (type % 2)
+    return {
+      path,
+      flags: 0x20,
+      xattrs: { 'com.apple.decmpfs': Buffer.concat([header, encoders[type]?.(data) ?? data]) },
+    }
+  const chunks = [...inChunksOf(data, 1 << 16)].map((chunk, index) =>
+    index === 1 ? Buffer.concat([Buffer.of(markers[type - 1]), chunk]) : encoders[type - 1](chunk),
+  )
+  let end = type === 4 ? 4 + 8 * chunks.length : 4 * (chunks.length + 1)
+  const places = chunks.map(({ length }) => [(end += length) - length, length])
+  const table =
+    type === 4
+      ? Buffer.concat([Buffer.alloc(260).fill(1, 2, 3), words([chunks.length, ...places.flat()])])
+      : words([...places.map(([start]) => start), end])
+  return {
+    path,
+    flags: 0x20,
+    xattrs: { 'com.apple.decmpfs': header, 'com.apple.ResourceFork': Buffer.concat([table, ...chunks]) },
+  }
+}
+
+t.test('every type of decmpfs', async t => {
+  const dataOf = type => prose(type % 2 ? 2000 : 150_000, type)
+  const types = [1, 3, 4, 7, 8, 9, 10, 11, 12, 13, 14]
+  const out = scratch(t)
+  await aar.extractArchive(buildHfs(types.map(type => compressed(`${type}`, type, dataOf(type)))), out)
+  for (const type of types) t.ok(dataOf(type).equals(fs.readFileSync(join(out, `${type}`))), `type ${type}`)
+})
+
+t.test('a file that cannot be decoded costs only itself, and is never taken for empty or for zeros', async t => {
+  const damaged = compressed('bad', 12, prose(150_000))
+  damaged.xattrs['com.apple.ResourceFork'].fill(0, 20, 40)
+  for (const [file, code] of [
+    [compressed('bad', 5, prose(100)), 'AAR_UNSUPPORTED'],
+    [damaged, 'AAR_CORRUPT'],
+  ]) {
+    const disk = buildHfs([file, { path: 'good', data: 'text' }, { path: 'link', type: 'symlink', data: 'good' }])
+    const out = scratch(t)
+    t.match(await failureOf(aar.extractArchive(disk, out)), { code, path: 'bad' })
+    t.same(contents(out), { good: 'text', link: { link: 'good' } })
+    const readers = [
+      aar.testArchive(disk),
+      aar.readEntry(disk, 'bad'),
+      aar.convertArchive(disk, join(out, 'x')),
+      gather(aar.createVolumeStream(disk)),
+    ]
+    t.same(await Promise.all(readers.map(codeOf)), Array(4).fill(code))
+    t.equal((await pathsIn(disk)).length, 4)
+  }
+})
+
+t.test('a link that leads out is skipped with a warning', async t => {
+  const [out, warnings] = [scratch(t), []]
+  const disk = buildHfs([
+    { path: 'Applications', type: 'symlink', data: '/Applications' },
+    { path: 'a', data: 'a' },
+  ])
+  await pipeline(
+    aar.createVolumeStream(disk),
+    aar.createExtractStream(out, { onWarning: ({ path }) => warnings.push(path) }),
+  )
+  t.same([contents(out), warnings], [{ a: 'a' }, ['Applications']])
+})
+
+t.test('listing reads only metadata, extraction reads each chunk about once, and a test reads all', async t => {
+  const files = Array.from({ length: 48 }, (_, index) => ({
+    path: `${(index * 29) % 48}`,
+    data: noise(250_000, index),
+  }))
+  const image = dmgOf(buildHfs(files), 'lzfse', 1 << 16)
+  let count = 0
+  const source = {
+    size: image.length,
+    read: (offset, length) => ((count += length), image.subarray(offset, offset + length)),
+  }
+  const shareOf = async work => ((count = 0), await work, count / image.length)
+  t.ok((await shareOf(aar.listArchive(source))) < 0.1)
+  t.ok((await shareOf(aar.readEntry(source, '7'))) < 0.15)
+  t.ok((await shareOf(aar.extractArchive(source, scratch(t)))) < 1.1)
+  image[image.length >> 1] ^= 1
+  for (const read of [aar.testArchive(source), aar.extractArchive(source, scratch(t))].map(codeOf))
+    t.equal(await read, 'AAR_CORRUPT')
+})
