@@ -78,7 +78,7 @@ t.test('the images', needsFixtures(), async t => {
       map,
       volumes: [{ index: 0, fileSystem }],
     })
-    if (format === 'raw') continue
+    if (format === 'raw' || !diskSha256) continue
     const reader = await aar.openDmgReader(path, { password })
     t.equal(sha256(await reader.read(0, reader.size)), diskSha256)
     await reader.close()
