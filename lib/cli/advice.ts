@@ -10,6 +10,7 @@ const spellings: [RegExp, string][] = [
   [/\bgive its directory, and its name as path$/, 'name one entry with -i'],
   [/\bset expand to false\b/, 'give -no-expand'],
   [/\bwith createDmgStream$/, 'with aar dmg'],
+  [/\buse unwrapFirmwareKey$/, 'give -fcs-key with the PEM file whose address aar info prints'],
   [/\bsignerPublicKey\b/g, '-sign-pub'],
   [/\bsigningKey\b/g, '-sign-priv'],
   [/\b(onS|s)ignatureKey\b/g, '-signature-key'],

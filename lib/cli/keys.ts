@@ -3,6 +3,7 @@ import { Option, type Command } from 'commander'
 import {
   generateKey,
   generatePassword,
+  unwrapFirmwareKey,
   type AuthData,
   type DecryptOptions,
   type EncryptOptions,
@@ -24,6 +25,7 @@ const secrets = {
   recipientPriv: ['recipient-priv', "the recipient's private key, to decrypt"],
   signPub: ['sign-pub', "the signer's public key"],
   signPriv: ['sign-priv', "the signer's private key, to sign"],
+  fcsKey: ['fcs-key', "the private key that unwraps a firmware image's key"],
 } as const
 
 type Secret = keyof typeof secrets
@@ -50,7 +52,7 @@ export function addSecretFlags(command: Command, ...names: Secret[]): void {
 }
 
 export const addDecryptFlags = (command: Command): void =>
-  addSecretFlags(command, 'key', 'password', 'recipientPriv', 'signPub')
+  addSecretFlags(command, 'key', 'password', 'recipientPriv', 'signPub', 'fcsKey')
 
 export function addEncryptFlags(command: Command): void {
   addSecretFlags(command, 'key', 'password', 'recipientPub', 'signPriv', 'signPub')
@@ -174,6 +176,8 @@ export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = fal
 
 /** A missing password is asked for, and a missing signer's key is taken from the archive, with a word on what that means. */
 export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): Promise<DecryptOptions> {
+  refuseTogether({ '-key': isGiven(flags, 'key'), '-fcs-key': isGiven(flags, 'fcsKey') })
+  const fcsKey = await secretOf(flags, 'fcsKey')
   const keys = {
     key: await secretOf(flags, 'key'),
     password: await secretOf(flags, 'password'),
@@ -182,13 +186,15 @@ export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): 
   }
   return {
     ...keys,
-    async resolveKeys({ needs, profile, profileName }) {
+    async resolveKeys(prologue) {
+      const { needs, profile, profileName } = prologue
       if (flags.profile !== undefined && ![String(profile), profileName].includes(flags.profile))
         throw new Error(`The archive has profile ${profile} (${profileName}), and -profile asks for another`)
+      const key = fcsKey === undefined ? undefined : unwrapFirmwareKey(prologue, fcsKey)
       // The archive may be opened twice, and the password is asked for once.
       if (mayAsk && needs.includes('password') && !keys.key) keys.password ??= await ask(run, 'Password: ')
       const signerPublicKey = needs.includes('signerPublicKey') ? (keys.signerPublicKey ?? 'embedded') : undefined
-      return { password: needs.includes('password') ? keys.password : undefined, signerPublicKey }
+      return { key, password: needs.includes('password') ? keys.password : undefined, signerPublicKey }
     },
     onSigner({ certificates: [first] }) {
       const subject = first ? ` (${first.subject.replaceAll('\n', ', ')})` : ''

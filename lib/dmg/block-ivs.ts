@@ -14,32 +14,38 @@ const rotate = (word: number, bits: number) => (word << bits) | (word >>> (32 - 
 /** `words` starts with one block, and the rest is scratch space. The new state goes to the start of `result`. */
 function compress(state: Int32Array, words: Int32Array, result: Int32Array): void {
   for (let round = BLOCK_WORDS; round < ROUNDS; round++) {
-    words[round] = rotate(words[round - 3]! ^ words[round - 8]! ^ words[round - 14]! ^ words[round - 16]!, 1)
+    words[round] = rotate(
+      (words[round - 3] as number) ^
+        (words[round - 8] as number) ^
+        (words[round - 14] as number) ^
+        (words[round - 16] as number),
+      1,
+    )
   }
   // The five working variables have the names that FIPS 180 gives them.
-  let a = state[0]!
-  let b = state[1]!
-  let c = state[2]!
-  let d = state[3]!
-  let e = state[4]!
+  let a = state[0] as number
+  let b = state[1] as number
+  let c = state[2] as number
+  let d = state[3] as number
+  let e = state[4] as number
   for (let round = 0; round < ROUNDS; round++) {
     let mixed
     if (round < 20) mixed = (((b & c) | (~b & d)) + 0x5a827999) | 0
     else if (round < 40) mixed = ((b ^ c ^ d) + 0x6ed9eba1) | 0
     else if (round < 60) mixed = (((b & c) | (b & d) | (c & d)) + (0x8f1bbcdc | 0)) | 0
     else mixed = ((b ^ c ^ d) + (0xca62c1d6 | 0)) | 0
-    const next = (rotate(a, 5) + mixed + e + words[round]!) | 0
+    const next = (rotate(a, 5) + mixed + e + (words[round] as number)) | 0
     e = d
     d = c
     c = rotate(b, 30)
     b = a
     a = next
   }
-  result[0] = state[0]! + a
-  result[1] = state[1]! + b
-  result[2] = state[2]! + c
-  result[3] = state[3]! + d
-  result[4] = state[4]! + e
+  result[0] = (state[0] as number) + a
+  result[1] = (state[1] as number) + b
+  result[2] = (state[2] as number) + c
+  result[3] = (state[3] as number) + d
+  result[4] = (state[4] as number) + e
 }
 
 function stateAfterKey(key: Buffer, pad: number): Int32Array {

@@ -41,7 +41,7 @@ function runDecrypter(keys: Buffer, { keySize, blockSize }: EncryptedHeader) {
       const iv = ivOf(firstBlock + start / blockSize)
       for (let word = 0, offset = start; word < AES_BLOCK_SIZE / 4; word++, offset += 4) {
         const chained = start === 0 ? 0 : stored.readInt32BE(offset - AES_BLOCK_SIZE)
-        plain.writeInt32BE(plain.readInt32BE(offset) ^ chained ^ iv[word]!, offset)
+        plain.writeInt32BE(plain.readInt32BE(offset) ^ chained ^ (iv[word] as number), offset)
       }
     }
     return plain

@@ -22,7 +22,7 @@ export interface DmgPartition {
 export interface DmgInfo {
   /** The size of the raw disk, in bytes. */
   size: number
-  /** In order, they cover the whole disk. */
+  /** As the image lists them. They usually cover the disk in order; a gap between them reads as zeros. */
   partitions: DmgPartition[]
 }
 

@@ -14,7 +14,7 @@ export interface Partition extends BlockTable {
 }
 
 export interface Layout extends Trailer {
-  /** In order, they cover the disk with no gap. */
+  /** In the order of the list, which need not be the disk's. None overlap, and gaps between them read as zeros. */
   partitions: Partition[]
 }
 
@@ -32,13 +32,21 @@ async function readTrailer(file: ImageFile): Promise<Trailer> {
   return parseTrailer(tail, offset)
 }
 
-function checkCoverage({ partitions, diskSize }: Layout): void {
-  let covered = 0
-  for (const { index, offset, size } of partitions) {
-    if (offset !== covered) throw damaged(`partition ${index} starts at byte ${offset}, and not at ${covered}`)
-    covered += size
+export const inDiskOrder = (partitions: Partition[]): Partition[] =>
+  partitions.filter(({ size }) => size > 0).sort((one, other) => one.offset - other.offset)
+
+/** The disk ends with its last partition. Some writers leave the trailer's size at 0, and any other must agree. */
+function measureDisk(partitions: Partition[], declaredSize: number): number {
+  let end = 0
+  for (const { index, offset, size } of inDiskOrder(partitions)) {
+    if (offset < end) throw damaged(`partition ${index} starts at byte ${offset}, and not at ${end} or later`)
+    end = offset + size
   }
-  if (covered !== diskSize) throw damaged(`its partitions hold ${covered} bytes, and its disk has ${diskSize}`)
+  if (declaredSize !== 0 && end !== declaredSize) {
+    throw damaged(`its partitions hold ${end} bytes, and its disk has ${declaredSize}`)
+  }
+  if (!Number.isSafeInteger(end)) throw damaged(`it claims a disk of ${end} bytes`)
+  return end
 }
 
 function crc32OfWords(words: number[]): number {
@@ -69,8 +77,7 @@ export async function readLayout(file: ImageFile, limits: Limits): Promise<Layou
     name,
     ...parseBlockTable(table, index, dataFork),
   }))
-  const layout = { ...trailer, partitions }
-  checkCoverage(layout)
+  const layout = { ...trailer, partitions, diskSize: measureDisk(partitions, trailer.diskSize) }
   verifyMasterChecksum(layout)
   return layout
 }

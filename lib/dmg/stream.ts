@@ -10,7 +10,7 @@ import { DataFork } from './data-fork.js'
 import { fetchChunk, type FetchedChunk } from './fetch-chunk.js'
 import { verifyChecksum } from './fields.js'
 import { ImageFile, piecesOf } from './image-file.js'
-import { readLayout, type Partition } from './layout.js'
+import { inDiskOrder, readLayout, type Layout, type Partition } from './layout.js'
 
 /** Which part of a disk {@link createDmgStream} gives. */
 export interface PartitionOptions {
@@ -44,10 +44,28 @@ async function* partitionBytes(partition: Partition, data: DataFork, context: St
   verifyChecksum(`partition ${partition.index}`, partition.checksum, sum)
 }
 
-function choose(partitions: Partition[], index: number | undefined): Partition[] {
-  if (index === undefined) return partitions
+function* gapBytes(size: number, context: StageContext): Iterable<Uint8Array> {
+  for (const { length } of piecesOf({ offset: 0, length: size })) {
+    context.countInput(length)
+    yield Buffer.alloc(length)
+  }
+}
+
+async function* wholeDisk({ partitions }: Layout, data: DataFork, context: StageContext): AsyncIterable<Uint8Array> {
+  // An empty partition has no place on the disk, but it may have a checksum.
+  for (const partition of partitions) if (partition.size === 0) yield* partitionBytes(partition, data, context)
+  let end = 0
+  for (const partition of inDiskOrder(partitions)) {
+    yield* gapBytes(partition.offset - end, context)
+    yield* partitionBytes(partition, data, context)
+    end = partition.offset + partition.size
+  }
+  await data.verify()
+}
+
+function choose(partitions: Partition[], index: number): Partition {
   const chosen = partitions[index]
-  if (chosen) return [chosen]
+  if (chosen) return chosen
   throw invalidArgument(`There is no partition ${index}: the disk image has ${partitions.length}, numbered from 0`)
 }
 
@@ -59,14 +77,13 @@ export async function* diskBytes(
   const file = await ImageFile.open(source, context)
   try {
     const layout = await readLayout(file, context.limits)
-    const partitions = choose(layout.partitions, index)
-    const size = partitions.reduce((sum, partition) => sum + partition.size, 0)
+    const partition = index === undefined ? undefined : choose(layout.partitions, index)
+    const size = partition?.size ?? layout.diskSize
     checkLimit(context.limits, 'outputBytes', size, 'The size of the output')
     context.expectInput(size)
 
     const data = new DataFork(file, layout.dataFork)
-    for (const partition of partitions) yield* partitionBytes(partition, data, context)
-    if (index === undefined) await data.verify()
+    yield* partition ? partitionBytes(partition, data, context) : wholeDisk(layout, data, context)
   } finally {
     await file.close()
   }

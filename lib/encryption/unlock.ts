@@ -3,9 +3,11 @@ import { checkLimit } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { isBytes } from '../streams/bytes.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
+import { parseAuthEntries } from './auth-data.js'
 import type { Link } from './cluster.js'
 import { describePrologue, type Prologue } from './describe.js'
 import { findEmbeddedSigner, type EmbeddedSigner } from './embedded-signer.js'
+import { hasFirmwareKey } from './firmware-key.js'
 import type { KeySchedule } from './key-schedule.js'
 import { parsePublicKey } from './keys.js'
 import { prologueSize, type StoredPrologue } from './prologue.js'
@@ -60,6 +62,12 @@ async function gatherKeys(prologue: StoredPrologue, { keys, resolveKeys }: Crede
   throw invalidArgument(`resolveKeys must return an object such as { key }, not ${describeType(resolved)}`)
 }
 
+function checkFirmwareHasKey({ profile, authData }: StoredPrologue, { key }: ReaderKeys): void {
+  if (key || profile.secret !== 'key' || !hasFirmwareKey({ authEntries: parseAuthEntries(authData) })) return
+  const message = 'This archive needs a symmetric key (key), which it holds in wrapped form: use unwrapFirmwareKey'
+  throw new ArchiveError('AAR_KEY_REQUIRED', message)
+}
+
 function signerFor({ authData }: StoredPrologue, { signerPublicKey }: ReaderKeys) {
   if (signerPublicKey !== 'embedded') return { signer: signerPublicKey }
   const embedded = findEmbeddedSigner(authData)
@@ -72,6 +80,7 @@ function signerFor({ authData }: StoredPrologue, { signerPublicKey }: ReaderKeys
 async function unlock(prologue: StoredPrologue, credentials: Credentials, context: StageContext): Promise<Unlocked> {
   checkLimit(context.limits, 'scryptStrength', prologue.scryptStrength, 'The scrypt strength', { offset: 7 })
   const given = await context.untilStopped(gatherKeys(prologue, credentials))
+  checkFirmwareHasKey(prologue, given)
   checkKeysFit(prologue.profile, given)
 
   const { signer, embedded } = signerFor(prologue, given)

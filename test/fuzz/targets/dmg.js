@@ -1,8 +1,12 @@
 import assert from 'node:assert/strict'
 import { createDmgStream } from 'aar-stream'
+import { openEncryptedImage } from '#lib/dmg/encrypted.js'
+import { openImageRanges } from '#lib/dmg/reader.js'
+import { StageContext } from '#lib/streams/context.js'
+import { openSource } from '#lib/streams/random-access.js'
 import { collect, mixed } from '../../support/data.js'
-import { buildDmg, diskOf, samplePartitions, withStored } from '../../support/dmg.js'
-import { options } from '../outcome.js'
+import { buildDmg, diskOf, encryptDmg, samplePartitions, withStored } from '../../support/dmg.js'
+import { agree, anyRefusal, BAD_INPUT, MOST_OUTPUT, options, outcomeOf } from '../outcome.js'
 
 const partitions = withStored(samplePartitions(mixed))
 const disk = diskOf(partitions)
@@ -27,7 +31,39 @@ const withTable = (table, index, checksums) => {
 const uncheckedTables = []
 buildDmg(partitions, { checksums: false, editTable: bytes => uncheckedTables.push(bytes) })
 
+const withNoSize = table =>
+  buildDmg(partitions, {
+    checksums: false,
+    editXml: xml => xml.replace(/(?<=<data>)[^<]*/, table.toString('base64')),
+    editTrailer: bytes => bytes.fill(0, 492, 500),
+  })
+
+async function readInBothWays(mutant) {
+  const ranged = await outcomeOf(async () => {
+    const reader = await openImageRanges(await openSource(mutant), new StageContext(options))
+    const bytes = await reader.read(0, MOST_OUTPUT)
+    await reader.verify()
+    return bytes
+  })
+  agree(await outcomeOf(() => read(mutant)), ranged, anyRefusal)
+}
+
+async function decrypt(mutant) {
+  const context = new StageContext({ limits: { passwordIterations: 1000 } })
+  const reader = await openEncryptedImage(await openSource(mutant), Buffer.from('right'), context)
+  assert.equal((await reader.read(0, reader.size)).length, reader.size)
+}
+
 export const dmgTargets = {
+  'DMG ranges': { originals: [image], check: readInBothWays },
+  'DMG tables, no size': { originals: [uncheckedTables[0]], check: table => readInBothWays(withNoSize(table)) },
+  'DMG encryption': {
+    originals: ['3des', 'aes'].map(wrap =>
+      encryptDmg(mixed(40), { passwords: ['other', null, 'right'], wrap, blockSize: 32 }),
+    ),
+    codes: [...BAD_INPUT, 'AAR_WRONG_KEY'],
+    check: decrypt,
+  },
   'DMG data': {
     originals: [image.subarray(0, listStart)],
     check: data => readSameDisk(Buffer.concat([data, image.subarray(listStart)])),
