@@ -104,7 +104,7 @@ function brokenLinks({ path, text }) {
 }
 
 t.test('every relative link resolves', async t => {
-  const text = '[a](disk-images.md#sources), [b](disk-images.md#nothing), [c](nothing.md)'
+  const text = '[a](disk-images.md#checksums), [b](disk-images.md#nothing), [c](nothing.md)'
   t.strictSame(brokenLinks({ path: 'docs/wrong.md', text }), ['disk-images.md#nothing', 'nothing.md'])
   for (const page of pages) t.strictSame(brokenLinks(page), [], page.path)
 })

@@ -7,6 +7,7 @@ import {
   type AuthData,
   type DecryptOptions,
   type EncryptOptions,
+  type ImageOptions,
   type Padding,
   type SegmentChecksum,
 } from '../index.js'
@@ -175,7 +176,7 @@ export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = fal
 }
 
 /** A missing password is asked for, and a missing signer's key is taken from the archive, with a word on what that means. */
-export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): Promise<DecryptOptions> {
+export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): Promise<DecryptOptions & ImageOptions> {
   refuseTogether({ '-key': isGiven(flags, 'key'), '-fcs-key': isGiven(flags, 'fcsKey') })
   const fcsKey = await secretOf(flags, 'fcsKey')
   const keys = {
@@ -184,15 +185,17 @@ export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): 
     recipientPrivateKey: await secretOf(flags, 'recipientPriv'),
     signerPublicKey: await secretOf(flags, 'signPub'),
   }
+  // The input may be opened twice, and the password is asked for once.
+  const resolvePassword = async () => (keys.password ??= mayAsk ? await ask(run, 'Password: ') : undefined)
   return {
     ...keys,
+    resolvePassword,
     async resolveKeys(prologue) {
       const { needs, profile, profileName } = prologue
       if (flags.profile !== undefined && ![String(profile), profileName].includes(flags.profile))
         throw new Error(`The archive has profile ${profile} (${profileName}), and -profile asks for another`)
       const key = fcsKey === undefined ? undefined : unwrapFirmwareKey(prologue, fcsKey)
-      // The archive may be opened twice, and the password is asked for once.
-      if (mayAsk && needs.includes('password') && !keys.key) keys.password ??= await ask(run, 'Password: ')
+      if (needs.includes('password') && !keys.key) await resolvePassword()
       const signerPublicKey = needs.includes('signerPublicKey') ? (keys.signerPublicKey ?? 'embedded') : undefined
       return { key, password: needs.includes('password') ? keys.password : undefined, signerPublicKey }
     },

@@ -6,7 +6,9 @@ import t from 'tap'
 import { compressSync, createArchive, encryptFile, generateKey, readEntry } from 'aar-stream'
 import { command } from '../support/command.js'
 import { noise } from '../support/data.js'
+import { dmgOf, encryptDmg } from '../support/dmg.js'
 import { needs, needsTool } from '../support/fixtures.js'
+import { buildHfs } from '../support/hfs.js'
 import { contents, scratch } from '../support/tree.js'
 
 const needsTerminal = { ...needsTool('script'), ...needs("Linux's script", process.platform === 'linux') }
@@ -40,6 +42,14 @@ t.test('a password is asked for, and not shown', needsTerminal, async t => {
   t.equal((await onTerminal(root, 'aar extract -d out < x.aea', ['Password: ', `${password}\r`])).status, 0)
   t.same(contents(join(root, 'out')), { a: 'secret' })
   t.equal((await onTerminal(root, 'aar list x.aea', ['Password: ', '\x03'])).status, 130)
+})
+
+t.test('the password of a disk image is asked for', needsTerminal, async t => {
+  const root = scratch(t, { 'x.dmg': encryptDmg(dmgOf(buildHfs([{ path: 'a', data: 'secret' }])), { password: 'pw' }) })
+  t.equal((await onTerminal(root, 'aar extract x.dmg -d out', ['Password: ', 'pw\r'])).status, 0)
+  t.same(contents(join(root, 'out')), { a: 'secret' })
+  t.match(await onTerminal(root, 'aar convert x.dmg -o x.aar'), { status: 2, screen: /would not be encrypted/ })
+  t.equal((await onTerminal(root, 'aar convert x.dmg -o x.aea -key k -key-gen', ['Password: ', 'pw\r'])).status, 0)
 })
 
 t.test('long work shows a bar, and binary output is kept off the screen', needsTerminal, async t => {

@@ -4,6 +4,8 @@ import t from 'tap'
 import * as aar from 'aar-stream'
 import { commandIn } from '../support/command.js'
 import { noise } from '../support/data.js'
+import { dmgOf } from '../support/dmg.js'
+import { buildHfs } from '../support/hfs.js'
 import { codeOf, through } from '../support/streams.js'
 import { scratch } from '../support/tree.js'
 
@@ -17,8 +19,10 @@ const { enc, ct } = await suite.seal({ recipientPublicKey }, new Uint8Array(key)
 const base64 = bytes => Buffer.from(bytes).toString('base64')
 const response = { 'enc-request': base64(enc), 'wrapped-key': base64(ct) }
 
-const archiveWith = authData => through(Buffer.from('firmware'), aar.createEncryptStream({ key, authData }))
-const firmwareWith = text => archiveWith({ 'com.apple.wkms.fcs-key-url': url, 'com.apple.wkms.fcs-response': text })
+const archiveWith = (authData, data = Buffer.from('firmware')) =>
+  through(data, aar.createEncryptStream({ key, authData }))
+const firmwareWith = (text, data) =>
+  archiveWith({ 'com.apple.wkms.fcs-key-url': url, 'com.apple.wkms.fcs-response': text }, data)
 const firmware = await firmwareWith(JSON.stringify(response))
 const unwrap = async (archive, given = privateKey) => aar.unwrapFirmwareKey(await aar.readPrologue(archive), given)
 
@@ -44,4 +48,16 @@ t.test('the command takes -fcs-key, and advises it', async t => {
   t.match(run('decrypt x.aea -fcs-key pem'), { status: 0, stdout: 'firmware' })
   t.match(run('decrypt x.aea'), { stderr: /\(-key\).*give -fcs-key/ })
   t.match(run('decrypt x.aea -fcs-key pem -key pem'), { status: 2, stderr: /together/ })
+})
+
+t.test('every verb sees through a .dmg.aea', async t => {
+  const disk = buildHfs([{ path: 'usr/lib/a', data: 'library' }])
+  const run = commandIn(
+    scratch(t, { 'x.aea': await firmwareWith(JSON.stringify(response), dmgOf(disk)), pem: privateKey }),
+  )
+  t.match(run('info x.aea'), { status: 0, stdout: `served at: ${url}\n` })
+  t.match(run('info x.aea -fcs-key pem'), { status: 0, stdout: /UDIF[^]*HFS\+/ })
+  t.match(run('dmg x.aea -fcs-key pem -o raw'), { status: 0 })
+  t.match(run('convert x.aea -fcs-key pem -o x.aar'), { status: 0 })
+  for (const input of ['x.aea -fcs-key pem', 'raw', 'x.aar']) t.match(run(`list ${input}`).stdout, 'usr/lib/a\n', input)
 })

@@ -2,12 +2,15 @@ import { ArchiveError } from 'aar-stream'
 import { seeded } from '../support/data.js'
 import { mutate } from './mutate.js'
 import { BAD_INPUT } from './outcome.js'
+import { apfsTargets } from './targets/apfs.js'
 import { archiveTargets } from './targets/archives.js'
 import { codecTargets } from './targets/codecs.js'
 import { compressionTargets } from './targets/compression.js'
 import { dmgTargets } from './targets/dmg.js'
 import { encryptionTargets } from './targets/encryption.js'
+import { hfsTargets } from './targets/hfs.js'
 import { packageTargets } from './targets/packages.js'
+import { volumeTargets } from './targets/volumes.js'
 
 /**
  * Every parser and kernel. A target has `originals`, and `check(mutant, index)`, which reads a mutant of the original
@@ -21,6 +24,9 @@ export const targets = {
   ...encryptionTargets,
   ...dmgTargets,
   ...packageTargets,
+  ...hfsTargets,
+  ...apfsTargets,
+  ...volumeTargets,
 }
 
 /** Reads one mutant. The outcome is `'accepted'`, `'refused'` or `'failed'`, and the last comes with what replays it. */

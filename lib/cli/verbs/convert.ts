@@ -44,7 +44,7 @@ export const convert: Verb = {
     addCompressionFlags(command, '1m')
     addSelectionFlags(command)
     addEncryptFlags(command)
-    addSecretFlags(command, 'recipientPriv')
+    addSecretFlags(command, 'recipientPriv', 'fcsKey')
   },
   files(run, { o, manifest }: Flags) {
     const input = mainInput(run)
@@ -56,16 +56,24 @@ export const convert: Verb = {
     const [input, output] = [run.input(), run.output('binary')]
     const selection = await selectionOf(run, flags)
     const { insertFields = [], removeFields = [] } = fieldChanges(flags)
-    // These two are for the input. The others are for the output, and -key and -password open the input too.
-    const { recipientPriv, recipientPrivValue, signPub, signPubValue, ...outputFlags } = flags
-    const inputFlags = { recipientPriv, recipientPrivValue, signPub, signPubValue }
-    const { resolveKeys, ...decryption } = await decryptOptions(run, inputFlags)
+    // These three are for the input. The others are for the output, and -key and -password open the input too.
+    const { recipientPriv, recipientPrivValue, signPub, signPubValue, fcsKey, fcsKeyValue, ...outputFlags } = flags
+    const inputFlags = { recipientPriv, recipientPrivValue, signPub, signPubValue, fcsKey, fcsKeyValue }
+    const { resolveKeys, resolvePassword, ...decryption } = await decryptOptions(run, inputFlags)
     const encryption = await encryptOptions(run, outputFlags)
     let hasWarned = false
+
+    async function imagePassword() {
+      if (!hasSecret(encryption))
+        throw new UsageError('The output would not be encrypted: give a key for it, or use extract')
+      return encryption.password ?? resolvePassword?.()
+    }
 
     async function keysFor(prologue: Prologue) {
       const { key, password, signingKey } = encryption
       const { profile, needs } = prologue
+      // Apple publishes the keys of firmware, so there is no secret to keep.
+      if ((fcsKey ?? fcsKeyValue) !== undefined) return resolveKeys?.(prologue) ?? {}
       if (profile !== 0 && !hasSecret(encryption))
         throw new UsageError('The output would not be encrypted: give a key for it, or use decrypt')
       if (needs.includes('signerPublicKey') && signingKey === undefined && !hasWarned) {
@@ -93,6 +101,7 @@ export const convert: Verb = {
         expand: flags.expand,
         volume: flags.volume,
         resolveKeys: keysFor,
+        resolvePassword: imagePassword,
       },
     })
     run.summarise(await selection.finishAfter(job))

@@ -62,7 +62,8 @@ export const decrypt: Verb = {
     const range = (offset ?? length) === undefined ? undefined : { offset, length }
     if (range && typeof input !== 'string')
       throw new UsageError('A range can be read only from a file: name it with -i')
-    run.summarise(await decryptFile(input, output, { ...run.options, ...(await decryptOptions(run, flags)), range }))
+    const keys = { ...(await decryptOptions(run, flags)), resolvePassword: undefined }
+    run.summarise(await decryptFile(input, output, { ...run.options, ...keys, range }))
   },
 }
 

@@ -2,6 +2,7 @@ import { pipeline } from 'node:stream/promises'
 import {
   createDmgStream,
   createOutputStream,
+  firmwareKeyUrl,
   inspect,
   type Layer,
   type PackageInfo,
@@ -37,9 +38,11 @@ function encryptedLines(prologue: Prologue, isWhole: boolean): string[] {
     scryptStrength,
   } = prologue
   const subjects = embeddedSigner?.certificates.map(({ subject }) => subject.replaceAll('\n', ', ')) ?? []
+  const keyUrl = firmwareKeyUrl(prologue)
   return [
     `Apple Encrypted Archive, profile ${profile} (${profileName})`,
     `  opens with: ${needs.map(name => messageOf(name).replace(/^-?/, '-')).join(' and ')}`,
+    ...(keyUrl === undefined ? [] : [`  or with -fcs-key and the PEM file that it says is served at: ${keyUrl}`]),
     ...(needs.includes('password') ? [`  scrypt strength: ${scryptStrength}`] : []),
     `  identifier: ${identifier}`,
     `  auth data: ${exactSize(authData.length)}`,
