@@ -10,13 +10,14 @@ const decryptKeys = 'key password recipientPrivateKey signerPublicKey'
 const decrypting = `${decryptKeys} resolveKeys onSigner`
 const encrypting = `${compressing} key password recipientPublicKey signingKey signerPublicKey onSignatureKey profile
   scryptStrength checksum segmentSize segmentsPerCluster padding authData spoolDirectory`
-const converting = 'insertFields removeFields rename flatten filter spoolDirectory'
-const walking = 'path fields filter rename deduplicate scanFirst oneFileSystem ignoreFiles'
-const extracting = `filter strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs overwrite
+const selecting = 'filter include exclude'
+const converting = `${selecting} insertFields removeFields rename flatten spoolDirectory`
+const walking = `${selecting} path fields rename deduplicate scanFirst oneFileSystem ignoreFiles`
+const extracting = `${selecting} strip allowExternalLinks preserveOwner preserveSetuid sparse xattrs overwrite
   protectedFiles writeThreads`
 const unwrapping = `${decrypting} ${decompressing} expand volume resolvePassword spoolDirectory`
 const reading = `${unwrapping} ${converting} manifest`
-const writing = `${encrypting} blockSize allowEmpty`
+const writing = `${encrypting} blockSize allowEmpty end`
 
 /** A stage has neighbours, with which it may share one options object. */
 const stages = {
@@ -27,13 +28,13 @@ const stages = {
   createEncryptedFileStream: `${encrypting} overwrite`,
   createDecryptStream: decrypting,
   createEncodeStream: 'path size spoolDirectory',
-  createDecodeStream: 'filter',
-  createPackageStream: 'expand filter spoolDirectory',
+  createDecodeStream: selecting,
+  createPackageStream: `${selecting} expand spoolDirectory`,
   createConvertStream: converting,
   createDirectoryStream: walking,
   createExtractStream: `${extracting} results`,
   createDmgStream: `${decrypting} resolvePassword partition`,
-  createVolumeStream: `${decrypting} resolvePassword volume filter spoolDirectory`,
+  createVolumeStream: `${decrypting} resolvePassword volume ${selecting} spoolDirectory`,
   openDmgReader: `${decrypting} resolvePassword`,
   createOutputStream: 'sparse overwrite mode flush',
   openBlockReader: '',
@@ -49,10 +50,10 @@ const jobs = {
   compressSync: `${compressing} blockSize`,
   decompress: decompressing,
   decompressSync: decompressing,
-  compressFile: `${compressing} blockSize`,
-  decompressFile: decompressing,
-  encryptFile: encrypting,
-  decryptFile: `${decrypting} range`,
+  compressFile: `${compressing} blockSize end`,
+  decompressFile: `${decompressing} end`,
+  encryptFile: `${encrypting} end`,
+  decryptFile: `${decrypting} range end`,
   signArchive: 'signingKey signatureKey key recipientPrivateKey',
   createArchive: `${walking} ${writing} manifest`,
   createManifest: `${walking} ${writing}`,
@@ -63,7 +64,7 @@ const jobs = {
   listArchive: reading,
   testArchive: reading,
   readEntry: `${unwrapping} manifest`,
-  verifyTree: `${unwrapping} ignoreFields select`,
+  verifyTree: `${unwrapping} ignoreFields select include exclude`,
   inspect: unwrapping,
 }
 

@@ -5,7 +5,7 @@ import { bytesOf, renamePath, type Rename } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { digestKeys, Digests, fieldsOfDigests, isCheckable } from '../records/digests.js'
 import type { FieldInit } from '../records/fields.js'
-import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { Messenger, type Filter } from '../records/filter.js'
 import { keysOf, storedSizeOf, stringOf, without, type Header } from '../records/header.js'
 import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from '../records/key-set.js'
 import {
@@ -16,6 +16,7 @@ import {
   type Records,
   type Skipping,
 } from '../records/records.js'
+import { filterOf, selectionOf, type SelectOptions } from '../records/selection.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
 import { fromObjects, salvaging } from '../streams/stage.js'
@@ -24,7 +25,7 @@ import { DroppedData } from './dropped-data.js'
 import { Sections } from './sections.js'
 
 /** Options of {@link createConvertStream}. */
-export interface ConvertOptions extends StreamOptions, SpoolOptions {
+export interface ConvertOptions extends StreamOptions, SpoolOptions, SelectOptions {
   /**
    * Fields to add where they can be computed: `SIZ`, `CKS`, `SH1`, `SH2`, `SH3` and `SH5` from a file's data, and `IDX`
    * and `IDZ`, the entry's offset and size in the archive that comes in. Apple's other keys are ignored, as Apple does.
@@ -34,7 +35,7 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions {
   removeFields?: KeySet
   /** Changes paths, or drops entries. */
   rename?: Rename
-  /** Replace the nested archives of a system update by the entries in them. Default false. */
+  /** Replace the nested archives of a system update by the entries in them. Default: only with `include` or `exclude`. */
   flatten?: boolean
   /** Gets `convertExclude`, before `rename`. */
   filter?: Filter
@@ -187,7 +188,7 @@ function* converted(
 
 /** Checks the options, and gives the work that they ask for. */
 export function converter(options: ConvertOptions & Checking) {
-  const { insertFields = [], removeFields = [], flatten = false, spoolDirectory } = options
+  const { insertFields = [], removeFields = [], flatten = selectionOf(options) !== undefined, spoolDirectory } = options
   const rename = checkCallback('rename', options.rename)
   const inserted = parseKnownKeys('insertFields', insertFields)
   const removed = parseKeySet('removeFields', removeFields)
@@ -200,10 +201,17 @@ export function converter(options: ConvertOptions & Checking) {
     flatten,
     spoolDirectory,
     checksAll: options.checksAll,
-    filter: checkFilter(options.filter),
+    filter: filterOf(options),
   }
   return (records: Steps<void, unknown>, context: StageContext) =>
     skippable(skipping => converted(records, context, conversion, skipping))
+}
+
+/** Applies `include` and `exclude` for a stage that has no other conversion. */
+export function selector({ include, exclude, spoolDirectory }: SelectOptions & SpoolOptions) {
+  const convert = selectionOf({ include, exclude }) && converter({ include, exclude, spoolDirectory })
+  return (records: Steps<void, unknown>, context: StageContext) =>
+    convert ? convert(records, context.child({ limits: context.limits })) : (records as Records)
 }
 
 /**

@@ -1,6 +1,7 @@
 import { clustersOf } from '../records/clusters.js'
 import { without, type Header } from '../records/header.js'
 import { dataRecords, type RecordReader, type Records } from '../records/records.js'
+import type { Path } from '../streams/paths.js'
 import { rangeOf } from '../streams/random-access.js'
 import { Stash } from '../streams/stash.js'
 import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
@@ -10,11 +11,11 @@ import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
  * kept for the first name that is selected. Their entries are told by `NLK`, the number of names.
  */
 export class DroppedData {
-  readonly #spoolDirectory: string | undefined
+  readonly #spoolDirectory: Path | undefined
   readonly #ranges = new Map<string, { start: number; size: number }>()
   #stash: Stash | undefined
 
-  constructor(spoolDirectory: string | undefined) {
+  constructor(spoolDirectory: Path | undefined) {
     this.#spoolDirectory = spoolDirectory
   }
 

@@ -3,14 +3,17 @@ import type { Readable } from 'node:stream'
 import { checkCallback, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString, type ByteString, type Rename } from '../records/byte-string.js'
-import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { Messenger, type Filter } from '../records/filter.js'
 import { parseKnownKeys, type KeySet } from '../records/key-set.js'
+import { filterOf, type SelectOptions } from '../records/selection.js'
 import type { StreamOptions } from '../streams/context.js'
+import { pathOf, type Path } from '../streams/paths.js'
 import { fromNothing } from '../streams/stage.js'
 import { withFailures, type CountsFailures } from './outcomes.js'
 import { IgnoredFiles, sinksOf } from './output-files.js'
 import { Packing } from './packing.js'
 import { withSlashes } from './portable.js'
+import { parentOf } from './safe-path.js'
 import { Search } from './search.js'
 import { Tree } from './tree.js'
 import { whyNoXattrs } from './xattrs.js'
@@ -19,12 +22,12 @@ import { whyNoXattrs } from './xattrs.js'
 export const defaultFields = 'TYP,PAT,LNK,DEV,UID,GID,MOD,FLG,CTM,MTM,DAT,XAT,HLC'
 
 /** Options of {@link createDirectoryStream}. */
-export interface DirectoryOptions extends StreamOptions {
+export interface DirectoryOptions extends StreamOptions, SelectOptions {
   /**
-   * Take only this file or subdirectory. Its name stays in the paths, and there is no root entry. With a
+   * Take only this file or subdirectory, or these. Their names stay in the paths, and there is no root entry. With a
    * final `/`, a link there is followed. On Windows, `\` is the same as `/`.
    */
-  path?: string
+  path?: string | readonly string[]
   /**
    * The fields to write, where they apply. Default {@link defaultFields}. Besides those there are `SIZ`, `DUZ`, `INO`,
    * `SLC` and the digests. With no times and no owners, equal trees give equal bytes.
@@ -41,7 +44,7 @@ export interface DirectoryOptions extends StreamOptions {
   /** Do not descend into other file systems. Default false. */
   oneFileSystem?: boolean
   /** Files to leave out, by path or descriptor. A file stream that this one is piped to is always left out. */
-  ignoreFiles?: readonly (string | number)[]
+  ignoreFiles?: readonly (Path | number)[]
 }
 
 function startOf(path: string): ByteString {
@@ -52,6 +55,13 @@ function startOf(path: string): ByteString {
   return toByteString(names.filter(name => name !== '' && name !== '.').join('/'))
 }
 
+/** Without repeats, and without the paths that lie below others. */
+function outermost(paths: ByteString[]): ByteString[] {
+  const all = new Set(paths)
+  const isCovered = (path: ByteString): boolean => path !== '' && (all.has(parentOf(path)) || isCovered(parentOf(path)))
+  return [...all].filter(path => !isCovered(path))
+}
+
 /**
  * The records of a tree, as Apple's writer orders and describes it. Symbolic links are stored, and not followed.
  *
@@ -59,16 +69,18 @@ function startOf(path: string): ByteString {
  * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
  */
 export function createDirectoryStream(
-  directory: string | URL,
+  directory: Path,
   options: DirectoryOptions = {},
 ): Readable & CountsFailures {
   options = checkOptions('createDirectoryStream', options)
   const { deduplicate = false, scanFirst = false, oneFileSystem = false, ignoreFiles = [] } = options
   const tree = new Tree(directory)
-  const start = startOf(options.path ?? '')
-  const followed = withSlashes(options.path ?? '').endsWith('/') ? start : ''
+  const paths = [options.path ?? ''].flat()
+  const starts = outermost(paths.map(startOf))
+  const followed = ['', ...paths.filter(path => withSlashes(path).endsWith('/')).map(startOf)]
+  const ignored = ignoreFiles.map(file => pathOf(file) ?? (file as number))
   const rename = checkCallback('rename', options.rename)
-  const filter = checkFilter(options.filter)
+  const filter = filterOf(options)
   const wanted = parseKnownKeys('fields', options.fields ?? defaultFields)
   if (deduplicate) wanted.add('SLC').add('HLC')
 
@@ -78,8 +90,8 @@ export function createDirectoryStream(
     const why = options.onWarning && wanted.has('XAT') && process.platform !== 'win32' && whyNoXattrs()
     if (why) context.warn(unsupported(`No extended attributes are stored: ${why}`))
     const messenger = new Messenger(filter, context)
-    const ignored = new IgnoredFiles([...ignoreFiles, ...sinksOf(stream)], tree)
-    search = new Search({ tree, start, followed, oneFileSystem, ignored, messenger, context })
+    const outputs = new IgnoredFiles([...ignored, ...sinksOf(stream)], tree)
+    search = new Search({ tree, starts, followed, oneFileSystem, ignored: outputs, messenger, context })
     return new Packing({ tree, search, messenger, context, wanted, deduplicate, scanFirst, rename }).records()
   })
   return withFailures(stream, () => search?.failures ?? 0)

@@ -1,10 +1,13 @@
 import { resolve } from 'node:path'
 import type { Duplex } from 'node:stream'
+import { selector } from '../archive/convert.js'
 import { checkChoice, checkInteger } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { RecordReader } from '../records/records.js'
+import type { SelectOptions } from '../records/selection.js'
 import type { StreamOptions } from '../streams/context.js'
+import { pathOf, type Path } from '../streams/paths.js'
 import { identityOf } from '../streams/same-file.js'
 import { fromObjects, salvaging } from '../streams/stage.js'
 import { Destination } from './destination.js'
@@ -15,7 +18,7 @@ import { Tree } from './tree.js'
 const MAX_WRITE_THREADS = 256
 
 /** Options of {@link createExtractStream}. */
-export interface ExtractOptions extends StreamOptions {
+export interface ExtractOptions extends StreamOptions, SelectOptions {
   /** Gets the six messages whose names start with `extract`. */
   filter?: Filter
   /** Leading components to drop from every path. An entry that has no more than these is skipped. */
@@ -31,7 +34,7 @@ export interface ExtractOptions extends StreamOptions {
   /** With false, an entry whose name is taken fails with `EEXIST`, and existing directories stay as they are. Default true. */
   overwrite?: boolean
   /** Files that no entry may replace or change, by path or descriptor, such as a key. A job adds its own inputs. */
-  protectedFiles?: readonly (string | number)[]
+  protectedFiles?: readonly (Path | number)[]
   /** How many threads create files. On a slow disk it pays to have more than there are cores. Default: as `threads`. */
   writeThreads?: number
   /** Leave holes for blocks of zeros. Default true. */
@@ -47,7 +50,7 @@ export interface ExtractOptions extends StreamOptions {
  * @example
  * await pipeline(createReadStream('site.aar'), createDecompressStream(), createDecodeStream(), createExtractStream('out'))
  */
-export function createExtractStream(directory: string | URL, options: ExtractOptions = {}): Duplex & CountsFailures {
+export function createExtractStream(directory: Path, options: ExtractOptions = {}): Duplex & CountsFailures {
   options = checkOptions('createExtractStream', options)
   const { results = false, allowExternalLinks = false, preserveOwner = false, preserveSetuid = false } = options
   // The text 'false' is truthy, and must not lift a defence.
@@ -57,8 +60,9 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
   const writeThreads = checkInteger('writeThreads', options.writeThreads ?? 0, 0, MAX_WRITE_THREADS)
   const strip = checkInteger('strip', options.strip ?? 0)
   const filter = checkFilter(options.filter)
+  const select = selector(options)
   const protectedInodes = protectedFiles.flatMap(file => identityOf(file) ?? [])
-  const protectedPaths = protectedFiles.filter(file => typeof file === 'string').map(path => resolve(path))
+  const protectedPaths = protectedFiles.flatMap(file => pathOf(file) ?? []).map(path => resolve(path))
   const rules = { sparse, overwrite, protectedInodes, protectedPaths }
   const { root } = new Tree(directory)
 
@@ -69,7 +73,7 @@ export function createExtractStream(directory: string | URL, options: ExtractOpt
     const pathRules = { platform: process.platform, strip, limits: context.limits }
     const settings = { allowExternalLinks, preserveOwner, preserveSetuid, xattrs, writeThreads, pathRules }
     outcomes = new Outcomes(messenger, context, results)
-    return new Extraction(new RecordReader(records), { ...settings, destination, messenger, outcomes, context }).run()
+    return new Extraction(new RecordReader(select(records, context)), { ...settings, destination, messenger, outcomes, context }).run()
   })
   return withFailures(salvaging(stream), () => outcomes?.failures ?? 0)
 }

@@ -86,15 +86,15 @@ export const versionOf = ({ ino, mtimeNs }: BigIntStats): number => Number(BigIn
 export interface FilesToExamine {
   root: ByteString
   paths: ByteString[]
-  /** The one path that is followed if it is a link. */
-  followed: ByteString
+  /** The paths that are followed if they are links. */
+  followed: ByteString[]
   wanted: ReadonlySet<string>
   ignoredInodes: string[]
 }
 
 function examine(path: ByteString, { root, followed, wanted, ignoredInodes }: FilesToExamine): Examined {
   const location = locate(root, path)
-  const stats = (path === followed ? fs.statSync : fs.lstatSync)(location, { bigint: true })
+  const stats = (followed.includes(path) ? fs.statSync : fs.lstatSync)(location, { bigint: true })
   const type = typeOfMode(Number(stats.mode))
   const link = type === 'symlink' ? encodeString('LNK', withSlashes(fs.readlinkSync(location, 'latin1'))) : ''
   const size = type === 'file' ? Number(stats.size) : 0

@@ -18,9 +18,9 @@ const LARGE_DIRECTORY = 256 * KiB
 export interface SearchSettings {
   tree: Tree
   /** Where to begin: empty for the root. */
-  start: ByteString
-  /** The one path that is followed if it is a link. */
-  followed: ByteString
+  starts: ByteString[]
+  /** The paths that are followed if they are links. */
+  followed: ByteString[]
   oneFileSystem: boolean
   ignored: IgnoredFiles
   messenger: Messenger
@@ -47,8 +47,12 @@ export class Search {
 
   /** In Apple's order: a directory, then at once all that is in it, with siblings sorted by their bytes. */
   *paths(): Steps<void, ByteString> {
-    const { start, oneFileSystem, ignored, messenger, context } = this.settings
-    const first = this.#checkStart()
+    const starts = this.settings.starts.map(start => ({ start, device: this.#checkStart(start).dev }))
+    for (const { start, device } of starts) yield* this.#pathsFrom(start, device)
+  }
+
+  *#pathsFrom(start: ByteString, device: number): Steps<void, ByteString> {
+    const { oneFileSystem, ignored, messenger, context } = this.settings
     const open: Listing[] = [{ parent: '', names: [start], others: new Set([start]) }]
     for (let listing; (listing = open.at(-1));) {
       const name = listing.names.pop()
@@ -68,7 +72,7 @@ export class Search {
       const type = stats ? typeOfMode(stats.mode) : 'file'
       if (type === 'file' && ignored.hasPath(path)) continue
       const text = textOf(path)
-      if (stats?.isDirectory() && (!oneFileSystem || stats.dev === first.dev)) {
+      if (stats?.isDirectory() && (!oneFileSystem || stats.dev === device)) {
         if (!(yield* messenger.send('searchPruneDirectory', text))) open.push(yield* this.#list(path, stats.size))
       }
       if (!(yield* messenger.send('searchExclude', text, type))) yield path
@@ -86,11 +90,11 @@ export class Search {
   }
 
   #stat(path: ByteString): fs.Stats {
-    return (path === this.settings.followed ? fs.statSync : fs.lstatSync)(this.settings.tree.locate(path))
+    return (this.settings.followed.includes(path) ? fs.statSync : fs.lstatSync)(this.settings.tree.locate(path))
   }
 
-  #checkStart(): fs.Stats {
-    const { tree, start, ignored } = this.settings
+  #checkStart(start: ByteString): fs.Stats {
+    const { tree, ignored } = this.settings
     const stats = this.#stat(start)
     if (start === '' && !stats.isDirectory()) {
       throw invalidArgument(

@@ -1,8 +1,8 @@
 import fs from 'node:fs'
 import { resolve } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { describeType, invalidArgument } from '../errors.js'
+import { invalidArgument } from '../errors.js'
 import { pathLike, toByteString, type ByteString } from '../records/byte-string.js'
+import { checkPath, type Path } from '../streams/paths.js'
 
 export const locate = (root: ByteString, path: ByteString): string | Buffer => pathLike(path ? `${root}/${path}` : root)
 
@@ -10,11 +10,11 @@ export const locate = (root: ByteString, path: ByteString): string | Buffer => p
 export class Tree {
   readonly root: ByteString
 
-  constructor(directory: string | URL) {
-    const path: unknown = directory instanceof URL ? fileURLToPath(directory) : directory
-    if (typeof path !== 'string' || path === '') {
-      throw invalidArgument(`The directory must be a path, not ${path === '' ? 'an empty string' : describeType(path)}`)
-    }
+  constructor(directory: Path) {
+    if (Array.isArray(directory))
+      throw invalidArgument('The directory must be one path: to archive several, list them in the option path')
+    const path = checkPath('The directory', directory)
+    if (path === '') throw invalidArgument('The directory must be a path, not an empty string')
     // The working directory may change while the stream runs.
     this.root = toByteString(resolve(path))
   }

@@ -1,10 +1,10 @@
 import type { Duplex, Writable } from 'node:stream'
-import { describeType, invalidArgument } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { release } from '../parallel/buffers.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
 import { OutputFile, type OutputFileOptions } from '../streams/output-file.js'
+import { checkPath, type Path } from '../streams/paths.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
 import { fromBytes } from '../streams/stage.js'
 import { writeFully } from '../streams/write-parts.js'
@@ -78,9 +78,9 @@ export function createEncryptStream(options: EncryptOptions = {}): Duplex {
  * @example
  * await pipeline(createReadStream('db.sql'), createEncryptedFileStream('db.sql.aea', { key }))
  */
-export function createEncryptedFileStream(path: string, options: EncryptFileOptions = {}): Writable {
+export function createEncryptedFileStream(file: Path, options: EncryptFileOptions = {}): Writable {
   options = checkOptions('createEncryptedFileStream', options)
-  if (typeof path !== 'string') throw invalidArgument(`path must be a string, not ${describeType(path)}`)
+  const path = checkPath('The output', file)
   const plan = planOf(options)
   // eslint-disable-next-line require-yield -- nothing comes out of a Writable
   const stream = fromBytes('closed', options, async function* (input, context) {

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
+import { checkPath, type Path } from '../streams/paths.js'
 import { decodeText, keyMaterial, looksLikeUtf16 } from './key-text.js'
 
 const MOST_FILE_SIZE = 1 * MiB
@@ -19,7 +20,8 @@ async function readSmallFile(path: string, kind: string): Promise<Buffer> {
  * @example
  * createDecryptStream({ key: await readKeyFile('backup.key') })
  */
-export async function readKeyFile(path: string): Promise<Buffer | string> {
+export async function readKeyFile(file: Path): Promise<Buffer | string> {
+  const path = checkPath('The key file', file)
   const bytes = await readSmallFile(path, 'key')
   const material = keyMaterial(`The key file ${path}`, bytes)
   // Decoded bytes could pass for text in their turn, so the option gets the file's own.
@@ -37,7 +39,8 @@ function withoutFinalNewlines(bytes: Buffer): Buffer {
  * @example
  * createEncryptStream({ password: await readPasswordFile('password.txt') })
  */
-export async function readPasswordFile(path: string): Promise<Buffer> {
+export async function readPasswordFile(file: Path): Promise<Buffer> {
+  const path = checkPath('The password file', file)
   const bytes = await readSmallFile(path, 'password')
   const text = decodeText(bytes)
   const refused = (why: string) => invalidArgument(`The password file ${path} ${why}`)

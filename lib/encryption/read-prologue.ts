@@ -4,6 +4,7 @@ import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
 import { withContext, type StreamOptions } from '../streams/context.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { isStream, openStream, type ByteStream } from '../streams/web-inputs.js'
 import { describePrologue, type Prologue } from './describe.js'
 import { prologueChunks, takePrologue, writePrologue, type StoredPrologue } from './prologue.js'
 
@@ -18,8 +19,6 @@ export async function peekPrologue(input: ByteQueue, limits: Limits): Promise<Pr
   return describePrologue(stored)
 }
 
-const isAsyncIterable = (value: unknown): value is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(value)
-
 async function* checked(chunks: AsyncIterable<unknown>): AsyncIterable<Buffer> {
   for await (const chunk of chunks) yield toBuffer('Each chunk of the source', chunk, { allowText: false })
 }
@@ -32,13 +31,13 @@ async function* checked(chunks: AsyncIterable<unknown>): AsyncIterable<Buffer> {
  * const { needs, authEntries, identifier } = await readPrologue('update.aea')
  */
 export async function readPrologue(
-  source: Source | AsyncIterable<Uint8Array>,
+  source: Source | ByteStream,
   options: Pick<StreamOptions, 'signal' | 'limits'> = {},
 ): Promise<Prologue> {
   options = checkOptions('readPrologue', options)
   return withContext(options, async context => {
-    if (isAsyncIterable(source)) {
-      const input = new ByteQueue(checked(source))
+    if (isStream(source)) {
+      const input = new ByteQueue(checked(openStream(source).chunks))
       try {
         return describePrologue(await context.untilStopped(takePrologue(input, context.limits)))
       } finally {

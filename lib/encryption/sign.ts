@@ -2,6 +2,7 @@ import fs, { type FileHandle } from 'node:fs/promises'
 import { ArchiveError, invalidArgument } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
+import { checkPath, type Path } from '../streams/paths.js'
 import { readerOverFile } from '../streams/random-access.js'
 import { writeFully } from '../streams/write-parts.js'
 import { optional, parsePrivateKey, parseSymmetricKey, type Key } from './keys.js'
@@ -68,7 +69,8 @@ async function overwrite(file: FileHandle, offset: number, before: Buffer, after
  * @example
  * await signArchive('release.aea', { signingKey: await readKeyFile('signer.pem') })
  */
-export async function signArchive(path: string, options: SignOptions): Promise<void> {
+export async function signArchive(archive: Path, options: SignOptions): Promise<void> {
+  const path = checkPath('The archive', archive)
   options = checkOptions('signArchive', options ?? {})
   if (options.signingKey === undefined) throw new ArchiveError('AAR_KEY_REQUIRED', 'Signing takes a signingKey')
   if ('overwrite' in options && !options.overwrite) {

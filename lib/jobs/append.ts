@@ -5,12 +5,13 @@ import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
 import { BLOCK_HEADER_SIZE, parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
 import type { DirectoryOptions } from '../disk/directory.js'
-import { codeOf, describeType, invalidArgument, unsupported } from '../errors.js'
+import { codeOf, invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits } from '../limits.js'
 import { clusterKeys } from '../records/clusters.js'
 import type { FieldInit } from '../records/fields.js'
 import { numberOf } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
+import { checkPath, type Path } from '../streams/paths.js'
 import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
 import { run, Wait, type Steps } from '../streams/steps.js'
@@ -98,9 +99,9 @@ async function continuingBlocks(job: Job, archive: RangeReader, options: AppendO
  * Adds a tree to an archive, which is made if it is missing. The old bytes are copied and the file is replaced in one
  * step, so an interruption of any kind loses nothing, and of two appends at once, one fails. On extraction, the later of two entries with one path wins.
  */
-export async function appendArchive(directory: string, file: string, options: AppendOptions = {}): Promise<Summary> {
-  if (typeof file !== 'string') throw invalidArgument(`The archive must be a path, not ${describeType(file)}`)
-  return runJob('appendArchive', options, [options?.manifest], async (job, options) => {
+export async function appendArchive(directory: Path, path: Path, options: AppendOptions = {}): Promise<Summary> {
+  const file = checkPath('The archive', path)
+  return runJob('appendArchive', options, { outputs: [options?.manifest] }, async (job, options) => {
     const original = originalAt(job, file)
     const archive = await openRanges(job, file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error

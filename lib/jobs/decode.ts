@@ -1,16 +1,18 @@
 import type { Duplex } from 'node:stream'
+import { selector } from '../archive/convert.js'
 import { decoded } from '../archive/decode.js'
 import { cpioRecords } from '../cpio/decode.js'
 import { checkOptions } from '../options.js'
 import { announced } from '../records/announced.js'
 import { checkFilter, type Filter } from '../records/filter.js'
 import type { Records } from '../records/records.js'
+import type { SelectOptions } from '../records/selection.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import { fromBytes, salvaging } from '../streams/stage.js'
 
 /** Options of {@link createDecodeStream}. */
-export interface DecodeOptions extends StreamOptions {
+export interface DecodeOptions extends StreamOptions, SelectOptions {
   /** Gets `extractBegin`, `decodeReading`, `extractEnd` and `extractFail`. */
   filter?: Filter
 }
@@ -30,7 +32,8 @@ function* recordsOf(input: ByteQueue, context: StageContext): Records {
 export function createDecodeStream(options: DecodeOptions = {}): Duplex {
   options = checkOptions('createDecodeStream', options)
   const filter = checkFilter(options.filter)
+  const select = selector(options)
   return salvaging(
-    fromBytes('objects', options, (input, context) => announced(recordsOf(input, context), context, filter)),
+    fromBytes('objects', options, (input, context) => announced(select(recordsOf(input, context), context), context, filter)),
   )
 }

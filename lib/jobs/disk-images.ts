@@ -1,5 +1,6 @@
 // The public ways into a disk image, through whatever encryption is around it.
 import type { Readable } from 'node:stream'
+import { selector } from '../archive/convert.js'
 import { signatureOf } from '../compression/signatures.js'
 import { isEncryptedImage } from '../dmg/encrypted.js'
 import { readInfo, type DmgInfo } from '../dmg/info.js'
@@ -10,7 +11,9 @@ import type { DecryptOptions } from '../encryption/unlock.js'
 import { ArchiveError, checkInteger } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { checkFilter, type Filter } from '../records/filter.js'
+import { announced } from '../records/announced.js'
+import type { Filter } from '../records/filter.js'
+import { filterOf, type SelectOptions } from '../records/selection.js'
 import { withContext, type StageContext } from '../streams/context.js'
 import { rangeEnd, rangeOf, type RangeReader, type Source } from '../streams/random-access.js'
 import type { SpoolOptions } from '../streams/spool.js'
@@ -28,7 +31,7 @@ export interface DmgReaderOptions extends DecryptOptions, Pick<ImageOptions, 're
 export interface DmgOptions extends DmgReaderOptions, PartitionOptions {}
 
 /** Options of {@link createVolumeStream}. */
-export interface VolumeOptions extends DmgReaderOptions, ImageOptions, SpoolOptions {
+export interface VolumeOptions extends DmgReaderOptions, ImageOptions, SpoolOptions, SelectOptions {
   /** Gets what a decode stream's does, and `searchPruneDirectory` for each directory. */
   filter?: Filter
 }
@@ -148,12 +151,14 @@ export async function openDmgReader(source: Source, options: DmgReaderOptions = 
  */
 export function createVolumeStream(source: Input, options: VolumeOptions = {}): Readable {
   options = checkOptions('createVolumeStream', options)
-  const filter = checkFilter(options.filter)
+  const [filter, select] = [filterOf(options), selector(options)]
   return fromNothing('objects', options, own =>
     inJob(own, function* (job, context) {
       const content = yield* wait(openInput(job, source, context))
-      const { records, format } = yield* wait(recordsIn(job, content, { ...options, keysAreOptional: true }, filter))
-      if (format !== disk) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image, but this is an archive')
+      const reading = { ...options, keysAreOptional: true }
+      const all = yield* wait(recordsIn(job, content, reading, { searchPruneDirectory: filter.searchPruneDirectory?.bind(filter) }))
+      if (all.format !== disk) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image, but this is an archive')
+      const records = announced(select(all.records, context), context, filter)
       for (let step; !(step = records.next()).done;) {
         if (!(step.value instanceof Wait) && step.value.kind === 'header') own.countEntry()
         yield step.value

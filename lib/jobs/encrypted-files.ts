@@ -7,9 +7,10 @@ import { checkOptions, limitsOf } from '../options.js'
 import { rangeEnd, rangeOf } from '../streams/random-access.js'
 import { refuseSameFile } from '../streams/same-file.js'
 import { fromNothing } from '../streams/stage.js'
+import { isStream } from '../streams/web-inputs.js'
 import { sinkFor, type FileOptions } from './files.js'
-import { inputStream, isStream, openRanges, type Input } from './input.js'
-import { runJob, type Job, type Output, type Stream, type Summary } from './job.js'
+import { inputStream, openRanges, type Input } from './input.js'
+import { runJob, type EndOptions, type Job, type Output, type Stream, type Summary } from './job.js'
 import { encrypting } from './wrapping.js'
 
 /** Options of {@link decryptFile}. */
@@ -19,8 +20,8 @@ export interface DecryptFileOptions extends DecryptOptions, FileOptions {
 }
 
 /** Writes any bytes as an Apple Encrypted Archive, as `aea encrypt` does. */
-export function encryptFile(input: Input, output: Output, options: EncryptFileOptions = {}): Promise<Summary> {
-  return runJob('encryptFile', options, [input, output], async (job, options) => {
+export function encryptFile(input: Input, output: Output, options: EncryptFileOptions & EndOptions = {}): Promise<Summary> {
+  return runJob('encryptFile', options, { inputs: [input], outputs: [output] }, async (job, options) => {
     refuseSameFile({ output }, { input })
     const streams = encrypting(job, output, { ...options, ...job.reporting('bytesOut') })
     await job.run([(await inputStream(job, input)).stream, ...streams])
@@ -43,7 +44,7 @@ async function payloadOf(job: Job, input: Input, { range, ...options }: DecryptF
 
 /** Writes the payload of an Apple Encrypted Archive. A file appears only once all of it has been authenticated. */
 export function decryptFile(input: Input, output: Output, options: DecryptFileOptions = {}): Promise<Summary> {
-  return runJob('decryptFile', options, [input, output], async (job, options) => {
+  return runJob('decryptFile', options, { inputs: [input], outputs: [output] }, async (job, options) => {
     await job.run([...(await payloadOf(job, input, options)), await sinkFor(job, input, output, options.overwrite)])
     return job.summary()
   })

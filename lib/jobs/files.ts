@@ -7,12 +7,13 @@ import { createDecompressStream, type DecompressOptions } from '../compression/d
 import { isCompressed } from '../compression/detect.js'
 import { IMAGE_TRAILER_SIZE, refuseDiskImage, signatureOf, type Signature } from '../compression/signatures.js'
 import { invalidArgument } from '../errors.js'
+import { pathOf } from '../streams/paths.js'
 import { refuseSameFile } from '../streams/same-file.js'
 import { inputStream, type Input } from './input.js'
-import { runJob, type Job, type Output, type Stream, type Summary } from './job.js'
+import { runJob, type EndOptions, type Job, type Output, type Stream, type Summary } from './job.js'
 
 /** Options of the jobs on single files. */
-export interface FileOptions {
+export interface FileOptions extends EndOptions {
   /** Whether an existing file may be replaced. Default: only if the caller named it. */
   overwrite?: boolean
 }
@@ -36,16 +37,16 @@ const extensions = new Map<string, Algorithm>([
   ['.lz4raw', 'lz4-raw'],
 ])
 
-const algorithmByName = (file: unknown) =>
-  typeof file === 'string' ? extensions.get(extname(file).toLowerCase()) : undefined
+const algorithmByName = (file: unknown) => extensions.get(extname(pathOf(file) ?? '').toLowerCase())
 
-function pathOf(input: Input): string {
-  if (typeof input === 'string') return input
-  throw invalidArgument('Only a file has a name to derive that of the output from: give an output')
+function requirePath(input: Input): string {
+  const path = pathOf(input)
+  if (path === undefined) throw invalidArgument('output is required unless the input is a path')
+  return path
 }
 
 function decompressedName(input: Input): string {
-  const path = pathOf(input)
+  const path = requirePath(input)
   if (algorithmByName(path) || /^\.(gz|bz2|pbz.?)$/i.test(extname(path))) return path.slice(0, -extname(path).length)
   throw invalidArgument(`${path} has no extension to take off, such as .lzfse: give an output`)
 }
@@ -58,16 +59,17 @@ function algorithmToRead(input: Input, signature: Signature | undefined): Algori
   return !isTold && named && ['zlib', 'brotli', 'lzvn', 'lz4-raw'].includes(named) ? named : undefined
 }
 
-/** What comes of a private file is private too. */
+/** The output inherits the input's permissions. */
 export async function sinkFor(job: Job, input: Input, output: Output, overwrite = true): Promise<Stream> {
   refuseSameFile({ output }, { input })
-  const stats = typeof input === 'string' ? await fs.stat(input) : undefined
+  const path = pathOf(input)
+  const stats = path === undefined ? undefined : await fs.stat(path)
   return job.sink(output, { overwrite, mode: stats?.isFile() ? stats.mode & 0o777 : undefined })
 }
 
 const summaryOf = (job: Job, output: Output): FileSummary => ({
   ...job.summary(),
-  output: typeof output === 'string' ? output : undefined,
+  output: pathOf(output),
 })
 
 /**
@@ -79,12 +81,12 @@ export function compressFile(
   output?: Output,
   options: CompressBufferOptions & FileOptions = {},
 ): Promise<FileSummary> {
-  return runJob('compressFile', options, [input, output], async (job, options) => {
+  return runJob('compressFile', options, { inputs: [input], outputs: [output] }, async (job, options) => {
     const { algorithm = algorithmByName(output) ?? 'lzfse', blockSize, overwrite = output !== undefined } = options
     const create = blockSize === undefined ? createCompressStream : createBlockCompressStream
     const compressor = job.own(create({ ...options, algorithm, ...job.reporting('bytesOut') }))
     const [extension = '.pbz'] = [...extensions].find(([, named]) => named === algorithm) ?? []
-    const target = output ?? pathOf(input) + extension
+    const target = output ?? requirePath(input) + extension
     await job.run([(await inputStream(job, input)).stream, compressor, await sinkFor(job, input, target, overwrite)])
     return summaryOf(job, target)
   })
@@ -99,7 +101,7 @@ export function decompressFile(
   output?: Output,
   options: DecompressOptions & FileOptions = {},
 ): Promise<FileSummary> {
-  return runJob('decompressFile', options, [input, output], async (job, options) => {
+  return runJob('decompressFile', options, { inputs: [input], outputs: [output] }, async (job, options) => {
     const target = output ?? decompressedName(input)
     const { stream, head, ranges } = await inputStream(job, input)
     const reader = isCompressed(head) ? await ranges?.() : undefined

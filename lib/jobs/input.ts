@@ -8,12 +8,14 @@ import { toBuffer } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { fileChunks } from '../streams/file-chunks.js'
 import type { Original } from '../streams/output-file.js'
+import { pathOf } from '../streams/paths.js'
 import { openSource, rangeOf, type RangeReader, type Source } from '../streams/random-access.js'
 import { versionAt } from '../streams/same-file.js'
+import { discardStream, isStream, iteratorOf, openStream, type ByteStream } from '../streams/web-inputs.js'
 import type { Job } from './job.js'
 
-/** What a job reads: a file's path, bytes, a random-access source, or a stream. */
-export type Input = Source | AsyncIterable<Uint8Array>
+/** What a job reads: a path, bytes, a `Blob`, a random-access source, a stream, or a `Response`. */
+export type Input = Source | ByteStream
 
 /** The bytes of an input, or those inside one of its layers. Nothing is read until it is asked for. */
 export interface Content {
@@ -24,8 +26,6 @@ export interface Content {
   /** Stopping it ends every wait for the input. */
   context: StageContext
 }
-
-export const isStream = (input: unknown): input is AsyncIterable<Uint8Array> => Symbol.asyncIterator in Object(input)
 
 export function once<Value>(make: () => Value): () => Value {
   let made: Value | undefined
@@ -49,7 +49,7 @@ export function originalAt(job: Job, path: string): Original {
 
 /** The job closes the reader. */
 export async function openRanges(job: Job, source: Source): Promise<RangeReader> {
-  refuseSparseBundle(source)
+  refuseSparseBundle(pathOf(source))
   const reader = await openSource(source)
   const close = once(() => reader.close())
   job.defer(close)
@@ -66,7 +66,7 @@ export function queueOf(job: Job, chunks: AsyncIterable<Uint8Array>): ByteQueue 
 
 /** A wait for somebody else's bytes may never end, so it is given up once `context` stops. */
 export async function* interruptible(chunks: AsyncIterable<unknown>, context: StageContext): AsyncIterable<Uint8Array> {
-  const iterator = chunks[Symbol.asyncIterator]()
+  const iterator = iteratorOf(chunks)
   try {
     for (let next; !(next = await context.untilStopped(iterator.next())).done;) {
       yield toBuffer('A chunk of the input', next.value)
@@ -99,8 +99,8 @@ export async function openInput(
     context.reportProgress()
   }
 
-  if (typeof input === 'string') {
-    const path = input
+  const path = pathOf(input)
+  if (path !== undefined) {
     const stats = await fs.promises.stat(path)
     if (stats.isFile()) {
       const bytes = queueOf(job, counted(fileChunks(path, { size: stats.size }), stats.size))
@@ -112,9 +112,10 @@ export async function openInput(
   }
   if (isStream(input)) {
     const stream = input
-    job.defer(() => (stream as Partial<Readable>).destroy?.())
+    job.defer(() => discardStream(stream))
     if (stream instanceof fs.ReadStream) noteOpenFile(job, () => new Promise(resolve => stream.close(resolve)))
-    return { bytes: queueOf(job, counted(interruptible(stream, context))), context }
+    const { chunks, size } = openStream(stream)
+    return { bytes: queueOf(job, counted(interruptible(chunks, context), size)), context }
   }
   const reader = await openRanges(job, input)
   const bytes = queueOf(job, counted(interruptible(piecesOf(reader), context), reader.size))

@@ -1,15 +1,24 @@
 import type { Duplex, Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import { ArchiveError, describeType, invalidArgument } from '../errors.js'
+import { ArchiveError, checkChoice, describeType, invalidArgument } from '../errors.js'
 import { checkOptions, type Callee } from '../options.js'
 import { StageContext, type Progress, type StreamOptions } from '../streams/context.js'
 import { createOutputStream, type OutputOptions } from '../streams/output-stream.js'
+import { pathOf, type Path } from '../streams/paths.js'
+import { isWebWritable, sinkLeavingOpen, webSink } from '../streams/sinks.js'
 import { fromNothing } from '../streams/stage.js'
 import { standardStreamOf } from '../streams/standard-streams.js'
 import type { Steps } from '../streams/steps.js'
+import { discardStream, isStream } from '../streams/web-inputs.js'
 
-/** What a job writes: a stream, or the path of a file, which appears only once it is whole. */
-export type Output = string | NodeJS.WritableStream
+/** What a job writes: a stream, or the path of a file, which appears only once it is complete. */
+export type Output = Path | NodeJS.WritableStream | WritableStream<Uint8Array>
+
+/** Options of the jobs that write to an {@link Output}. */
+export interface EndOptions {
+  /** With false, an output stream is neither ended nor, after a failure, destroyed. Default true. */
+  end?: boolean
+}
 
 /** What a job has done. */
 export interface Summary extends Progress {
@@ -25,28 +34,39 @@ const ignore = () => {}
 const abortError = (cause: unknown) =>
   Object.assign(new Error('The operation was aborted', { cause }), { name: 'AbortError', code: 'ABORT_ERR' })
 
-/**
- * Watches those of a job's inputs and outputs that are streams. One that fails before it is piped must not
- * throw where nobody can catch it, and like `pipeline` a job that fails destroys them. Returns the function for that.
- */
-function watchEnds(ends: unknown[]): () => void {
-  const streams = ends.filter(
-    (end): end is Readable | Writable => typeof (end as Readable | undefined)?.on === 'function',
-  )
-  for (const stream of streams) stream.off('error', ignore).on('error', ignore)
-  return () => streams.forEach(stream => standardStreamOf(stream) ?? stream.destroy?.())
+/** What a job reads and writes. Any of them may be a stream. */
+interface Ends {
+  inputs?: unknown[]
+  outputs?: unknown[]
+}
+
+/** A stream that fails before it is piped must not throw where nobody can catch it. */
+function silenceErrors(ends: unknown[]): void {
+  for (const end of ends as (Partial<Readable> | undefined)[]) end?.off?.('error', ignore).on('error', ignore)
+}
+
+function discardInputs(inputs: unknown[]): void {
+  for (const input of inputs) if (isStream(input)) discardStream(input)
+}
+
+function destroyOutputs(outputs: unknown[], reason: unknown): void {
+  for (const output of outputs) {
+    if (isWebWritable(output)) output.abort(reason).catch(ignore)
+    else if (!standardStreamOf(output)) (output as Partial<Writable> | undefined)?.destroy?.()
+  }
 }
 
 /** One whole job: the streams that it has made, and their progress as one. */
 export class Job {
   readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
-  readonly #options: StreamOptions
+  readonly #options: StreamOptions & EndOptions
   readonly #context: StageContext
   readonly #cleanUps: (() => unknown)[] = []
 
   /** Call `end` in a `finally`. */
-  constructor(options: StreamOptions) {
-    const { signal } = options
+  constructor(options: StreamOptions & EndOptions) {
+    const { signal, end = true } = options
+    checkChoice('end', end, [true, false])
     const stop = () => this.#context.stop(abortError(signal?.reason))
     this.#options = options
     this.#context = new StageContext(options)
@@ -97,10 +117,16 @@ export class Job {
   }
 
   sink(output: Output, options?: OutputOptions): Stream {
-    const target = typeof output === 'string' ? output : standardStreamOf(output)
+    const target = pathOf(output) ?? standardStreamOf(output)
     if (target !== undefined) return this.own(createOutputStream(target, options))
-    if (typeof (output as Partial<Writable> | undefined)?.write === 'function') return output as Writable
-    throw invalidArgument(`The output must be a path or a writable stream, not ${describeType(output)}`)
+    const { end = true } = this.#options
+    if (isWebWritable(output)) {
+      if (output.locked) throw invalidArgument('The output is a WritableStream that is locked to another writer')
+      return this.own(webSink(output, end))
+    }
+    if (typeof (output as Partial<Writable> | undefined)?.write !== 'function')
+      throw invalidArgument(`The output must be a path or a writable stream, not ${describeType(output)}`)
+    return end ? (output as Writable) : this.own(sinkLeavingOpen(output as Writable))
   }
 
   /** Pipes streams together, and waits until they are done. */
@@ -121,24 +147,32 @@ export class Job {
   }
 }
 
-/** Runs a job between `ends`, its inputs and outputs. When it settles, every stream and file of the job is closed. */
+/**
+ * Runs a job. When it settles, every stream and file of the job is closed. Like `pipeline`, a job that fails destroys the
+ * caller's streams too.
+ */
 export async function runJob<Options extends StreamOptions, Result>(
   callee: Callee,
   options: Options,
-  ends: unknown[],
+  { inputs = [], outputs = [] }: Ends,
   work: (job: Job, options: Options) => Promise<Result>,
 ): Promise<Result> {
-  const destroyEnds = watchEnds(ends)
+  silenceErrors([...inputs, ...outputs])
+  const leavesOpen = (options as EndOptions | null)?.end === false
   let job: Job | undefined
+  let result
   try {
     options = checkOptions(callee, options)
-    return await work((job = new Job(options)), options)
+    result = await work((job = new Job(options)), options)
   } catch (error) {
-    destroyEnds()
-    throw error
-  } finally {
+    discardInputs(inputs)
+    // A web stream is locked until the job has ended.
     await job?.end()
+    if (!leavesOpen) destroyOutputs(outputs, error)
+    throw error
   }
+  await job.end()
+  return result
 }
 
 /** The same for a job that yields as it goes, and may be left early. */
@@ -148,13 +182,13 @@ export async function* iterateJob<Options extends StreamOptions, Item>(
   inputs: unknown[],
   work: (job: Job, options: Options) => AsyncIterable<Item>,
 ): AsyncGenerator<Item, void> {
-  const destroyInputs = watchEnds(inputs)
+  silenceErrors(inputs)
   let job: Job | undefined
   try {
     options = checkOptions(callee, options)
     yield* work((job = new Job(options)), options)
   } finally {
-    destroyInputs()
+    discardInputs(inputs)
     await job?.end()
   }
 }

@@ -1,5 +1,6 @@
 // A package or a xip has three layers: a xar, a compressed stream in some of its members, and an archive in that.
 import type { Duplex } from 'node:stream'
+import { selector } from '../archive/convert.js'
 import { decoded } from '../archive/decode.js'
 import { decompressed } from '../compression/decompress.js'
 import { isCompressed } from '../compression/detect.js'
@@ -15,6 +16,7 @@ import type { FieldInit } from '../records/fields.js'
 import { checkFilter, Messenger, type Filter } from '../records/filter.js'
 import { numberOf, stringOf, withNote, type Header } from '../records/header.js'
 import { skippable, type Records, type Skipping } from '../records/records.js'
+import type { SelectOptions } from '../records/selection.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext, StreamOptions } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
@@ -27,7 +29,7 @@ import { layoutOf, SEGMENTED_PAYLOAD, type Layout } from '../xar/layout.js'
 import { readTable, type Member, type Table } from '../xar/table.js'
 
 /** Options of {@link createPackageStream}. */
-export interface PackageOptions extends StreamOptions, SpoolOptions {
+export interface PackageOptions extends SelectOptions, StreamOptions, SpoolOptions {
   /** With false, `Payload`, `Scripts` and the `Content` of a xip stay files. Default true. */
   expand?: boolean
   /** Gets what a decode stream's does, and `searchPruneDirectory` for each payload, which `'skip'` leaves unread. */
@@ -183,9 +185,10 @@ export function createPackageStream(options: PackageOptions = {}): Duplex {
   options = checkOptions('createPackageStream', options)
   checkChoice('expand', options.expand ?? true, [true, false])
   const filter = checkFilter(options.filter)
+  const select = selector(options)
   return salvaging(
     fromBytes('objects', options, (input, context) =>
-      announced(packageRecords(input, context, options), context, filter),
+      announced(select(packageRecords(input, context, options), context), context, filter),
     ),
   )
 }

@@ -5,11 +5,13 @@ import { ArchiveError } from '../errors.js'
 import { resolveLimits } from '../limits.js'
 import type { Callee } from '../options.js'
 import { entriesOf, type Entry } from '../records/entries.js'
-import { checkFilter, type Filter } from '../records/filter.js'
+import type { Filter } from '../records/filter.js'
 import type { Header } from '../records/header.js'
 import { Held } from '../records/held.js'
 import { passingSkips, type Records } from '../records/records.js'
+import { filterOf } from '../records/selection.js'
 import type { StageContext } from '../streams/context.js'
+import type { Path } from '../streams/paths.js'
 import { close, Wait } from '../streams/steps.js'
 import { openInput, type Input } from './input.js'
 import { iterateJob, runJob, type Job, type Summary } from './job.js'
@@ -29,8 +31,12 @@ export interface ReadOptions extends UnwrapOptions, ConvertOptions {
 /** Options of {@link extractArchive}. */
 export interface ExtractArchiveOptions extends ReadOptions, Omit<ExtractOptions, 'results'> {}
 
-function changesEntries({ insertFields, removeFields, rename, filter }: ConvertOptions): boolean {
-  return Boolean(insertFields ?? removeFields ?? rename) || filter?.convertExclude !== undefined
+/** For a stage that comes after the one that has applied the selection. */
+const selectAll = { include: undefined, exclude: undefined }
+
+function changesEntries(options: ConvertOptions): boolean {
+  const { insertFields, removeFields, rename } = options
+  return Boolean(insertFields ?? removeFields ?? rename) || filterOf(options).convertExclude !== undefined
 }
 
 /** The records of an input, and the context whose stop ends every wait for them. `decoding` is the decoder's filter. */
@@ -41,9 +47,9 @@ export async function openRecords(
   decoding = options.filter,
 ) {
   const { manifest, flatten, threads, limits, maxOutputLength } = options
-  const filter = checkFilter(options.filter)
+  const filter = filterOf(options)
   // Through a manifest, the entries are chosen before they are read.
-  const convert = converter({ ...options, filter: manifest ? undefined : filter })
+  const convert = converter({ ...options, ...selectAll, filter: manifest ? undefined : filter })
   const content = await openInput(job, input)
   const { context } = content
   const bounds = { threads, limits, maxOutputLength }
@@ -55,7 +61,7 @@ export async function openRecords(
     const listing = await recordsIn(job, await openInput(job, manifest, context), { ...options, keysAreOptional: true })
     records = throughManifest(archive, listing.records, filter, context.child(bounds))
   } else {
-    ;({ records, coverage } = await recordsIn(job, content, options, decoding))
+    ;({ records, coverage } = await recordsIn(job, content, options, filterOf({ ...options, filter: decoding })))
   }
   if (flatten || changesEntries(options)) {
     const converting = context.child({ ...bounds, ...job.reporting('entries') })
@@ -94,11 +100,11 @@ export const readingFilter = (filter: Filter | undefined): Filter => ({
  * @example
  * await extractArchive('site.aar', 'out')
  */
-export function extractArchive(input: Input, directory: string, options: ExtractArchiveOptions = {}): Promise<Summary> {
-  return runJob('extractArchive', options, [input, options?.manifest], async (job, options) => {
+export function extractArchive(input: Input, directory: Path, options: ExtractArchiveOptions = {}): Promise<Summary> {
+  return runJob('extractArchive', options, { inputs: [input, options?.manifest] }, async (job, options) => {
     const reporting = job.reporting('bytesOut', 'entries')
-    const protectedFiles = [...(options.protectedFiles ?? []), input, options.manifest] as string[]
-    const extractor = job.own(createExtractStream(directory, { ...options, ...reporting, protectedFiles }))
+    const protectedFiles = [...(options.protectedFiles ?? []), input, options.manifest] as Path[]
+    const extractor = job.own(createExtractStream(directory, { ...options, ...selectAll, ...reporting, protectedFiles }))
     // The messages that a decoder and an extractor share are the extractor's.
     const decoding = readingFilter(options.filter)
     await job.run([

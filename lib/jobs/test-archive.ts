@@ -3,10 +3,11 @@ import type { Limits } from '../limits.js'
 import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
 import { damagedData, Digests, isCheckable, mismatchOf, storedDigests } from '../records/digests.js'
-import { checkFilter, Messenger } from '../records/filter.js'
+import { Messenger } from '../records/filter.js'
 import type { Header } from '../records/header.js'
 import { Held } from '../records/held.js'
 import { RecordReader } from '../records/records.js'
+import { filterOf } from '../records/selection.js'
 import type { StageContext } from '../streams/context.js'
 import { run, type Steps } from '../streams/steps.js'
 import { noOrphans } from './guards.js'
@@ -114,7 +115,7 @@ function* testEntries(reader: RecordReader, messenger: Messenger, context: Stage
  * const { unchecked } = await testArchive('backup.aar')
  */
 export function testArchive(input: Input, options: ReadOptions = {}): Promise<TestSummary> {
-  return runJob('testArchive', options, [input, options?.manifest], async (job, options) => {
+  return runJob('testArchive', options, { inputs: [input, options?.manifest] }, async (job, options) => {
     const { records, coverage } = await openRecords(
       job,
       input,
@@ -122,7 +123,7 @@ export function testArchive(input: Input, options: ReadOptions = {}): Promise<Te
       readingFilter(options.filter),
     )
     const context = job.contextFor()
-    const messenger = new Messenger(checkFilter(options.filter), context)
+    const messenger = new Messenger(filterOf(options), context)
     const counts = await run(testEntries(new RecordReader(records), messenger, context, coverage))
     return { ...job.summary(), ...counts }
   })

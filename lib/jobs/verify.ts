@@ -12,6 +12,8 @@ import type { Field } from '../records/fields.js'
 import { keysOf, stringOf, type Header } from '../records/header.js'
 import { Held } from '../records/held.js'
 import { parseKeySet, type KeySet } from '../records/key-set.js'
+import { selectionOf, type SelectOptions } from '../records/selection.js'
+import { pathOf, type Path } from '../streams/paths.js'
 import { run } from '../streams/steps.js'
 import type { Input } from './input.js'
 import { runJob } from './job.js'
@@ -19,7 +21,7 @@ import type { UnwrapOptions } from './layers.js'
 import { archiveEntries } from './read-archive.js'
 
 /** Options of {@link verifyTree}. */
-export interface VerifyOptions extends UnwrapOptions {
+export interface VerifyOptions extends UnwrapOptions, SelectOptions {
   /** Fields not to compare, such as `'UID,GID'` or `'attr'`. */
   ignoreFields?: KeySet
   /** Whether a path is to be looked at. Default: all are. */
@@ -78,9 +80,12 @@ function shareDigests(headers: Map<ByteString, Header>): void {
  * the manifest has among the type, link target, owner, mode, time of modification, size and digests. Modes, owners and
  * times count only as far as the system and the disk can hold them.
  */
-export function verifyTree(manifest: Input, directory: string, options: VerifyOptions = {}): Promise<Difference[]> {
-  return runJob('verifyTree', options, [manifest], async (job, options) => {
-    const { threads, limits, select = () => true } = options
+export function verifyTree(manifest: Input, directory: Path, options: VerifyOptions = {}): Promise<Difference[]> {
+  return runJob('verifyTree', options, { inputs: [manifest] }, async (job, options) => {
+    const { threads, limits } = options
+    const selection = selectionOf(options)
+    const select = (path: string, type: Header['type']) =>
+      (selection?.has(path, type) ?? true) && (!options.select || options.select(path, type))
     const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
     const expected = new Map<ByteString, Header>()
     const pathLimits = resolveLimits(limits)
@@ -112,7 +117,7 @@ export function verifyTree(manifest: Input, directory: string, options: VerifyOp
     const tree = createDirectoryStream(directory, {
       ...{ threads, limits, ...job.reporting('bytesIn', 'entries'), signal: options.signal },
       fields: [...keys],
-      ignoreFiles: typeof manifest === 'string' ? [manifest] : [],
+      ignoreFiles: [pathOf(manifest) ?? []].flat(),
       filter: {
         searchPruneDirectory: path => (listed.has(path) || ancestors.has(path) ? 'ok' : 'skip'),
         // What the manifest lacks is noted here, so that it is never read.

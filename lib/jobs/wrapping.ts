@@ -7,15 +7,16 @@ import { createEncryptedFileStream, createEncryptStream, type EncryptFileOptions
 import { ArchiveError, invalidArgument } from '../errors.js'
 import type { StreamOptions } from '../streams/context.js'
 import type { Original } from '../streams/output-file.js'
+import { pathOf } from '../streams/paths.js'
 import { fromBytes } from '../streams/stage.js'
 import { standardStreamOf } from '../streams/standard-streams.js'
-import type { Job, Output, Stream } from './job.js'
+import type { EndOptions, Job, Output, Stream } from './job.js'
 
 /**
  * How an archive is wrapped. With a key it is encrypted, and otherwise compressed in `pbz` blocks. The algorithm
  * `'none'` and no key give no wrapper at all.
  */
-export interface WrapOptions extends EncryptFileOptions, BlockCompressOptions {
+export interface WrapOptions extends EncryptFileOptions, BlockCompressOptions, EndOptions {
   /** With false, the job fails if it has no entry to write, and replaces nothing. Default true. */
   allowEmpty?: boolean
   /** @internal */
@@ -39,7 +40,7 @@ export function needsEncrypting(output: Output | undefined, options: WrapOptions
   if (encryptingKeys.some(name => options[name] !== undefined)) return true
   const stray = encryptionSettings.find(name => options[name] !== undefined)
   if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
-  const name = typeof output === 'object' && output && 'fd' in output && 'path' in output ? output.path : output
+  const name = typeof output === 'object' && output && 'fd' in output && 'path' in output ? output.path : pathOf(output)
   if (typeof name !== 'string' || !/\.aea$/i.test(name)) return false
   throw new ArchiveError('AAR_KEY_REQUIRED', `${name} is named as an encrypted archive, and there is no key`)
 }
@@ -54,8 +55,8 @@ function neverEmpty(options: StreamOptions): Duplex {
 
 /** The streams from bytes to an encrypted output. A file is patched in place, and needs no spool. */
 export function encrypting(job: Job, output: Output, options: EncryptFileOptions): Stream[] {
-  if (typeof output === 'string' && !standardStreamOf(output))
-    return [job.own(createEncryptedFileStream(output, options))]
+  const path = pathOf(output)
+  if (path !== undefined && !standardStreamOf(path)) return [job.own(createEncryptedFileStream(path, options))]
   return [job.own(createEncryptStream(options)), job.sink(output)]
 }
 

@@ -7,6 +7,8 @@ import { lowerLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { parseKeySet } from '../records/key-set.js'
 import type { Records } from '../records/records.js'
+import { filterOf } from '../records/selection.js'
+import { checkPath, pathOf, type Path } from '../streams/paths.js'
 import { isSameFile, refuseSameFile } from '../streams/same-file.js'
 import { fromObjects } from '../streams/stage.js'
 import { guarding, NoConflicts, noOrphans, notEmpty, type Guard } from './guards.js'
@@ -32,15 +34,17 @@ export interface ConvertArchiveOptions extends ConvertOptions, WrapOptions, Pick
 /** The records of a tree, which leave out the job's own outputs. */
 export function treeRecords(
   job: Job,
-  directory: string,
+  directory: Path,
   output: Output,
   options: CreateArchiveOptions,
 ): Readable & CountsFailures {
-  const { manifest, path } = options
-  const ignoreFiles = [...(options.ignoreFiles ?? []), ...[output, manifest].filter(file => typeof file === 'string')]
+  const { manifest, path = [] } = options
+  const ignoreFiles = [...(options.ignoreFiles ?? []), ...[output, manifest].flatMap(file => pathOf(file) ?? [])]
   const reporting = job.reporting('bytesIn', 'totalBytes', 'entries')
   const records = job.own(createDirectoryStream(directory, { ...options, ignoreFiles, ...reporting }))
-  refuseSameFile({ output, manifest }, { input: path && typeof directory === 'string' && join(directory, path) })
+  refuseSameFile({ output, manifest })
+  for (const start of [path].flat())
+    refuseSameFile({ output, manifest }, { input: join(checkPath('The directory', directory), start) })
   return records
 }
 
@@ -88,8 +92,8 @@ async function write(job: Job, records: Stream[], output: Output, options: Creat
  * @example
  * await createArchive('site', 'site.aar')
  */
-export function createArchive(directory: string, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
-  return runJob('createArchive', options, [output, options?.manifest], async (job, options) => {
+export function createArchive(directory: Path, output: Output, options: CreateArchiveOptions = {}): Promise<Summary> {
+  return runJob('createArchive', options, { outputs: [output, options?.manifest] }, async (job, options) => {
     const records = treeRecords(job, directory, output, options)
     const guards = guardsFor(job, options, options.rename !== undefined && new NoConflicts(options))
     await write(job, [records, ...guards], output, options)
@@ -99,11 +103,11 @@ export function createArchive(directory: string, output: Output, options: Create
 
 /** Writes only the manifest of the archive that {@link createArchive} would make with the same options. */
 export function createManifest(
-  directory: string,
+  directory: Path,
   output: Output,
   options: DirectoryOptions & WrapOptions = {},
 ): Promise<Summary> {
-  return runJob('createManifest', options, [output], async (job, options) => {
+  return runJob('createManifest', options, { outputs: [output] }, async (job, options) => {
     const records = treeRecords(job, directory, output, options)
     const { algorithm = manifestWrapping.algorithm, blockSize = manifestWrapping.blockSize } = options
     const chain = [records, ...guardsFor(job, options), manifestConverter(job, options)]
@@ -119,16 +123,18 @@ export function createManifest(
  * await convertArchive('backup.aea', 'backup.aar', { from: { key }, algorithm: 'lzma' })
  */
 export function convertArchive(input: Input, output: Output, options: ConvertArchiveOptions = {}): Promise<Summary> {
-  const ends = [input, output, options?.manifest, options?.from?.manifest]
+  const ends = { inputs: [input, options?.from?.manifest], outputs: [output, options?.manifest] }
   return runJob('convertArchive', options, ends, async (job, options) => {
-    const { threads, limits, spoolDirectory, insertFields = [], removeFields = [], rename, filter, manifest } = options
+    const { threads, limits, spoolDirectory, insertFields = [], removeFields = [], rename, manifest } = options
     const from = checkOptions('from', options.from ?? {})
     // Only a path is replaced in one step, after the input has been read.
-    const isInPlace = typeof output === 'string' && isSameFile(output, input as string)
+    const path = pathOf(output)
+    const isInPlace = path !== undefined && isSameFile(path, input as Path)
     refuseSameFile({ output, manifest }, { input: isInPlace ? undefined : input, "input's manifest": from.manifest })
-    const replaces = isInPlace ? originalAt(job, output) : undefined
+    const replaces = isInPlace ? originalAt(job, path) : undefined
 
-    const selects = Boolean(rename) || filter?.convertExclude !== undefined
+    const filter = filterOf(options)
+    const selects = Boolean(rename) || filter.convertExclude !== undefined
     // An entry inside a section can be chosen or renamed only once it is out of it.
     const { flatten = selects } = options
     const reading = {

@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream'
+import type { Readable, Writable } from 'node:stream'
 import { outputTooLong } from '../codecs/codec.js'
 import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
 import { describeType, invalidArgument, isDamage, unsupported } from '../errors.js'
@@ -7,7 +7,7 @@ import { checkOptions } from '../options.js'
 import { detach, release } from '../parallel/buffers.js'
 import { concatenate } from '../streams/bytes.js'
 import type { StreamOptions } from '../streams/context.js'
-import { fromNothing } from '../streams/stage.js'
+import { destinationsOf, fromNothing } from '../streams/stage.js'
 import { run, toSteps, type Steps } from '../streams/steps.js'
 import { parseACL, parseXAT, withinLimits, type AccessEntry, type ExtendedAttributes } from './attribute-blobs.js'
 import { clustersOf } from './clusters.js'
@@ -23,7 +23,7 @@ import { RecordReader, type ArchiveRecord } from './records.js'
 export interface Entry {
   /** Its fields. */
   readonly header: Header
-  /** The data, as a stream. */
+  /** The data, as a stream. Read it to its end before the next entry, or it fails. */
   readonly body: Readable
   /** The data, whole. */
   bytes(options?: OutputLengthOptions): Promise<Buffer>
@@ -50,13 +50,8 @@ export function refuseAbsentData(header: Header): void {
   throw unsupported(message, { path: header.path })
 }
 
-/** `onUnheard` gets a failure of the body that has no listener of the caller's. */
-export function entryOver(
-  header: Header,
-  blobs: Blobs,
-  bounds: EntryBounds = {},
-  onUnheard?: (error: Error) => void,
-): Entry {
+/** `onBody` is called if the body is asked for. */
+export function entryOver(header: Header, blobs: Blobs, bounds: EntryBounds = {}, onBody?: (body: Readable) => void): Entry {
   const wholes = new Map<string, Promise<Buffer>>()
   let body: Readable | undefined
 
@@ -87,9 +82,12 @@ export function entryOver(
   return {
     header,
     get body() {
-      return (body ??= fromNothing('bytes', {}, async function* () {
+      if (body) return body
+      body = fromNothing('bytes', {}, async function* () {
         yield* blobs('DAT')
-      }).on('error', error => body?.listenerCount('error') === 1 && onUnheard?.(error)))
+      })
+      onBody?.(body)
+      return body
     },
     blob,
     bytes: options => blob('DAT', options),
@@ -99,6 +97,18 @@ export function entryOver(
   }
 }
 
+function discarded({ path }: Header, key: string): Error {
+  const advice =
+    key === 'DAT'
+      ? 'read it once, to its end, before the attributes and the next entry, as in await pipeline(entry.body, output)'
+      : 'read it once, in order, and before the next entry'
+  return invalidArgument(`The ${key === 'DAT' ? 'data' : `${key} blob`} of ${path} was discarded: ${advice}`, { path })
+}
+
+/** `pipe` passes no error on, so a reader with no listener for errors would wait for ever. `resume` alone is no reader. */
+const hasDeafReader = (body: Readable) =>
+  body.listenerCount('error') === 1 && body.listenerCount('data') + body.listenerCount('readable') > 0
+
 /** Lets the loop and an entry's own readers take turns at one {@link RecordReader}. */
 class Cursor {
   readonly #reader: RecordReader
@@ -106,8 +116,9 @@ class Cursor {
   #turn: Promise<unknown> = Promise.resolve()
   #openTurns = 0
   #entryCount = 0
-  /** Damage in a body that nobody listened to. It comes out of the loop instead. */
+  /** The failure of a body that nobody listened to. It comes out of the loop instead. */
   #unheard: Error | undefined
+  #current: { header: Header; body?: Readable } | undefined
   /** How much of each blob of the current entry has passed by. */
   #passed = new Map<string, number>()
 
@@ -117,19 +128,44 @@ class Cursor {
   }
 
   async nextEntry(): Promise<Entry | undefined> {
+    this.#leaveEntry()
     const number = ++this.#entryCount
     const header = await this.#inTurn(() => {
       this.#passed = new Map()
       return run(this.#reader.nextHeader())
     })
     if (this.#unheard) throw this.#unheard
-    const onUnheard = (error: Error) => void (isDamage(error) && (this.#unheard = error))
-    return header && entryOver(header, key => this.#pieces(number, header, key), this.#bounds, onUnheard)
+    if (!header) return undefined
+    const entry: { header: Header; body?: Readable } = (this.#current = { header })
+    const onBody = (body: Readable) => (entry.body = body.on('error', error => this.#onBodyError(body, error)))
+    return entryOver(header, key => this.#pieces(number, header, key), this.#bounds, onBody)
+  }
+
+  /** Fails if the rest of the body is about to be discarded, and its reader would never learn of that. */
+  #leaveEntry(): void {
+    const { header, body } = this.#current ?? {}
+    this.#current = undefined
+    if (!header || !body || body.destroyed || !hasDeafReader(body)) return
+    if ((this.#passed.get('DAT') ?? 0) >= (numberOf(header, 'DAT', 'blob') ?? 0)) return
+    body.destroy()
+    throw discarded(header, 'DAT')
+  }
+
+  #onBodyError(body: Readable, error: Error): void {
+    if (body.listenerCount('error') > 1) return
+    if (isDamage(error)) this.#unheard = error
+    else if (hasDeafReader(body)) {
+      // The loop may have ended, so only the reader is left to tell.
+      const destinations = [...destinationsOf(body)] as Writable[]
+      for (const destination of destinations) destination.destroy(error)
+      if (destinations.length === 0) throw error
+    }
   }
 
   /** An iterator ends only after its pending read, and a stalled input would never answer that: `interrupt` does. */
   async leave(interrupt: () => void): Promise<void> {
     this.#entryCount++
+    this.#current = undefined
     const closed = this.#turn.catch(() => {}).then(() => run(this.#reader.close()))
     if (this.#openTurns === 0) return closed
     closed.catch(() => {})
@@ -164,10 +200,7 @@ class Cursor {
           release(bytes)
         }
       })
-      if (!bytes) {
-        const message = `The ${key} blob of ${header.path} has passed by: read it once, in order, and before the next entry`
-        throw invalidArgument(message, { path: header.path })
-      }
+      if (!bytes) throw discarded(header, key)
       received += bytes.length
       digests?.update(bytes)
       if (received === size) verify()

@@ -3,6 +3,7 @@ import { isBytes, toBuffer, type Bytes } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { spooledSteps, type SpoolOptions } from '../streams/spool.js'
 import { forEach, isPromiseLike, type Steps } from '../streams/steps.js'
+import { discardStream, isBlob, isStream, iteratorOf, openStream, type ByteStream } from '../streams/web-inputs.js'
 import { encodeACL, encodeXAT, type AccessEntry } from './attribute-blobs.js'
 import type { FieldInit } from './fields.js'
 import { Header, refuseSpreadCopy } from './header.js'
@@ -10,7 +11,7 @@ import type { HeaderInit } from './properties.js'
 import { dataRecords, type Records } from './records.js'
 
 /** The contents of a file: text, bytes, or a stream or other iterable of them. */
-export type EntryData = string | Bytes | Blob | AsyncIterable<string | Bytes> | Iterable<string | Bytes>
+export type EntryData = string | Bytes | Blob | ByteStream | AsyncIterable<string | Bytes> | Iterable<string | Bytes>
 
 /** A whole entry in one object, which {@link createEncodeStream} takes in place of records. */
 export interface EntryInput extends HeaderInit {
@@ -18,11 +19,11 @@ export interface EntryInput extends HeaderInit {
    * A stream with no `size` is spooled, since a header comes before its data. A function is called when the entry's turn
    * comes, so a stream that it opens is never left open, or failing unheard, in a buffer.
    */
-  data?: EntryData | (() => EntryData | PromiseLike<EntryData>)
+  data?: EntryData | (() => EntryData | PromiseLike<EntryData>) | null
   /** Extended attributes. */
-  xattrs?: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>
+  xattrs?: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string> | null
   /** An access control list. */
-  acl?: readonly AccessEntry[]
+  acl?: readonly AccessEntry[] | null
 }
 
 export function isEntryInput(value: unknown): value is EntryInput {
@@ -33,7 +34,7 @@ type Chunks = AsyncIterable<unknown> | Iterable<unknown>
 
 /** A caller's stream may stall, and must not keep ours from closing. */
 function* chunksOf(data: Chunks, context: StageContext): Steps<void, Buffer> {
-  const iterator = Symbol.asyncIterator in data ? data[Symbol.asyncIterator]() : data[Symbol.iterator]()
+  const iterator = Symbol.asyncIterator in data ? iteratorOf(data) : data[Symbol.iterator]()
   try {
     for (let next; !(next = yield* context.waitFor(iterator.next())).done;) {
       const bytes = toBuffer("A chunk of an entry's data", next.value)
@@ -46,14 +47,15 @@ function* chunksOf(data: Chunks, context: StageContext): Steps<void, Buffer> {
   }
 }
 
-function sourceOf(data: unknown = ''): { chunks: Chunks; size?: number } {
+function sourceOf(data: unknown): { chunks: Chunks; size?: number } {
   if (typeof data === 'string' || isBytes(data)) {
     const bytes = toBuffer('data', data)
     return { chunks: [bytes], size: bytes.length }
   }
   if (typeof data === 'object' && data !== null) {
-    if (Symbol.asyncIterator in data || Symbol.iterator in data) return { chunks: data as Chunks }
-    if (data instanceof Blob) return { chunks: data.stream(), size: data.size }
+    if (isStream(data)) return { chunks: openStream(data).chunks }
+    if (Symbol.iterator in data) return { chunks: data as Chunks }
+    if (isBlob(data)) return { chunks: data.stream(), size: data.size }
   }
   throw invalidArgument(`The data of an entry is text, bytes or a stream, not ${describeType(data)}`)
 }
@@ -80,12 +82,11 @@ export function* recordsOfEntry(
     for (const [key, blob] of blobs) if (blob) yield* dataRecords(header, key, blob)
   }
 
+  if (size !== undefined && size !== null) return yield* records(bytes, size)
   // A mistake in the header shows before the data is read.
-  if (size === undefined) headerFor(0)
-  yield* size === undefined ? spooledSteps(bytes, options, records) : records(bytes, size)
+  headerFor(0)
+  yield* spooledSteps(bytes, options, records)
 }
-
-const destroy = (data: unknown) => (data as { destroy?: () => void } | undefined)?.destroy?.()
 
 export function* recordsOfInput(entry: EntryInput, context: StageContext, options: SpoolOptions): Records {
   refuseSpreadCopy(entry)
@@ -93,11 +94,11 @@ export function* recordsOfInput(entry: EntryInput, context: StageContext, option
   const { data, ...init } = entry
   const opening = typeof data === 'function' ? data() : data
   try {
-    const { chunks, size } = sourceOf(yield* context.waitFor(opening))
+    const { chunks, size } = sourceOf((yield* context.waitFor(opening)) ?? '')
     yield* recordsOfEntry({ ...init, size: init.size ?? size }, chunksOf(chunks, context), options)
   } finally {
     // Ending its iterator is not enough for a stream that is stalled, or that was never read.
-    if (isPromiseLike(opening)) opening.then(destroy, () => {})
-    else destroy(opening)
+    if (isPromiseLike(opening)) opening.then(discardStream, () => {})
+    else discardStream(opening)
   }
 }

@@ -89,7 +89,7 @@ const selects: Record<Message, boolean> = {
   extractEnd: false,
   extractFail: false,
 }
-const messages = Object.keys(selects) as Message[]
+export const messages = Object.keys(selects) as Message[]
 
 /** A misspelt callback would never be called, so it is refused. */
 export function checkFilter(filter: Filter = {}): Filter {

@@ -139,9 +139,8 @@ export class Header {
     if (init instanceof Checked) this[ENCODED] = init.encoded
     else if (init instanceof Header) this[ENCODED] = init[ENCODED]
     else {
-      checkInit(init)
       refuseSpreadCopy(init)
-      this[ENCODED] = checked(joinFields(applyChanges([], withDefaults(init))), cannotBeMade)
+      this[ENCODED] = checked(joinFields(applyChanges([], withDefaults(checkInit(init)))), cannotBeMade)
     }
     Object.freeze(this)
   }
@@ -153,10 +152,10 @@ export class Header {
 
   /** A copy with some properties or fields changed. All others keep their place, their width and their bytes. */
   with(changes: HeaderInit): Header {
-    checkInit(changes)
     refuseSpreadCopy(changes)
+    changes = checkInit(changes)
     const fields = applyChanges(splitFields(this[ENCODED]), changes)
-    if (changes.size !== undefined && this.has('SIZ')) {
+    if (typeof changes.size === 'number' && this.has('SIZ')) {
       placeField(fields, encodeField({ key: 'SIZ', type: 'uint', value: changes.size }))
     }
     return changedCopy(this, fields)

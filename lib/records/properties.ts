@@ -39,30 +39,30 @@ export const typeOfCode = (code: number): EntryType => typesByCode.get(code) ?? 
 
 export const codeOfType = (type: unknown): number => typeLetters[checkChoice('type', type, typeNames)].charCodeAt(0)
 
-/** What a {@link Header} is made from, or changed by. In a change, `undefined` removes the field. */
+/** What a {@link Header} is made from, or changed by. `null` is the same as `undefined`, which in a change removes the field. */
 export interface HeaderInit {
   /** Relative, with `/` between its parts, and empty for the root. Bytes are for a name that is not UTF-8. */
   path?: string | Uint8Array
   /** Default `'file'`, or `'symlink'` if there is a `linkTarget`. */
-  type?: EntryType
+  type?: EntryType | null
   /** Bytes of data. Default 0 for a file. */
-  size?: number
+  size?: number | null
   /** Where a link points. */
-  linkTarget?: string | Uint8Array
+  linkTarget?: string | Uint8Array | null
   /** Permission bits. The type bits of a `Stats.mode` are dropped. */
-  mode?: number
+  mode?: number | null
   /** The owner's number. */
-  uid?: number
+  uid?: number | null
   /** The group's number. */
-  gid?: number
+  gid?: number | null
   /** BSD file flags, as `chflags` sets them. */
-  flags?: number
+  flags?: number | null
   /** When it was last modified. */
-  mtime?: Date | Timespec
+  mtime?: Date | Timespec | null
   /** When it was created. */
-  birthtime?: Date | Timespec
+  birthtime?: Date | Timespec | null
   /** When it was last backed up. */
-  backupTime?: Date | Timespec
+  backupTime?: Date | Timespec | null
   /** Any other fields. Each replaces the one with its key, or takes its place in Apple's order. */
   fields?: readonly FieldInit[]
 }
@@ -104,8 +104,11 @@ export function withDefaults(init: HeaderInit): HeaderInit {
   return { ...init, type, size: type === 'file' || type === 'metadata' ? size : size || undefined }
 }
 
-export function checkInit(init: unknown): asserts init is HeaderInit {
+/** Returns the properties with `undefined` for `null`, which tar-stream gives for what is absent. */
+export function checkInit(init: HeaderInit): HeaderInit {
   if (typeof init !== 'object' || init === null) {
     throw invalidArgument(`A header is made from an object such as { path, type, size }, not ${describeType(init)}`)
   }
+  if (!Object.values(init).includes(null)) return init
+  return Object.fromEntries(Object.entries(init).map(([name, value]) => [name, value ?? undefined]))
 }

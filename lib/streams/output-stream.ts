@@ -6,6 +6,7 @@ import type { ByteQueue } from './byte-queue.js'
 import { lengthOf } from './bytes.js'
 import type { StageContext, StreamOptions } from './context.js'
 import { OutputFile, type OutputFileOptions } from './output-file.js'
+import { pathOf, type Path } from './paths.js'
 import { fromBytes } from './stage.js'
 import { standardStreamOf, writerTo, type StandardStream } from './standard-streams.js'
 import { writeParts } from './write-parts.js'
@@ -51,7 +52,8 @@ async function writeStandardStream(stream: StandardStream, input: ByteQueue, con
  * @example
  * await pipeline(createDmgStream('App.dmg'), createOutputStream('App.img', { sparse: true }))
  */
-export function createOutputStream(path: string | NodeJS.WriteStream, options: OutputOptions = {}): Writable {
+export function createOutputStream(target: Path | NodeJS.WriteStream, options: OutputOptions = {}): Writable {
+  const path = pathOf(target) ?? target
   const standard = standardStreamOf(path)
   if (typeof path !== 'string' && !standard) {
     throw invalidArgument(`path must be a string or process.stdout, not ${describeType(path)}`)

@@ -1,7 +1,9 @@
 import fs, { type FileHandle } from 'node:fs/promises'
 import { checkInteger, describeType, invalidArgument, truncated } from '../errors.js'
 import { MiB } from '../limits.js'
-import { asBuffer } from './bytes.js'
+import { asBuffer, isBytes, toBuffer, type Bytes } from './bytes.js'
+import { pathOf, type Path } from './paths.js'
+import { isBlob, isStream } from './web-inputs.js'
 
 /** Bytes that can be read at any offset, such as an object behind HTTP ranges. */
 export interface RandomAccessSource {
@@ -11,8 +13,8 @@ export interface RandomAccessSource {
   read(offset: number, length: number): Uint8Array | Promise<Uint8Array>
 }
 
-/** A file's path, bytes in memory, or any {@link RandomAccessSource}. */
-export type Source = string | Uint8Array | RandomAccessSource
+/** A path, bytes in memory, a `Blob` or `File`, or any {@link RandomAccessSource}. */
+export type Source = Path | Bytes | Blob | RandomAccessSource
 
 /** Decoded bytes to read at any offset. It is a {@link RandomAccessSource} itself, so readers stack. */
 export interface RangeReader extends RandomAccessSource {
@@ -43,12 +45,22 @@ export async function* rangeOf(reader: RangeReader, start: number, end: number):
 }
 
 export async function openSource(source: Source): Promise<RangeReader> {
-  if (typeof source === 'string') return openFile(source)
-  if (source instanceof Uint8Array) {
-    return readerOver({ size: source.length, read: (offset, length) => source.subarray(offset, offset + length) })
+  const path = pathOf(source)
+  if (path !== undefined) return openFile(path)
+  if (isBytes(source)) {
+    const bytes = toBuffer('source', source)
+    return readerOver({ size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) })
   }
-  if (typeof (source as Partial<RandomAccessSource> | undefined)?.read === 'function') return readerOver(source)
-  throw invalidArgument(`A source is a path, bytes or { size, read(offset, length) }, not ${describeType(source)}`)
+  if (isBlob(source)) {
+    const read = async (offset: number, length: number) =>
+      Buffer.from(await source.slice(offset, offset + length).arrayBuffer())
+    return readerOver({ size: source.size, read })
+  }
+  const ranged = source as RandomAccessSource | undefined
+  if (typeof ranged?.read === 'function' && (!isStream(source) || 'size' in source)) return readerOver(ranged)
+  if (isStream(source)) throw invalidArgument('A stream cannot be read at an offset: pass a path, bytes or a Blob')
+  const found = source instanceof Promise ? 'a promise: await it' : describeType(source)
+  throw invalidArgument(`The input must be a path, bytes, a Blob or { size, read(offset, length) }, not ${found}`)
 }
 
 async function openFile(path: string): Promise<RangeReader> {

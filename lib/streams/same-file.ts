@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { invalidArgument } from '../errors.js'
+import { pathOf, type Path } from './paths.js'
 import { removeQuietly, temporaryName } from './temporary-files.js'
 
 /** Equal for the names of one file. */
@@ -20,6 +21,7 @@ export function versionAt(path: string): string {
  * and pipes can be shared, and a path that cannot be examined fails when it is opened.
  */
 export function identityOf(file: unknown): string | undefined {
+  file = pathOf(file) ?? file
   if (typeof file === 'object' && file !== null) {
     // An HTTP request has a `path` too, but no `fd`.
     const { fd, path } = file as { fd?: number | null; path?: string | Buffer }
@@ -64,13 +66,12 @@ export function areSpellingsOfOneName(one: string, other: string): boolean {
  * Whether two paths or descriptors are one regular file, or would become one: through links, or on a disk that folds case
  * or Unicode form. For names that differ only so, it makes and removes a temporary file beside the first.
  */
-export function isSameFile(one: string | number, other: string | number): boolean {
+export function isSameFile(one: Path | number, other: Path | number): boolean {
   const identity = identityOf(one)
   if (identity === undefined) return false
-  return (
-    identity === identityOf(other) ||
-    (typeof one === 'string' && typeof other === 'string' && areSpellingsOfOneName(one, other))
-  )
+  if (identity === identityOf(other)) return true
+  const [path, otherPath] = [pathOf(one), pathOf(other)]
+  return path !== undefined && otherPath !== undefined && areSpellingsOfOneName(path, otherPath)
 }
 
 /** Fails if an output is the same file as another output or an input. The keys name the files in the message. */

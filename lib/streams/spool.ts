@@ -2,13 +2,14 @@ import { tmpdir } from 'node:os'
 import { MiB } from '../limits.js'
 import { ByteQueue } from './byte-queue.js'
 import { lengthOf } from './bytes.js'
+import { pathOf, type Path } from './paths.js'
 import type { SpoolFile } from './spool-file.js'
 import { take, toAsync, toSteps, type Steps } from './steps.js'
 
 /** Options of the streams that may have to hold bytes back. */
 export interface SpoolOptions {
   /** Where bytes go that outgrow 8 MiB of memory. Default: the system's temporary directory. */
-  spoolDirectory?: string
+  spoolDirectory?: Path
 }
 
 const MAX_IN_MEMORY = 8 * MiB
@@ -29,7 +30,7 @@ export async function* spooled<Output>(
   try {
     const head = await input.readParts(MAX_IN_MEMORY)
     if (!(await input.atEnd())) {
-      file = new (await import('./spool-file.js')).SpoolFile(spoolDirectory ?? tmpdir())
+      file = new (await import('./spool-file.js')).SpoolFile(pathOf(spoolDirectory) ?? tmpdir())
       await file.fill(input)
     }
     async function* replayed() {

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os'
 import { truncated } from '../errors.js'
 import { MiB } from '../limits.js'
 import { free, release } from '../parallel/buffers.js'
+import { pathOf, type Path } from './paths.js'
 import type { RangeReader } from './random-access.js'
 import { openNameless } from './temporary-files.js'
 import { writeFully } from './write-parts.js'
@@ -19,8 +20,8 @@ export class Stash implements RangeReader {
   #head: Buffer = Buffer.alloc(0)
   #file: FileHandle | undefined
 
-  constructor(directory = tmpdir()) {
-    this.#directory = directory
+  constructor(directory?: Path) {
+    this.#directory = pathOf(directory) ?? tmpdir()
   }
 
   /** Call it only after the last call has settled. */

@@ -1,0 +1,44 @@
+import { describeType, invalidArgument } from '../errors.js'
+import loadPicomatch from './picomatch.cjs'
+
+/** A glob, compiled. */
+export interface Glob {
+  /** Whether it matches this path itself. The path has no `./` in front, and is in NFC. */
+  matches(path: string): boolean
+  /** Whether it could match something below this directory. */
+  mayMatchBelow(directory: string): boolean
+}
+
+/** Names are compared in NFC, since a Mac stores them decomposed. */
+export function canonicalPath(path: string): string {
+  const names = path.split('/').filter(name => name !== '' && name !== '.')
+  return names.join('/').normalize()
+}
+
+const settings = { dot: true, windows: false, posix: true, nonegate: true, fastpaths: false, flags: 's' }
+
+/**
+ * Compiles a glob as the option `include` or `exclude` does. One with no slash matches a name at any depth. As with tar, an
+ * `include` with no wildcard is a path from the root.
+ *
+ * @example
+ * compileGlob('*.log', 'exclude').matches('var/today.log')
+ */
+export function compileGlob(glob: string, use: 'include' | 'exclude'): Glob {
+  if (typeof glob !== 'string') throw invalidArgument(`A glob in ${use} must be a string, not ${describeType(glob)}`)
+  if (glob === '') throw invalidArgument(`A glob in ${use} must not be empty`)
+  if (/^!(?!\()/.test(glob)) throw invalidArgument(`The glob ${glob} is negated: use include and exclude together instead`)
+  const picomatch = loadPicomatch()
+  const path = canonicalPath(glob)
+  if (path === '') return { matches: () => true, mayMatchBelow: () => true }
+  const { base, isGlob } = picomatch.scan(path, { unescape: true, nonegate: true })
+  const isAnywhere = !/\/[^/]/.test(glob) && (isGlob || use === 'exclude')
+  const regex = picomatch.makeRe(path, settings)
+  const test = (text: string) => text === path || regex.test(text)
+  if (isAnywhere) return { matches: path => test(path.slice(path.lastIndexOf('/') + 1)), mayMatchBelow: () => true }
+  const isWithin = (inner: string, outer: string) => outer === '' || `${inner}/`.startsWith(`${outer}/`)
+  return {
+    matches: test,
+    mayMatchBelow: directory => isWithin(base, directory) || (isGlob && isWithin(directory, base)),
+  }
+}
