@@ -4,6 +4,8 @@ export { defaultLimits, type Limits } from './limits.js'
 export type { Level } from './codecs/codec.js'
 export type { Algorithm } from './codecs/table.js'
 
+export { setWorkerFile } from './parallel/pool.js'
+
 export type { Bytes } from './streams/bytes.js'
 export type { Progress, StreamOptions } from './streams/context.js'
 export type { OutputFileOptions } from './streams/output-file.js'

@@ -1,10 +1,17 @@
 import { clustersOf } from '../records/clusters.js'
-import { without, type Header } from '../records/header.js'
+import { noteOn, withNote, without, type Header, type Note } from '../records/header.js'
 import { dataRecords, type RecordReader, type Records } from '../records/records.js'
 import type { Path } from '../streams/paths.js'
 import { rangeOf } from '../streams/random-access.js'
 import { Stash } from '../streams/stash.js'
 import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
+
+interface Kept {
+  start: number
+  size: number
+  /** It says whether the bytes are only filler. */
+  note: Note | undefined
+}
 
 /**
  * Packages and disk images have a file's data under only one of its names. If a selection drops that one, its data is
@@ -12,7 +19,7 @@ import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
  */
 export class DroppedData {
   readonly #spoolDirectory: Path | undefined
-  readonly #ranges = new Map<string, { start: number; size: number }>()
+  readonly #ranges = new Map<string, Kept>()
   #stash: Stash | undefined
 
   constructor(spoolDirectory: Path | undefined) {
@@ -23,7 +30,7 @@ export class DroppedData {
   *keep(header: Header, reader: RecordReader): Steps {
     if (!header.has('NLK') || !header.has('DAT')) return
     const stash = (this.#stash ??= new Stash(this.#spoolDirectory))
-    const range = { start: stash.size, size: header.size }
+    const range = { start: stash.size, size: header.size, note: noteOn(header) }
     yield* forEach(reader.pieces('DAT'), bytes => wait(stash.append(bytes)))
     for (const cluster of clustersOf(header)) this.#ranges.set(cluster, range)
   }
@@ -40,8 +47,9 @@ export class DroppedData {
     return wait(this.#stash?.close())
   }
 
-  *#records(member: Header, { start, size }: { start: number; size: number }, reader: RecordReader): Records {
+  *#records(member: Header, { start, size, note }: Kept, reader: RecordReader): Records {
     const header = member.with({ size })
+    if (note) withNote(header, note)
     yield { kind: 'header', header }
     yield* forEach(toSteps(rangeOf(this.#stash as Stash, start, start + size)), bytes =>
       dataRecords(header, 'DAT', bytes),

@@ -9,6 +9,7 @@ import { catchSignals } from './signals.js'
 import { flushStderr, isClosedPipe, stderrFailure, writeStderr, writeText } from './standard-streams.js'
 import { UsageError } from './usage.js'
 import { addVerb, nameOf, runVerb } from './verb.js'
+import { cat } from './verbs/cat.js'
 import { auto, compress, decompress } from './verbs/compression.js'
 import { convert } from './verbs/convert.js'
 import { decrypt, encrypt, id, sign } from './verbs/encryption.js'
@@ -28,6 +29,7 @@ const verbs = [
   archive,
   extract,
   list,
+  cat,
   test,
   append,
   convert,

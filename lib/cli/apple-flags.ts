@@ -24,7 +24,7 @@ export function whyUnsupported(name: string, verb?: string): string | undefined 
 }
 
 const WRITERS = 'archive append manifest'
-const READERS = 'extract list test verify'
+const READERS = 'extract list cat test verify'
 const AA = `${WRITERS} ${READERS} convert`
 const AEA_READERS = 'decrypt sign id'
 

@@ -3,6 +3,7 @@ import type { Command, Option } from 'commander'
 import { optionOf } from './advice.js'
 import { ignoredFlag, whyUnsupported } from './apple-flags.js'
 import { writeStderr } from './standard-streams.js'
+import { refuseMissingVerb, unknownFlag } from './suggestions.js'
 import { UsageError } from './usage.js'
 
 /** `compression_tool` has flags where the others have verbs. */
@@ -16,12 +17,6 @@ const withoutDashes = (word: string) => word.replace(/^--?/, '')
 function refuseUnsupported(word: string, verb?: string): void {
   const reason = whyUnsupported(withoutDashes(word), verb)
   if (reason) throw new UsageError(`${word} is not supported: ${reason}`)
-}
-
-/** Shows only the flag's name, since the rest of the word may be a secret. */
-function unknownFlag(word: string, usage: string): UsageError {
-  const name = word.replace(/[^\w-].*/s, '').replace(/(?<=-value).+/, '...')
-  return new UsageError(`${name} is no flag of ${usage}: see ${usage} -h`)
 }
 
 /** A letter may have a number attached, as in -t2, and any flag may have `=value`. */
@@ -54,7 +49,7 @@ function flagsFor(command: Command, words: string[]): string[] {
     const valueCount = option ? option.flags.split('<').length - 1 : ignored?.valueCount
     if (valueCount === undefined) {
       if (/^[\w-]+$/.test(flag) && !/-value./.test(flag)) refuseUnsupported(flag, verb)
-      throw unknownFlag(flag, `aar ${verb}`)
+      throw unknownFlag(flag, command)
     }
     if (valueCount === 0 && attached !== undefined) throw new UsageError(`${flag} takes no value`)
     const values = attached === undefined ? words.splice(0, valueCount) : [attached, ...words.splice(0, valueCount - 1)]
@@ -80,6 +75,7 @@ export function normalised(program: Command, words: string[]): string[] {
   const index = words.findIndex(word => word.startsWith('-') && directions.has(withoutDashes(word)))
   const verb = directions.get(withoutDashes(words[index] ?? ''))
   if (verb) return normalised(program, [verb, ...words.toSpliced(index, 1)])
-  if (/^-(?!h$|-?help$|-?version$)/.test(first)) throw unknownFlag(first, 'aar')
+  if (first !== 'help') refuseMissingVerb(first)
+  if (/^-(?!h$|-?help$|-?version$)/.test(first)) throw unknownFlag(first, program)
   return words.map(word => word.replace(/^-(?=help$|version$)/, '--'))
 }

@@ -1,4 +1,5 @@
 // What the values of the selection flags match. Names are compared in NFC, since a Mac stores them decomposed.
+import { compileGlob, type Glob } from '../index.js'
 import { regexOf } from './regex.js'
 import { UsageError } from './usage.js'
 
@@ -65,6 +66,24 @@ export function regexRules(flag: string, values: string[] = []): Rules {
     return found.length > 0
   }
   return { flag, unmatched, matches }
+}
+
+export function globRules(way: 'include' | 'exclude', values: string[] = []): Rules & Pick<Glob, 'mayMatchBelow'> {
+  const globs = values.map(value => {
+    try {
+      return { value, glob: compileGlob(value, way) }
+    } catch (error) {
+      throw new UsageError((error as Error).message.replace(/\b(in|ex)clude\b/g, '-$&-glob'))
+    }
+  })
+  const unmatched = new Set(values)
+  function matches(paths: string[]): boolean {
+    const found = globs.filter(({ glob }) => paths.some(path => path !== '' && glob.matches(path)))
+    for (const { value } of found) unmatched.delete(value)
+    return found.length > 0
+  }
+  const mayMatchBelow = (directory: string) => globs.some(({ glob }) => glob.mayMatchBelow(directory))
+  return { flag: `-${way}-glob`, unmatched, matches, mayMatchBelow }
 }
 
 /** `pairs` holds each prefix and then its replacement. */

@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs'
 import { isatty } from 'node:tty'
 import type { Command } from 'commander'
-import type { Input, Limits, Output, StreamOptions, Summary } from '../index.js'
+import type { Input, Limits, StreamOptions, Summary } from '../index.js'
 import { messageOf } from './advice.js'
 import { counted, escaped, formatSize } from './printing.js'
 import { ProgressBar } from './progress-bar.js'
@@ -51,10 +51,19 @@ export class Run {
     return this.#bar !== undefined
   }
 
+  /** The plain arguments after the archive, for a verb that takes members. */
+  get members(): string[] {
+    return this.#takesMembers ? this.command.args.slice(this.#flags.i === undefined ? 1 : 0) : []
+  }
+
+  get #takesMembers(): boolean {
+    return this.command.registeredArguments.some(argument => argument.name() === 'members')
+  }
+
   /** The file that `-i` or the plain argument names. */
   inputPath(): string | undefined {
     const [argument] = this.command.args
-    refuseTogether({ '-i': this.#flags.i, 'a plain argument': argument })
+    if (!this.#takesMembers) refuseTogether({ '-i': this.#flags.i, 'a plain argument': argument })
     return this.#flags.i ?? argument
   }
 
@@ -65,7 +74,7 @@ export class Run {
   }
 
   /** A terminal gets only text. `path` defaults to that of `-o`. */
-  output(content: 'binary' | 'maybe text', path = this.#flags.o): Output {
+  output(content: 'binary' | 'maybe text', path = this.#flags.o): string | NodeJS.WritableStream {
     // The next command of a pipeline may be asking for a password on the line that a bar would take.
     if (this.#bar && (path ?? '/dev/stdout') === '/dev/stdout' && !fstatSync(STDOUT).isFile()) this.#bar = undefined
     if (path !== undefined || !isatty(STDOUT)) return path ?? process.stdout

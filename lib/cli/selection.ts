@@ -7,6 +7,7 @@ import { readPathList } from './path-list.js'
 import {
   canonical,
   exactRules,
+  globRules,
   prefixesOf,
   regexRules,
   renameRules,
@@ -19,7 +20,7 @@ import { STDOUT } from './standard-streams.js'
 import { UsageError } from './usage.js'
 import { repeated } from './values.js'
 
-type Rule = `${'include' | 'exclude'}${'Path' | 'PathList' | 'Regex' | 'Type' | 'Field'}` | 'excludeName' | 'rename'
+type Rule = `${'include' | 'exclude'}${'Path' | 'PathList' | 'Glob' | 'Regex' | 'Type' | 'Field'}` | 'excludeName' | 'rename'
 
 export type SelectionFlags = Partial<Record<Rule, string[]>>
 
@@ -58,6 +59,7 @@ export function addSelectionFlags(command: Command): void {
     command
       .option(`--${way}-path <path>`, `${verb} this path and what is below it`, repeated)
       .option(`--${way}-path-list <file>`, 'the same for each line of a file', repeated)
+      .option(`--${way}-glob <glob>`, `${verb} the paths that match, such as '*.log', and what is below them`, repeated)
       .option(`--${way}-regex <expression>`, `${verb} the paths that match, and what is below them`, repeated)
       .option(`--${way}-type <letters>`, `${verb} these types, among bcdfhlmps`, repeated)
   }
@@ -80,14 +82,20 @@ function lettersOf(given: string[] = []): string[] {
 async function rulesOf(run: Run, flags: SelectionFlags, way: 'include' | 'exclude') {
   const lists = await Promise.all((flags[`${way}PathList`] ?? []).map(list => readPathList(list, run.warn)))
   const [paths = [], listed] = [flags[`${way}Path`], lists.flat()]
+  const members = way === 'include' ? run.members : []
+  const [byMember, byGlob] = [exactRules('member', members), globRules(way, flags[`${way}Glob`])]
   const byPath = [
+    byMember,
+    byGlob,
     exactRules(`-${way}-path`, paths),
     exactRules(`-${way}-path-list entry`, listed),
     regexRules(`-${way}-regex`, flags[`${way}Regex`]),
   ]
   const letters = lettersOf(flags[`${way}Type`])
   return {
-    paths: [...paths, ...listed].flatMap(path => spellingsOf(path)),
+    paths: [...members, ...paths, ...listed].flatMap(path => spellingsOf(path)),
+    byMember,
+    byGlob,
     byPath: byPath.filter(({ unmatched }) => unmatched.size > 0),
     byType: letters.length > 0 ? [exactRules(`-${way}-type`, letters)] : [],
   }
@@ -102,12 +110,21 @@ function isOnDisk(run: Run, value: string): boolean {
   return [value, `/${value}`, join(directory, value)].some(path => existsSync(path))
 }
 
+const hasWildcard = (value: string) => /[*?]|\[.+\]/.test(value)
+
+/** As with tar, a member that is missing is a failure even if others were found. */
+function refuseMissing({ unmatched }: Rules): void {
+  const missing = [...unmatched]
+  const hint = missing.some(hasWildcard) ? ' (wildcards are taken literally: use -include-glob)' : ''
+  if (missing.length > 0) throw new Error(`Not found in the archive: ${missing.join(', ')}${hint}`)
+}
+
 /** An exclude that matches nothing is normal, unless it shows that a pattern or a path on disk was meant. */
 function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
   for (const value of unmatched) {
     let hint = ''
-    if (!flag.endsWith('-regex') && /[*?]|\[.+\]/.test(value)) {
-      const instead = flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-regex for a pattern`
+    if (!/-(regex|glob)$/.test(flag) && hasWildcard(value)) {
+      const instead = flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-glob or -${flag.split('-')[1]}-regex for a pattern`
       hint = `: wildcards are taken literally${instead}`
     } else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
     else if (flag.startsWith('-exclude-path') && isOnDisk(run, value)) hint = ': give the path as the archive has it'
@@ -119,12 +136,13 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
   // This is what an unset shell variable gives.
   if (flags.excludePath?.includes('') || flags.excludeRegex?.includes(''))
     throw new UsageError('An empty -exclude-path or -exclude-regex would leave out everything')
+  if (run.members.includes('')) throw new UsageError('The name of a member must not be empty')
   const include = await rulesOf(run, flags, 'include')
   const exclude = await rulesOf(run, flags, 'exclude')
   const byName = flags.excludeName ? [exactRules('-exclude-name', flags.excludeName.filter(tidy))] : []
   const renames = flags.rename && renameRules(flags.rename)
   // An empty list selects nothing, which is not the same as no list.
-  const includesPaths = Boolean(flags.includePath ?? flags.includePathList ?? flags.includeRegex)
+  const includesPaths = include.byPath.length > 0 || flags.includePathList !== undefined
   const hasIncludes = includesPaths || include.byType.length > 0 || renames !== undefined
   const rules = [...include.byPath, ...include.byType, ...exclude.byPath, ...exclude.byType, ...byName]
   const leadsToIncluded = new Set(include.paths.flatMap(prefixesOf))
@@ -154,7 +172,7 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
     const prefixes = prefixesOf(path)
     if (path === '') return !exclude.paths.includes('')
     if (isExcluded(prefixes)) return false
-    const mayLead = !includesPaths || flags.includeRegex !== undefined || leadsToIncluded.has(path)
+    const mayLead = !includesPaths || flags.includeRegex !== undefined || leadsToIncluded.has(path) || include.byGlob.mayMatchBelow(path)
     return mayLead || matchesAny(include.byPath, prefixes)
   }
 
@@ -169,7 +187,8 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
   }
 
   function finish(): void {
-    for (const rule of renames ? [...rules, renames] : rules) warnOfUnmatched(run, rule)
+    for (const rule of renames ? [...rules, renames] : rules) if (rule !== include.byMember) warnOfUnmatched(run, rule)
+    refuseMissing(include.byMember)
     if (hasIncludes && isEmpty) throw new Error(NOTHING_SELECTED)
   }
 

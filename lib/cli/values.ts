@@ -16,20 +16,21 @@ export function count(text: string): number {
   return Number(text)
 }
 
-/** Apple's tools have three names for no compression. */
-const algorithms = new Map<string, Algorithm>([
-  ...(['lzfse', 'lzma', 'zlib', 'lz4', 'lz4-raw', 'lzbitmap', 'brotli', 'lzvn', 'none'] as const).map(
-    name => [name, name] as const,
-  ),
+const aliases = new Map<string, Algorithm>([
   ['lz4_raw', 'lz4-raw'],
   ['raw', 'none'],
   ['copy', 'none'],
 ])
 
-export function algorithm(text: string): Algorithm {
-  const found = algorithms.get(text.toLowerCase())
-  if (found) return found
-  throw new InvalidArgumentError(`It is not supported: choose among ${[...algorithms.keys()].join(', ')}.`)
+const inAnyContainer = ['lzfse', 'lzma', 'zlib', 'lz4', 'lzbitmap', 'lzvn'] as const
+export const blockAlgorithms: Algorithm[] = [...inAnyContainer, 'none']
+export const bareAlgorithms: Algorithm[] = [...inAnyContainer, 'lz4-raw', 'brotli']
+
+/** Apple's other names for them are taken too. */
+export const algorithmAmong = (choices: Algorithm[]) => (text: string): Algorithm => {
+  const name = aliases.get(text.toLowerCase()) ?? (text.toLowerCase() as Algorithm)
+  if (choices.includes(name)) return name
+  throw new InvalidArgumentError(`It is not supported here: choose among ${choices.join(', ')}.`)
 }
 
 export const padding = (text: string): Padding => (text === 'none' || text === 'adaptive' ? text : size(text) || 'none')

@@ -1,5 +1,12 @@
-import { createRequire } from 'node:module'
+// Finds what cannot be bundled: a native package, and the worker's file.
+import { realpathSync } from 'node:fs'
+import { pathToFileURL } from 'node:url'
 import { unsupported } from '../errors.js'
+
+/** The URL of the script that the process was started with. A bundle is usually that script, or lies beside it. */
+export function mainScript(): string {
+  return pathToFileURL(realpathSync(process.argv[1] ?? process.execPath)).href
+}
 
 /**
  * Returns a function that loads a package when it is first called, out of sight of bundlers. If that fails, it throws
@@ -8,9 +15,11 @@ import { unsupported } from '../errors.js'
 export function lazyPackage<Exports>(name: string, purpose: string): () => Exports {
   let loaded: Exports | undefined
   return () => {
+    if (loaded) return loaded
     try {
-      // A CommonJS bundle has __filename instead of import.meta.url.
-      return (loaded ??= createRequire(import.meta.url ?? __filename)(name) as Exports)
+      // The build for bundlers has no import.meta.url, which webpack would replace by a path of the build machine.
+      const from = import.meta.url ?? mainScript()
+      return (loaded = process.getBuiltinModule('node:module').createRequire(from)(name) as Exports)
     } catch (cause) {
       throw unsupported(`${purpose} needs the package ${name}, which could not be loaded: install it`, { cause })
     }

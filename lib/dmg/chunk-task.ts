@@ -6,10 +6,13 @@ import { lzfseDecoder } from '../codecs/lzfse-decoder.js'
 import { expectedTime } from '../codecs/table.js'
 import { xz } from '../codecs/xz.js'
 import { wrappedZlib } from '../codecs/zlib.js'
+import { isDamage } from '../errors.js'
 import type { Limits } from '../limits.js'
 import type { Result, Task } from '../parallel/task.js'
 
 const decoders = { adc, zlib: wrappedZlib, bzip2, lzfse: lzfseDecoder, lzma: xz }
+
+const CHUNK = 'A chunk of the disk image'
 
 export interface ChunkToDecode {
   kind: keyof typeof decoders
@@ -30,7 +33,13 @@ export const decodeChunk: Task<ChunkToDecode, Sectors> = {
   name: 'decodeChunk',
   expectedTime: ({ kind, decodedSize }) => expectedTime(kind, 'decode', decodedSize),
   run(input, { kind, ...payload }, output) {
-    const bytes = decodeExactly(decoders[kind], input, { what: 'A chunk of the disk image', ...payload, output })
-    return { bytes, checksum: crc32(bytes) }
+    try {
+      const bytes = decodeExactly(decoders[kind], input, { what: CHUNK, ...payload, output })
+      return { bytes, checksum: crc32(bytes) }
+    } catch (error) {
+      // A codec's own message does not say where its data is.
+      if (isDamage(error) && !error.message.startsWith(CHUNK)) error.message += ` (in the disk image's chunk at ${payload.offset})`
+      throw error
+    }
   },
 }

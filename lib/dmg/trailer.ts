@@ -57,7 +57,7 @@ export function isDiskImage(head: Buffer, tail: Buffer): boolean {
 export function identify(head: Buffer, tail: Buffer): void {
   const start = head.toString('latin1')
   const end = tail.toString('latin1')
-  if (isEncrypted(start, end)) throw refuseKind('an encrypted disk image')
+  if (isEncrypted(start, end)) throw refuseKind('an encrypted disk image in a version other than 2')
 
   // An archive that stores a disk image as its last entry ends in that image's trailer.
   const isArchive = ['archive', 'pbz'].includes(signatureOf(head) ?? '')
@@ -66,7 +66,7 @@ export function identify(head: Buffer, tail: Buffer): void {
   if (start.startsWith('sprs')) throw refuseKind('a sparse disk image')
   const found = isArchive
     ? 'this is an Apple Archive or its pbz blocks'
-    : 'this does not end in a koly trailer: it is cut short, a raw disk already, or something else'
+    : 'this does not end in a koly trailer: it is truncated, a raw disk already, or something else'
   throw new ArchiveError('AAR_UNKNOWN_FORMAT', `Expected a disk image, but ${found}`)
 }
 

@@ -155,7 +155,7 @@ export function createVolumeStream(source: Input, options: VolumeOptions = {}): 
   return fromNothing('objects', options, own =>
     inJob(own, function* (job, context) {
       const content = yield* wait(openInput(job, source, context))
-      const reading = { ...options, keysAreOptional: true }
+      const reading = { ...options, keysAreOptional: true, expectsImage: true }
       const all = yield* wait(recordsIn(job, content, reading, { searchPruneDirectory: filter.searchPruneDirectory?.bind(filter) }))
       if (all.format !== disk) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image, but this is an archive')
       const records = announced(select(all.records, context), context, filter)

@@ -9,6 +9,7 @@ import { IMAGE_TRAILER_SIZE, refuseDiskImage, signatureOf, type Signature } from
 import { invalidArgument } from '../errors.js'
 import { pathOf } from '../streams/paths.js'
 import { refuseSameFile } from '../streams/same-file.js'
+import { fromBytes } from '../streams/stage.js'
 import { inputStream, type Input } from './input.js'
 import { runJob, type EndOptions, type Job, type Output, type Stream, type Summary } from './job.js'
 
@@ -67,6 +68,17 @@ export async function sinkFor(job: Job, input: Input, output: Output, overwrite 
   return job.sink(output, { overwrite, mode: stats?.isFile() ? stats.mode & 0o777 : undefined })
 }
 
+/** A stream shows only at its end that the bytes which were ignored are the rest of a disk image. */
+const refusingDiskImage = () =>
+  fromBytes('bytes', {}, async function* (input) {
+    let tail = Buffer.alloc(0)
+    for await (const bytes of input.rest()) {
+      tail = Buffer.concat([tail, bytes.subarray(-IMAGE_TRAILER_SIZE)]).subarray(-IMAGE_TRAILER_SIZE)
+      yield bytes
+    }
+    refuseDiskImage(tail)
+  })
+
 const summaryOf = (job: Job, output: Output): FileSummary => ({
   ...job.summary(),
   output: pathOf(output),
@@ -106,9 +118,10 @@ export function decompressFile(
     const { stream, head, ranges } = await inputStream(job, input)
     const reader = isCompressed(head) ? await ranges?.() : undefined
     if (reader) refuseDiskImage(await reader.read(Math.max(reader.size - IMAGE_TRAILER_SIZE, 0), IMAGE_TRAILER_SIZE))
+    const checks = isCompressed(head) && !reader && options.allowTrailingBytes ? [job.own(refusingDiskImage())] : []
     const { algorithm = algorithmToRead(input, signatureOf(head)), overwrite = output !== undefined } = options
     const decompressor = job.own(createDecompressStream({ ...options, algorithm, ...job.reporting('bytesOut') }))
-    await job.run([stream, decompressor, await sinkFor(job, input, target, overwrite)])
+    await job.run([stream, ...checks, decompressor, await sinkFor(job, input, target, overwrite)])
     return summaryOf(job, target)
   })
 }

@@ -1,6 +1,5 @@
 // The rows of the table of layers for disk images, which need their input at any offset.
 import { adc } from '../codecs/adc.js'
-import type { Decoder } from '../codecs/codec.js'
 import { detect } from '../compression/detect.js'
 import { signatureOf } from '../compression/signatures.js'
 import { isEncryptedImage, openEncryptedImage } from '../dmg/encrypted.js'
@@ -8,7 +7,7 @@ import { readInfo } from '../dmg/info.js'
 import { hasTrailer } from '../dmg/layout.js'
 import { openImageRanges } from '../dmg/reader.js'
 import { parsePassword } from '../encryption/keys.js'
-import { ArchiveError, checkCallback, checkInteger, isDamage } from '../errors.js'
+import { ArchiveError, checkCallback, checkInteger, isDamage, truncated } from '../errors.js'
 import { KiB, MiB } from '../limits.js'
 import { skippable } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
@@ -18,7 +17,7 @@ import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import { run, wait } from '../streams/steps.js'
 import { VolumeDecoding } from '../volumes/decode.js'
 import { cached } from '../volumes/disk.js'
-import { chooseVolumes, DISK_HEAD_SIZE, findVolumes, startsAsDisk } from '../volumes/find.js'
+import { chooseVolumes, DISK_HEAD_SIZE, findVolumes, isPartOfDisk, OTHER_HEAD_SIZE, otherFileSystemIn, startsAsDisk } from '../volumes/find.js'
 import { once } from './input.js'
 import type { Format, Opening } from './layers.js'
 
@@ -38,6 +37,8 @@ export interface VolumeInfo {
   name: string
   /** HFSX counts as HFS+. */
   fileSystem: 'HFS+' | 'APFS'
+  /** Why it cannot be read, if that is known already. */
+  problem?: string
 }
 
 /** hdiutil's are of 1 MiB. */
@@ -79,10 +80,12 @@ export const encryptedImage: Format = {
 }
 
 /**
- * Whether some bytes start as the chunks of an image do: with a short stream of whole sectors that is nothing else that we
- * know. Which chunk is stored first varies. The bytes stay unread.
+ * The start of the first chunk, if the bytes begin as an image does: with a short compressed stream of whole sectors that is
+ * no other known format. The bytes stay unread.
  */
-async function startsWithChunk({ bytes, context }: Opening, decoder: Decoder): Promise<boolean> {
+async function firstChunk({ bytes, head, context }: Opening): Promise<Buffer | undefined> {
+  const format = /^(zlib|lzfse|xz|bzip2)$/.test(signatureOf(head) ?? '') ? detect(head, undefined) : undefined
+  if (format?.kind !== 'bare') return undefined
   const seen: Buffer[] = []
   async function* copies() {
     for (
@@ -95,49 +98,58 @@ async function startsWithChunk({ bytes, context }: Opening, decoder: Decoder): P
     }
   }
   const packed = new ByteQueue(copies())
-  const plain = new ByteQueue(decoder.decodeStream(packed, context.limits))
+  const plain = new ByteQueue(format.decoder.decodeStream(packed, context.limits))
   try {
     const signature = signatureOf(await plain.peek(8))
-    if (signature && signature !== 'zlib' && signature !== 'html') return false
+    if (signature && signature !== 'zlib' && signature !== 'html') return undefined
+    const start = Buffer.from(await plain.peek(DISK_HEAD_SIZE))
     while (plain.position <= MAX_CHUNK_SIZE && (await plain.readSome()).length > 0) await run(context.pause())
-    return plain.position <= MAX_CHUNK_SIZE && plain.position % SECTOR_SIZE === 0 && !(await packed.atEnd())
+    const isChunk = plain.position <= MAX_CHUNK_SIZE && plain.position % SECTOR_SIZE === 0 && !(await packed.atEnd())
+    return isChunk ? start : undefined
   } catch (error) {
     if (!(error instanceof ArchiveError)) throw error
-    return false
+    return undefined
   } finally {
     await plain.close()
     for (const part of seen.reverse()) bytes.unread(part)
   }
 }
 
-/** ADC has no magic and no end, so only a first chunk that is the start of the disk can be told. */
+/** ADC has no magic and no end marker, so only what it decodes to can be recognised. */
 async function startsWithAdc(start: Buffer, { limits }: StageContext): Promise<boolean> {
   const plain = new ByteQueue(adc.decodeStream(new ByteQueue([start]), limits))
   return plain
     .peek(DISK_HEAD_SIZE)
-    .then(startsAsDisk, () => false)
+    .then(isPartOfDisk, () => false)
     .finally(() => plain.close())
 }
 
 /** An image is told by its end. A stream is spooled to see that only if it starts as an image would. */
 async function mayBeImage(layer: Opening): Promise<boolean> {
-  const { head, options, context } = layer
-  const signature = signatureOf(head)
+  const { head, options, context, outer } = layer
   if (options.algorithm !== undefined) return false
-  if (!signature) {
-    const start = await layer.start(DISK_HEAD_SIZE)
-    return /^(sprs|encrcdsa)/.test(head.toString('latin1')) || startsAsDisk(start) || startsWithAdc(start, context)
-  }
-  const format = ['zlib', 'lzfse', 'xz', 'bzip2'].includes(signature) ? detect(head, undefined) : undefined
-  return format?.kind === 'bare' && startsWithChunk(layer, format.decoder)
+  if (options.expectsImage && !outer) return true
+  if (signatureOf(head)) return (await firstChunk(layer)) !== undefined
+  const start = await layer.start(DISK_HEAD_SIZE)
+  return /^(sprs|encrcdsa)/.test(head.toString('latin1')) || startsAsDisk(start) || startsWithAdc(start, context)
+}
+
+/** Without its trailer, an image would pass for a compressed file with other bytes after it. */
+async function refuseTruncatedImage(layer: Opening): Promise<void> {
+  const start = layer.options.algorithm === undefined ? await firstChunk(layer) : undefined
+  if (start && isPartOfDisk(start)) throw truncated('a disk image')
 }
 
 export const disk: Format = {
-  recognises: async ({ head, start, options }) =>
-    !signatureOf(head) && options.algorithm === undefined && startsAsDisk(await start(DISK_HEAD_SIZE)),
+  async recognises({ head, start, options }) {
+    if (signatureOf(head) || options.algorithm !== undefined) return false
+    const first = await start(DISK_HEAD_SIZE)
+    // An optical disc starts with 32 KiB of zeros.
+    return startsAsDisk(first) || (!first.some(Boolean) && otherFileSystemIn(await start(OTHER_HEAD_SIZE)) !== undefined)
+  },
   async describe(layer) {
     const { map, volumes, others } = await findVolumes(await layer.seekable(), layer.context)
-    const described = volumes.map(({ name, fileSystem }, index) => ({ index, name, fileSystem }))
+    const described = volumes.map(({ name, fileSystem, problem }, index) => ({ index, name, fileSystem, ...(problem && { problem: problem.message }) }))
     return volumes.length + others.length > 0
       ? { kind: 'disk', map, volumes: described, otherFileSystems: others }
       : undefined
@@ -160,12 +172,14 @@ export const diskImage: Format = {
   async recognises(layer) {
     try {
       if (!layer.ranges && !(await mayBeImage(layer))) return false
-      return await layer.context.untilStopped(hasTrailer(await layer.seekable()))
+      if (await layer.context.untilStopped(hasTrailer(await layer.seekable()))) return true
     } catch (error) {
       // If the layers around it cannot be read at an offset, reading them in one pass will tell why.
       if (!isDamage(error) || !layer.ranges) throw error
       return false
     }
+    if (!layer.options.isRanged) await refuseTruncatedImage(layer)
+    return false
   },
   describe: async layer => ({
     kind: 'disk image',

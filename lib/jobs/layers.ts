@@ -49,6 +49,8 @@ export interface Reading extends UnwrapOptions {
   keysAreOptional?: boolean
   /** Only the bytes that are asked for may be read. */
   isRanged?: boolean
+  /** The caller has said that this is a disk image, so a stream is spooled however it starts. */
+  expectsImage?: boolean
   /** Also check what no entry needs. */
   isThorough?: boolean
 }

@@ -1,10 +1,9 @@
 // The one pool of worker threads that all streams share. It gains a worker only when a call would otherwise wait, never
 // keeps the process alive while idle, and closes after a quiet spell.
-import { existsSync } from 'node:fs'
-import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
 import { coreCount } from './cores.js'
 import { expectedTimeOf, fromReply, runHere, toRequest, type Call, type Reply, type Task } from './task.js'
+import { chooseWorkerFile, workerFile } from './worker-file.js'
 
 /** A worker has its next call at hand, so it does not wait for a busy event loop. */
 export const CALLS_PER_WORKER = 2
@@ -52,11 +51,16 @@ export const hasPromptWorker = (): boolean =>
 
 export const isPoolFull = (): boolean => waiting.length > 0
 
-/** The build bundles lib/worker.ts under this name. In somebody else's bundle, there is no such file. */
-function workerFile(): string {
-  const file = fileURLToPath(new URL('../aar-stream-worker.cjs', import.meta.url))
-  if (!existsSync(file)) throw new Error(`${file} is missing`)
-  return file
+/**
+ * For a bundled program: where its copy of `aar-stream/worker` is, if not beside the main script. With no such file, all
+ * work runs on the calling thread.
+ *
+ * @example
+ * setWorkerFile('/var/task/aar-stream-worker.cjs')
+ */
+export function setWorkerFile(file: string | URL): void {
+  chooseWorkerFile(file)
+  canStart = true
 }
 
 function settle({ resolve, reject }: Pending, result: () => object): void {

@@ -46,7 +46,7 @@ type EntryBounds = Pick<StreamOptions, 'limits' | 'maxOutputLength'>
 /** An empty body would pass for the file's contents. */
 export function refuseAbsentData(header: Header): void {
   if (header.type !== 'file' || header.has('DAT') || (header.size === 0 && clustersOf(header).length === 0)) return
-  const message = `The data of ${header.path} is not in its entry: the archive is deduplicated, or is a manifest`
+  const message = `The data of ${header.path} is not in its entry: it is a hard link or deduplicated, which readEntry resolves, or this is a manifest`
   throw unsupported(message, { path: header.path })
 }
 

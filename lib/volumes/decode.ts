@@ -1,7 +1,7 @@
 // The records of volumes: directories first, and then all else in the order of the disk, so that each chunk of an image is
 // decoded about once. Nothing but metadata is read for an entry that is skipped.
-import { corrupt, type ArchiveError } from '../errors.js'
-import { checkLimit } from '../limits.js'
+import { corrupt, UnreadableData, type ArchiveError } from '../errors.js'
+import { checkLimit, GiB } from '../limits.js'
 import { encodeXAT } from '../records/attribute-blobs.js'
 import { textOf, toByteString, type ByteString } from '../records/byte-string.js'
 import { headerFor, notedData, typeOfMode, type Described } from '../records/described.js'
@@ -19,6 +19,9 @@ import { walk } from './walk.js'
 
 /** Beside its name and its value, an attribute has a size and a NUL in its blob. */
 const ATTRIBUTE_OVERHEAD = 5
+
+/** A few bytes can claim a file of zeros that takes days to read. `limits.outputBytes` replaces this bound. */
+const MAX_HOLE_SIZE = 256 * GiB
 
 const startOf = ({ data, attributes }: Node) => positionOf(data) ?? positionOf(attributes?.get(RESOURCE_FORK)) ?? 0
 
@@ -55,6 +58,11 @@ export class VolumeDecoding {
     const messenger = new Messenger(filter, this.#context)
     const directories = volumes.length > 1 ? directoriesFor(volumes) : ['']
     for (const [index, volume] of volumes.entries()) {
+      if (volume.problem && volumes.length > 1) {
+        const { code, message } = volume.problem
+        this.#damage ??= new UnreadableData(code, `Volume ${index} was skipped: ${message}`, { cause: volume.problem })
+        continue
+      }
       const path = directories[index] as ByteString
       const names = new Map<Node, ByteString[]>()
       const paths = walk({ path, node: yield* wait(volume.readTree()) }, messenger, this.#context)
@@ -113,12 +121,19 @@ export class VolumeDecoding {
       this.#skipping.isSkipped = false
       yield { kind: 'header', header: compressed || type === 'symlink' ? withNote(header, note) : header }
       if (pieces && size > 0) {
+        if (!this.#skipping.isSkipped) this.#checkHoles(size - disk.size, text)
         yield* notedData(header, note, toSteps(pieces), this.#skipping)
         this.#damage ??= note.damage
       }
       if (entry.attributeSize && !this.#skipping.isSkipped)
         yield* this.#attributes(disk, header, attributes, attributeSize)
     }
+  }
+
+  #checkHoles(size: number, path: string): void {
+    const { limits } = this.#context
+    if (size <= MAX_HOLE_SIZE || limits.outputBytes !== Infinity) return
+    checkLimit({ ...limits, outputBytes: MAX_HOLE_SIZE }, 'outputBytes', size, `The size of the holes in ${path}`, { path })
   }
 
   *#checkEmpty(header: Header, note: Note, pieces: AsyncIterable<Buffer>): Records {

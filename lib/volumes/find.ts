@@ -24,7 +24,7 @@ const otherFileSystems: [name: string, offset: number, magic: string][] = [
   ['ext2, ext3 or ext4', 1080, '\x53\xef'],
   ['Core Storage', 88, 'CS\x01\0'],
 ]
-const OTHER_HEAD_SIZE = 33 * KiB
+export const OTHER_HEAD_SIZE = 33 * KiB
 
 export interface FoundVolume extends Volume {
   fileSystem: FileSystem['name']
@@ -39,30 +39,44 @@ export interface Volumes {
   others: string[]
 }
 
-const otherIn = (head: Buffer) =>
+export const otherFileSystemIn = (head: Buffer): string | undefined =>
   otherFileSystems.find(([, offset, magic]) => head.toString('latin1', offset, offset + magic.length) === magic)?.[0]
 
 /** Whether these first bytes are those of a disk. Short magics of other file systems would match too much. */
 export const startsAsDisk = (head: Buffer): boolean =>
-  hasMap(head) || fileSystems.some(system => system.recognises(head)) || otherIn(head.subarray(0, 88)) !== undefined
+  hasMap(head) || fileSystems.some(system => system.recognises(head)) || otherFileSystemIn(head.subarray(0, 88)) !== undefined
+
+/** hdiutil stores chunks in any order, and often starts with a GPT header or with entries that have Apple's types. */
+export const isPartOfDisk = (head: Buffer): boolean =>
+  startsAsDisk(head) || /^(4546492050415254|.{8}0000aa11aa1100306543ecac)/.test(head.toString('hex', 0, 16))
+
+/** A partition that cannot be opened counts as one volume, since the others may still be of use. */
+async function volumesOn(disk: RangeReader, system: FileSystem, context: StageContext): Promise<Volume[]> {
+  try {
+    return await system.volumesOn(disk, context)
+  } catch (problem) {
+    if (context.isStopped || !(problem instanceof ArchiveError)) throw problem
+    return [{ name: '', problem, readTree: () => Promise.reject(problem) }]
+  }
+}
 
 export async function findVolumes(whole: RangeReader, context: StageContext): Promise<Volumes> {
   const { map, partitions } = await readMap(partOf(whole, 0, whole.size, context))
   const found: Volumes = { map, volumes: [], others: [] }
+  const misplaced = (offset: number) =>
+    corrupt(`The partition map is damaged: a partition at ${offset} overlaps another, or lies outside the disk`)
   let end = 0
   for (const { offset, length, isHidden } of partitions.sort((one, other) => one.offset - other.offset)) {
-    if (offset < end || length < 0 || offset > whole.size)
-      throw corrupt(`The partition map is damaged: a partition at ${offset} overlaps another, or lies outside the disk`)
-    end = offset + length
+    if (length < 0 || offset > whole.size || offset < end) throw misplaced(offset)
     const disk = partOf(whole, offset, length, context)
     const head = await disk.read(0, DISK_HEAD_SIZE)
     const system = fileSystems.find(system => system.recognises(head))
-    const other = system || isHidden ? undefined : otherIn(await disk.read(0, OTHER_HEAD_SIZE))
+    const other = system || isHidden ? undefined : otherFileSystemIn(await disk.read(0, OTHER_HEAD_SIZE))
     if (other) found.others.push(other)
     if (!system) continue
-    for (const volume of await system.volumesOn(disk, context)) {
-      found.volumes.push({ name: volume.name, readTree: () => volume.readTree(), fileSystem: system.name, disk })
-    }
+    // On a hybrid disc, a partition of another kind contains ours.
+    end = offset + length
+    for (const volume of await volumesOn(disk, system, context)) found.volumes.push({ ...volume, fileSystem: system.name, disk })
   }
   return found
 }

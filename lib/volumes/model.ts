@@ -1,4 +1,5 @@
 // What a file system's parser gives: a tree of nodes that says where all bytes lie, and has read none of the files'.
+import type { ArchiveError } from '../errors.js'
 import type { ByteString } from '../records/byte-string.js'
 import type { Timespec } from '../records/fields.js'
 import type { StageContext } from '../streams/context.js'
@@ -35,8 +36,10 @@ export interface Node {
 
 export interface Volume {
   name: string
-  /** Reads the metadata, and returns the root directory. A volume that cannot be read is refused only now. */
-  readTree(): Promise<Node>
+  /** Why `readTree` will fail, if that is known already. */
+  problem?: ArchiveError
+  /** Reads the metadata, and returns the root directory. */
+  readTree: () => Promise<Node>
 }
 
 export interface FileSystem {

@@ -51,7 +51,7 @@ function childOf(parent: ByteString, name: ByteString, node: Node, { limits }: S
   if (!/^\.{0,2}$|[/\0]/.test(name)) return { path, node }
   throw new ArchiveError(
     'AAR_UNSAFE_PATH',
-    `The name "${textOf(name)}" is refused: it is not one component of a path`,
+    `The name "${textOf(name)}" in ${textOf(parent) || 'the root'} is refused: it is not one component of a path`,
     { path: textOf(path) },
   )
 }

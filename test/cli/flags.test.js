@@ -34,8 +34,8 @@ t.test('a flag that names data or a key is never dropped', needsShell, async t =
     'list x.aar -rename a b -rename a c': [2, '-rename gives a two new names'],
     'append -d site -o x.aar -p': [2, '-o and -p cannot be used together'],
     'append -d site -o x.aar -key key': [2, '-key is not supported: appending to an encrypted archive'],
-    'archive -d site -o out -recipient-priv key': [2, '-recipient-priv is no flag'],
-    'extract x.aar -o out': [2, '-o is no flag'],
+    'archive -d site -o out -recipient-priv key': [2, 'Unknown flag -recipient-priv for'],
+    'extract x.aar -o out': [2, 'Unknown flag -o for'],
     'decrypt x.aea -key key -profile 2 -o out': [1, 'The archive has profile 1'],
   }
   await eachRow(table, async (line, [status, stderr]) =>
@@ -104,9 +104,9 @@ t.test('no message shows a secret', needsShell, async t => {
     'encrypt key -o out -key hex:SECRET': [1, /-key-value/],
     'sign x.aea -sign-priv key -signature-key hex:SECRET': [1, /-signature-key names/],
     'archive -d site -o out -password my/SECRET -password-gen': [1, /cannot be written/],
-    'list x.aea -password-valeu=SECRET': [2, /-password-valeu is no flag/],
-    "list x.aea '-password-value SECRET'": [2, /-password-value is no flag/],
-    '-password-value=SECRET list x.aea': [2, /-password-value is no flag of aar:/],
+    'list x.aea -password-valeu=SECRET': [2, /Unknown flag -password-valeu for/],
+    "list x.aea '-password-value SECRET'": [2, /Unknown flag -password-value for/],
+    '-password-value=SECRET list x.aea': [2, /Unknown flag -password-value for aar:/],
     'info x.aea -t -password-value=SECRET': [2, /is invalid/],
     'decrypt -i x.aea -password-value my SECRET': [2, /cannot be used together/],
     'verify x.aea -password-value my SECRET': [2, /too many arguments/],

@@ -32,7 +32,7 @@ refuses('what is no disk image', 'AAR_UNKNOWN_FORMAT', [
   [Buffer.alloc(0), /koly/],
   [Buffer.from('koly'), /koly/],
   [noise(5000), /koly/],
-  [image.subarray(0, -1), /cut short/],
+  [image.subarray(0, -1), /truncated/],
   [diskOf(partitions), /raw disk/],
   [joined('AA01', image), /Apple Archive/],
   [joined('pbze', image), /pbz/],

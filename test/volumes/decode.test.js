@@ -1,5 +1,6 @@
 import fs from 'node:fs'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import t from 'tap'
 import * as aar from 'aar-stream'
@@ -7,6 +8,7 @@ import { walk } from '#lib/volumes/walk.js'
 import { Messenger } from '#lib/records/filter.js'
 import { StageContext } from '#lib/streams/context.js'
 import { toAsync } from '#lib/streams/steps.js'
+import { buildApfs } from '../support/apfs.js'
 import { collect, noise, prose } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
 import { buildHfs } from '../support/hfs.js'
@@ -136,4 +138,31 @@ t.test('listing reads only metadata, extraction reads each chunk about once, and
   image[image.length >> 1] ^= 1
   for (const read of [aar.testArchive(source), aar.extractArchive(source, scratch(t))].map(codeOf))
     t.equal(await read, 'AAR_CORRUPT')
+})
+
+t.test('the second name of a file that cannot be decoded is not given filler', async t => {
+  const disk = buildHfs([compressed('a', 5, prose(100)), { path: 'b', sameFileAs: 'a' }])
+  const out = scratch(t)
+  t.equal(await codeOf(aar.readEntry(disk, 'b')), 'AAR_UNSUPPORTED')
+  t.equal(await codeOf(aar.extractArchive(disk, out, { include: 'b' })), 'AAR_UNSUPPORTED')
+  t.same(contents(out), {})
+})
+
+t.test('a volume that cannot be read costs only itself', async t => {
+  const [disk, out] = [maps.MBR([Buffer.concat([buildApfs([{}]).subarray(0, 4096), Buffer.alloc(8192)]).fill(7, 100, 101), volume('Good')]), scratch(t)]
+  t.match(await failureOf(aar.extractArchive(disk, out)), { code: 'AAR_CORRUPT', message: /^Volume 0/ })
+  t.equal(fs.readFileSync(join(out, 'Good/file'), 'utf8'), 'Good')
+  t.same(await pathsIn(disk, { volume: 'Good' }), ['', 'file'])
+  t.match(await gather(aar.inspect(disk)), [{ volumes: [{ problem: /damaged/ }, { name: 'Good' }] }])
+})
+
+t.test('an image is named, also when it is truncated or cannot seek', async t => {
+  const image = dmgOf(volume('a'), 'lzfse', 4096)
+  const streamOf = bytes => Readable.from([bytes])
+  t.match(await failureOf(pathsIn(image.subarray(0, -600))), { code: 'AAR_TRUNCATED', message: /disk image/ })
+  t.match(await failureOf(pathsIn(Buffer.alloc(64 * 1024).fill('CD001', 32_769, 32_774))), { message: /ISO 9660/ })
+  const out = scratch(t)
+  const job = aar.decompressFile(streamOf(image), join(out, 'x'), { allowTrailingBytes: true })
+  t.match(await failureOf(job), { message: /disk image/ })
+  t.same(contents(out), {})
 })

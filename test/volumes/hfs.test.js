@@ -3,6 +3,7 @@ import t from 'tap'
 import { createDmgStream } from 'aar-stream'
 import { StageContext } from '#lib/streams/context.js'
 import { openSource } from '#lib/streams/random-access.js'
+import { findVolumes } from '#lib/volumes/find.js'
 import { hfs } from '#lib/volumes/hfs/index.js'
 import { collect, noise, sha256 } from '../support/data.js'
 import { manifest, needsFixtures, readFixture } from '../support/fixtures.js'
@@ -152,7 +153,7 @@ t.test('a journal is hidden, and is a warning unless it is empty', async t => {
 t.test('old HFS is recognised, and refused by name once it is read', async t => {
   const disk = buildHfs([], { wrapper: true }).fill(0, 1024 + 124, 1024 + 126)
   t.ok(hfs.recognises(disk.subarray(0, 2048)))
-  const [volume] = await hfs.volumesOn(await openSource(disk), new StageContext({}))
+  const [volume] = (await findVolumes(await openSource(disk), new StageContext({}))).volumes
   await t.rejects(volume.readTree(), { code: 'AAR_UNSUPPORTED', message: /Mac OS Standard/ })
   const others = [Buffer.alloc(0), disk.subarray(0, 1030), Buffer.alloc(2048, 'BD'), Buffer.alloc(2048, 'H+')]
   t.same(others.filter(hfs.recognises), [])

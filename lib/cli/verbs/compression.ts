@@ -16,10 +16,12 @@ interface Flags extends CommonFlags, CompressionFlags {
 
 const DEFAULT_BLOCK_SIZE = 2 ** 20
 const BARE_ALGORITHMS = 'lzfse, lzma, zlib, lz4, lz4_raw, lzbitmap, brotli or lzvn'
+const bare = values.algorithmAmong(values.bareAlgorithms)
+const inBlocks = values.algorithmAmong(values.blockAlgorithms)
 
 /** The extensions that `compressFile` gives. */
 const COMPRESSED_NAME = /[^/]\.(lzfse|lz4|zlib|lzma|lzbitmap|br|lzvn|lz4raw)$/i
-const oddExtensions: Partial<Record<Algorithm, string>> = { brotli: 'br', 'lz4-raw': 'lz4raw', none: 'pbz' }
+const oddExtensions: Partial<Record<Algorithm, string>> = { brotli: 'br', 'lz4-raw': 'lz4raw' }
 
 const autoOutputOf = (file: string, algorithm: Algorithm = 'lzfse') =>
   COMPRESSED_NAME.test(file) ? file.slice(0, -extname(file).length) : `${file}.${oddExtensions[algorithm] ?? algorithm}`
@@ -35,16 +37,15 @@ export const compress: Verb = {
       .option(
         '-a <algorithm>',
         `a bare stream: ${BARE_ALGORITHMS}; default by the extension of -o, or lzfse`,
-        values.algorithm,
+        bare,
       )
-      .option('-A <algorithm>', 'blocks: lzfse, lzma, zlib, lz4, lzbitmap, lzvn or none', values.algorithm)
+      .option('-A <algorithm>', 'blocks: lzfse, lzma, zlib, lz4, lzbitmap, lzvn or none', inBlocks)
       .option('-b <size>', 'the block size for -A; default 1m', values.size)
       .addOption(levelFlag())
   },
   async work(run, { a, A, b, level }: Flags) {
     refuseTogether({ '-a': a, '-A': A })
     if (b !== undefined && !A) throw new UsageError('-b is the size of the blocks of -A')
-    if (A === 'brotli' || A === 'lz4-raw') throw new UsageError(`${A} cannot be stored in blocks: use -a instead of -A`)
     const [input, output] = [run.input(), run.output('binary')]
     const blockSize = A && (b ?? DEFAULT_BLOCK_SIZE)
     run.summarise(await compressFile(input, output, { ...run.options, algorithm: a ?? A, blockSize, level }))
@@ -58,8 +59,8 @@ export const decompress: Verb = {
     command
       .option('-i <file>', 'the input; default standard input')
       .option('-o <file>', 'the output; default standard output')
-      .option('-a <algorithm>', 'needed only for zlib, lz4_raw, brotli and lzvn, which have no magic', values.algorithm)
-      .option('-A <algorithm>', 'not needed: blocks name their algorithm', values.algorithm)
+      .option('-a <algorithm>', 'needed only for zlib, lz4_raw, brotli and lzvn, which have no magic', values.algorithmAmong([...values.bareAlgorithms, 'none']))
+      .option('-A <algorithm>', 'not needed: blocks name their algorithm', values.algorithmAmong([...values.bareAlgorithms, 'none']))
       .option('-b <size>', 'not needed: blocks name their size', values.size)
       .option('--allow-trailing-bytes', 'ignore other bytes after the compressed data')
   },
@@ -76,7 +77,7 @@ export const auto: Verb = {
   makesArchive: true,
   addFlags(command) {
     command
-      .option('-a <algorithm>', `to compress with: ${BARE_ALGORITHMS}; default lzfse`, values.algorithm)
+      .option('-a <algorithm>', `to compress with: ${BARE_ALGORITHMS}; default lzfse`, bare)
       .option('-f', 'replace files that exist')
       .option('--allow-trailing-bytes', 'ignore other bytes after the compressed data')
       .addOption(levelFlag())

@@ -59,8 +59,12 @@ export const convert: Verb = {
     // These three are for the input. The others are for the output, and -key and -password open the input too.
     const { recipientPriv, recipientPrivValue, signPub, signPubValue, fcsKey, fcsKeyValue, ...outputFlags } = flags
     const inputFlags = { recipientPriv, recipientPrivValue, signPub, signPubValue, fcsKey, fcsKeyValue }
-    const { resolveKeys, resolvePassword, ...decryption } = await decryptOptions(run, inputFlags)
-    const encryption = await encryptOptions(run, outputFlags)
+    const { password, passwordValue, ...otherFlags } = outputFlags
+    // Beside another key for the output, a password can only be for the input.
+    const isForInput = !flags.passwordGen && (flags.key ?? flags.keyValue ?? flags.recipientPub ?? flags.recipientPubValue) !== undefined
+    const inputKeys = await decryptOptions(run, isForInput ? { ...inputFlags, password, passwordValue } : inputFlags)
+    const { resolveKeys, resolvePassword, ...decryption } = inputKeys
+    const encryption = await encryptOptions(run, isForInput ? otherFlags : outputFlags)
     let hasWarned = false
 
     async function imagePassword() {

@@ -22,7 +22,7 @@ import { refuseTogether, UsageError } from '../usage.js'
 import * as values from '../values.js'
 import { mainInput, type Verb } from '../verb.js'
 
-interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
+export interface Flags extends CommonFlags, SelectionFlags, KeyFlags {
   d?: string
   p?: boolean
   imanifest?: string
@@ -57,7 +57,7 @@ export function addInputFlags(command: Command, what = 'the archive'): Command {
     .option('--volume <name>', 'only this volume of a disk image, by its name or its index from 0')
 }
 
-async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rename }: Selection): Promise<ReadOptions> {
+export async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rename }: Selection): Promise<ReadOptions> {
   const { imanifest: manifest, allowTrailingBytes, expand, volume } = flags
   return {
     ...run.options,
@@ -90,7 +90,7 @@ const reporting = (run: Run, damaged: Error[]) => (error: unknown) => {
 }
 
 export const extract: Verb = {
-  usage: 'extract [file]',
+  usage: 'extract [file] [members...]',
   summary: 'unpack an archive',
   addFlags(command) {
     addInputFlags(command)
@@ -161,7 +161,7 @@ export const extract: Verb = {
 }
 
 export const test: Verb = {
-  usage: 'test [file]',
+  usage: 'test [file] [members...]',
   summary: 'read all of an archive, write nothing, and check all that can be checked',
   addFlags(command) {
     addInputFlags(command).option('--imanifest <file>', 'check the entries in this manifest against its digests')
@@ -178,13 +178,13 @@ export const test: Verb = {
     const { entries, unchecked } = await selection
       .finishAfter(testArchive(run.input(), { ...options, filter }))
       .catch(reporting(run, damaged))
-    const advice = unchecked > 0 ? ' (archive with -include-field sh2 to add digests)' : ''
+    const advice = unchecked > 0 ? ' (an archive made with -include-field sh2 has digests)' : ''
     await run.print([`No damage found in ${counted(entries)}; ${unchecked} had nothing to check against${advice}\n`])
   },
 }
 
 export const list: Verb = {
-  usage: 'list [file]',
+  usage: 'list [file] [members...]',
   summary: 'print the entries of an archive; with -v, in detail',
   addFlags(command) {
     addInputFlags(command)

@@ -1,12 +1,12 @@
 // The verbs that turn a tree into an archive.
 import { statSync } from 'node:fs'
-import { basename, dirname, isAbsolute, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { appendArchive, createArchive, createManifest, defaultFields, type CreateArchiveOptions } from '../../index.js'
 import { addCompressionFlags, compressionOptions, type CompressionFlags } from '../compression-flags.js'
 import { fieldChanges } from '../field-flags.js'
+import { inputsOf, type InputFlags, type Inputs } from '../inputs.js'
 import { addEncryptFlags, encryptOptions, makesAea, type KeyFlags } from '../keys.js'
-import { withSlashes } from '../path-rules.js'
 import type { CommonFlags, Run } from '../run.js'
 import { named, type Files } from '../same-file.js'
 import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
@@ -14,10 +14,7 @@ import { STDOUT } from '../standard-streams.js'
 import { refuseTogether, UsageError } from '../usage.js'
 import { mainOutput, type Verb } from '../verb.js'
 
-interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags {
-  d?: string
-  D?: string
-  subdir?: string
+interface Flags extends CommonFlags, CompressionFlags, SelectionFlags, KeyFlags, InputFlags {
   p?: boolean
   x?: boolean
   deduplicate?: boolean
@@ -40,25 +37,6 @@ function addTreeFlags(command: Command, defaultBlockSize: string): void {
   addSelectionFlags(command)
 }
 
-/** A plain argument is the tree if it is a directory, and else the one entry. */
-function locate(flags: Flags, argument: string | undefined): { directory: string; path?: string } {
-  const isTree = argument !== undefined && flags.d === undefined && statSync(argument).isDirectory()
-  const { d: directory = isTree ? argument : '.', subdir, D, i } = flags
-  refuseTogether({ '-subdir': subdir, '-D': D, '-i': i, 'a plain argument': !isTree && argument })
-  refuseTogether({ '-D': D, '-d': flags.d ?? isTree })
-  const given = subdir ?? D ?? i ?? (isTree ? undefined : argument)
-  if (given === undefined) return { directory }
-  const path = withSlashes(given)
-  const keepsOnlyItsName =
-    D !== undefined || (subdir === undefined && (isAbsolute(path) || path.split('/').includes('..')))
-  const whole = resolve(directory, path)
-  // A directory that is named is followed if it is a link, and an entry is not.
-  const end = (subdir ?? D) === undefined ? '' : '/'
-  return keepsOnlyItsName
-    ? { directory: dirname(whole), path: basename(whole) + end }
-    : { directory, path: (path || '.') + end }
-}
-
 function fieldsOf(flags: Flags): string[] {
   const { insertFields = [], removeFields = [] } = fieldChanges(flags)
   if (removeFields.includes('ALL')) return insertFields
@@ -66,28 +44,42 @@ function fieldsOf(flags: Flags): string[] {
 }
 
 /** The path of the output, unless it is standard output. */
-function outputPathOf(flags: Flags, argument: string | undefined): string | undefined {
+function outputPathOf(flags: Flags, words: string[]): string | undefined {
   refuseTogether({ '-o': flags.o, '-p': flags.p })
   if (!flags.p) return flags.o
-  const { directory, path = '' } = locate(flags, argument)
-  return resolve(directory, path) + (flags.manifest ? '.manifest' : makesAea(flags) ? '.aea' : '.aar')
+  if (words.length > 1) throw new UsageError('-p needs a single input: name the output with -o')
+  const { directory, paths = [] } = inputsOf(flags, words)
+  return resolve(directory, ...paths) + (flags.manifest ? '.manifest' : makesAea(flags) ? '.aea' : '.aar')
 }
 
-function files(_run: Run, flags: Flags, [argument]: string[]): Files {
-  const { directory, path } = locate(flags, argument)
+function files(_run: Run, flags: Flags, words: string[]): Files {
+  const { directory, paths = [] } = inputsOf(flags, words)
   return {
-    inputs: named('the input', path && resolve(directory, path)),
-    outputs: [mainOutput(outputPathOf(flags, argument))],
+    inputs: named('the input', ...paths.map(path => resolve(directory, path))),
+    outputs: [mainOutput(outputPathOf(flags, words))],
   }
 }
 
-function treeOptions(run: Run, flags: Flags, path: string | undefined, selection: Selection): CreateArchiveOptions {
-  const { searchFilter, rename, allowEmpty } = selection
+/** The flags are about the paths in the archive, and the library asks about those on disk. */
+function byStoredPath(selection: Selection, stored: (path: string) => string): Selection {
+  const { searchFilter, rename = path => path } = selection
+  return {
+    ...selection,
+    rename: path => rename(stored(path)),
+    searchFilter: {
+      searchPruneDirectory: path => searchFilter.searchPruneDirectory?.(stored(path)),
+      searchExclude: (path, type) => searchFilter.searchExclude?.(stored(path), type),
+    },
+  }
+}
+
+function treeOptions(run: Run, flags: Flags, { paths, storedPathOf }: Inputs, selection: Selection): CreateArchiveOptions {
+  const { searchFilter, rename, allowEmpty } = storedPathOf ? byStoredPath(selection, storedPathOf) : selection
   const onlyEntry = flags.i !== undefined ? { searchPruneDirectory: () => 'skip' as const } : {}
   return {
     ...run.options,
     ...compressionOptions(flags, makesAea(flags)),
-    path,
+    path: paths,
     rename,
     allowEmpty,
     manifest: flags.omanifest,
@@ -100,23 +92,23 @@ function treeOptions(run: Run, flags: Flags, path: string | undefined, selection
       ...searchFilter,
       ...onlyEntry,
       searchFail: (_path, error) => run.fail(error),
-      encodeScanning: flags.v ? path => run.say(path || '.') : undefined,
+      encodeScanning: flags.v ? path => run.say((storedPathOf?.(path) ?? path) || '.') : undefined,
     },
   }
 }
 
-async function write(run: Run, flags: Flags, [argument]: string[]): Promise<void> {
+async function write(run: Run, flags: Flags, words: string[]): Promise<void> {
   refuseTogether({ '-manifest': flags.manifest, '-omanifest': flags.omanifest })
-  const { directory, path } = locate(flags, argument)
-  const output = run.output('binary', outputPathOf(flags, argument))
+  const inputs = inputsOf(flags, words)
+  const output = run.output('binary', outputPathOf(flags, words))
   const selection = await selectionOf(run, flags)
-  const options = { ...treeOptions(run, flags, path, selection), ...(await encryptOptions(run, flags)) }
-  const job = (flags.manifest ? createManifest : createArchive)(directory, output, options)
+  const options = { ...treeOptions(run, flags, inputs, selection), ...(await encryptOptions(run, flags)) }
+  const job = (flags.manifest ? createManifest : createArchive)(inputs.directory, output, options)
   run.summarise(await selection.finishAfter(job))
 }
 
 export const archive: Verb = {
-  usage: 'archive [path]',
+  usage: 'archive [paths...]',
   summary: 'write a tree as an archive',
   makesArchive: true,
   addFlags(command) {
@@ -129,7 +121,7 @@ export const archive: Verb = {
 }
 
 export const manifest: Verb = {
-  usage: 'manifest [path]',
+  usage: 'manifest [paths...]',
   summary: "write a tree's manifest: its headers, with digests and no data",
   makesArchive: true,
   addFlags(command) {
@@ -141,7 +133,7 @@ export const manifest: Verb = {
 }
 
 export const append: Verb = {
-  usage: 'append [path]',
+  usage: 'append [paths...]',
   summary: 'add a tree to the archive that -o names',
   makesArchive: true,
   addFlags(command) {
@@ -149,16 +141,16 @@ export const append: Verb = {
     addTreeFlags(command, "the archive's")
   },
   files,
-  async work(run, flags: Flags, [argument]) {
-    const { directory, path } = locate(flags, argument)
-    const file = outputPathOf(flags, argument)
+  async work(run, flags: Flags, words) {
+    const inputs = inputsOf(flags, words)
+    const file = outputPathOf(flags, words)
     if (file === undefined) throw new UsageError('Name the archive with -o')
     const selection = await selectionOf(run, flags)
-    const options = treeOptions(run, flags, path, selection)
+    const options = treeOptions(run, flags, inputs, selection)
     const unused = (['a', 'b'] as const).filter(flag => flags[flag] !== undefined)
     if (statSync(file, { throwIfNoEntry: false })?.size) {
       for (const flag of unused) run.warn(`-${flag} is ignored: an existing archive keeps its compression`)
     }
-    run.summarise(await selection.finishAfter(appendArchive(directory, file, options)))
+    run.summarise(await selection.finishAfter(appendArchive(inputs.directory, file, options)))
   },
 }

@@ -25,11 +25,7 @@ const IS_SEALED = 0x20
 
 const IS_UNENCRYPTED = 1
 
-async function readTree({ blocks, checkpoint }: Container, superblock: DataView, name: string): Promise<Node> {
-  // Checked first, since an encrypted tree would look damaged.
-  if (!(superblock.getUint32(SUPERBLOCK.flags, true) & IS_UNENCRYPTED)) {
-    throw unsupported(`The APFS volume ${JSON.stringify(name)} is encrypted, which is not supported`)
-  }
+async function readTree({ blocks, checkpoint }: Container, superblock: DataView): Promise<Node> {
   const features = superblock.getUint32(SUPERBLOCK.incompatibleFeatures, true)
   const files = new FileTree(blocks, (features & (IGNORES_CASE | IGNORES_NORMALISATION)) !== 0)
 
@@ -52,5 +48,7 @@ export async function openVolume(container: Container, location: Location): Prom
     throw damaged(`block ${location.block} is not a volume's superblock`)
   }
   const [name = ''] = bytes.toString('utf8', SUPERBLOCK.name, SUPERBLOCK.name + NAME_SIZE).split('\0')
-  return { name, readTree: () => readTree(container, view, name) }
+  if (view.getUint32(SUPERBLOCK.flags, true) & IS_UNENCRYPTED) return { name, readTree: () => readTree(container, view) }
+  const problem = unsupported(`The APFS volume ${JSON.stringify(name)} is encrypted, which is not supported`)
+  return { name, problem, readTree: () => Promise.reject(problem) }
 }

@@ -1,5 +1,4 @@
 // HFS+ and its case-sensitive form HFSX.
-import { ArchiveError } from '../../errors.js'
 import type { StageContext } from '../../streams/context.js'
 import type { RangeReader } from '../../streams/random-access.js'
 import type { FileSystem, Node, Volume } from '../model.js'
@@ -25,13 +24,5 @@ async function openVolume(disk: RangeReader, context: StageContext): Promise<Vol
 export const hfs: FileSystem = {
   name: 'HFS+',
   recognises: hasHeader,
-  async volumesOn(disk, context) {
-    try {
-      return [await openVolume(disk, context)]
-    } catch (error) {
-      if (context.isStopped || !(error instanceof ArchiveError)) throw error
-      // The other partitions of the disk may still be of use.
-      return [{ name: '', readTree: () => Promise.reject(error) }]
-    }
-  },
+  volumesOn: async (disk, context) => [await openVolume(disk, context)],
 }

@@ -1,0 +1,72 @@
+// What to say to a command line that is nearly right.
+import { statSync } from 'node:fs'
+import type { Command } from 'commander'
+import { distance } from 'fastest-levenshtein'
+import { UsageError } from './usage.js'
+
+/** What tar and zip call our flags. */
+const otherNames = new Map(
+  Object.entries({
+    C: 'd',
+    directory: 'd',
+    output: 'o',
+    input: 'i',
+    file: 'i',
+    f: 'i',
+    exclude: 'exclude-glob',
+    include: 'include-glob',
+    wildcards: 'include-glob',
+    'files-from': 'include-path-list',
+    'strip-components': 'strip',
+    passphrase: 'password',
+    verbose: 'v',
+    threads: 't',
+    algorithm: 'a',
+  }),
+)
+
+function flagMeantBy(typed: string, command: Command): string | undefined {
+  const names = command.options.filter(({ hidden }) => !hidden).map(({ long, short }) => (long ?? short ?? '').replace(/^--?/, ''))
+  const isWriting = names.includes('subdir')
+  const other = isWriting && /^f(ile)?$/.test(typed) ? 'o' : otherNames.get(typed)
+  if (other && names.includes(other)) return other
+  const distanceTo = (name: string) => distance(name.toLowerCase(), typed.toLowerCase())
+  const [nearest] = names.toSorted((one, other) => distanceTo(one) - distanceTo(other))
+  // Any two short names are near each other.
+  if (nearest && distanceTo(nearest) <= Math.min(Math.max(typed.length, nearest.length) >> 1, 2)) return nearest
+  return typed.length > 2 ? names.find(name => name.startsWith(typed)) : undefined
+}
+
+/** Shows only the flag's name, since the rest of the word may be a secret. */
+export function unknownFlag(word: string, command: Command): UsageError {
+  const flag = word.replace(/[^\w-].*/s, '').replace(/(?<=-value).+/, '...')
+  const usage = command.parent ? `aar ${command.name()}` : 'aar'
+  const meant = flagMeantBy(flag.replace(/^--?|\.+$/g, ''), command)
+  return new UsageError(`Unknown flag ${flag} for ${usage}${meant ? ` (did you mean -${meant}?)` : `: see ${usage} -h`}`)
+}
+
+const tarModes: Record<string, string> = {
+  c: 'aar archive -o ARCHIVE PATH...',
+  r: 'aar append -o ARCHIVE PATH...',
+  t: 'aar list ARCHIVE',
+  x: 'aar extract ARCHIVE',
+}
+
+function kindOf(path: string): 'file' | 'directory' | undefined {
+  try {
+    return statSync(path).isDirectory() ? 'directory' : 'file'
+  } catch {
+    return undefined
+  }
+}
+
+/** Fails with advice if a word in the place of the verb is a path, or the letters that tar takes there. */
+export function refuseMissingVerb(word: string): void {
+  const [, mode = ''] = /^-?[vz]*([crtx])[vzjJf]*$/.exec(word) ?? []
+  if (mode && word !== '-t') throw new UsageError(`aar takes a verb where tar takes letters: use ${tarModes[mode]}`)
+  const kind = word.startsWith('-') ? undefined : (kindOf(word) ?? (/.\.\w+$/.test(word) ? 'file' : undefined))
+  const path = /^[\w./-]+$/.test(word) ? word : `'${word}'`
+  if (kind === 'directory') throw new UsageError(`A verb is missing: to archive it, use aar archive ${path} -o ARCHIVE`)
+  if (kind === 'file')
+    throw new UsageError(`A verb is missing: try aar list ${path}, aar extract ${path} or aar info ${path}`)
+}

@@ -1,3 +1,0 @@
-import { isLent } from './lend-require.js'
-
-if (isLent) Reflect.deleteProperty(globalThis, 'require')
