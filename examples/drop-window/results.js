@@ -4,7 +4,7 @@ import { open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 
-/** Files that wait to be downloaded. They lie under random names: an upload's own name never reaches the disk. */
+/** Converted files and saved archives. They have random names: an upload's own name never reaches the disk. */
 export class Results {
   #directory = mkdtempSync(join(tmpdir(), 'aar-drop-'))
   #kept = new Map()

@@ -2,8 +2,10 @@
 import { execSync } from 'node:child_process'
 import t from 'tap'
 import { compressSync, createBlockCompressStream, createEncodeStream, decompressSync } from 'aar-stream'
+import { archive, file } from '../support/archive.js'
 import { collect, noise, prose } from '../support/data.js'
 import { eventually, startDropWindow } from '../support/drop-window.js'
+import { encrypt, key, password } from '../support/encryption.js'
 import { needsTool } from '../support/fixtures.js'
 import { through } from '../support/streams.js'
 
@@ -33,8 +35,8 @@ t.test('the drop window in Chromium', needsTool('chromium'), async t => {
   }
   const rowOf = (name, state = 'done') => page.locator(`li[data-state=${state}]`, { hasText: name })
   const statusOf = row => row.getByRole('status').textContent()
-  async function download(row) {
-    const [saved] = await Promise.all([page.waitForEvent('download'), row.getByText('Download').click()])
+  async function download(row, label = 'Download') {
+    const [saved] = await Promise.all([page.waitForEvent('download'), row.getByText(label).click()])
     return { name: saved.suggestedFilename(), bytes: await collect(await saved.createReadStream()) }
   }
 
@@ -75,6 +77,11 @@ t.test('the drop window in Chromium', needsTool('chromium'), async t => {
     t.same(cells.slice(0, 4), ['docs', 'directory', `docs/${markup}`, '50 kB'])
     t.equal(cells.at(-2), '… and 3 more')
     t.equal(await page.locator('li img').count(), 0)
+    t.ok((await download(rowOf('site.aar'), markup)).bytes.equals(text))
+    await rowOf('site.aar').getByRole('searchbox').fill('DOCS/1000')
+    t.same(await download(rowOf('site.aar'), 'docs/1000'), { name: '1000', bytes: Buffer.alloc(0) })
+    await rowOf('site.aar').getByRole('button', { name: 'Remove' }).click()
+    t.ok(await eventually(() => resultSizes().length === 3))
   })
 
   await t.test('a result is deleted with its row, and the rest with the page', async t => {
@@ -84,6 +91,24 @@ t.test('the drop window in Chromium', needsTool('chromium'), async t => {
     t.ok(await eventually(() => resultSizes().length === 2))
     await page.reload()
     t.ok(await eventually(() => resultSizes().length === 0))
+  })
+
+  await t.test('a password is asked for until it is right, and a key is taken as a file', async t => {
+    const urls = []
+    page.on('request', request => urls.push(request.url()))
+    const plain = archive(file('a.txt', text), file('b\u202etxt.exe'))
+    await pick({ 'secret.aea': await encrypt(plain, { password }), 'keyed.aea': await encrypt(plain, { key }) })
+    for (const [state, typed] of Object.entries({ locked: 'horse', refused: password })) {
+      await rowOf('secret.aea', state).getByLabel('Password').fill(typed)
+      await page.keyboard.press('Enter')
+    }
+    t.same(await download(rowOf('secret.aea'), 'a.txt'), { name: 'a.txt', bytes: text })
+    t.equal(await rowOf('secret.aea').getByRole('link').last().textContent(), 'b\\u{202e}txt.exe')
+    t.notMatch(urls.join(), /horse/)
+    const keyed = rowOf('keyed.aea', 'locked')
+    await keyed.getByLabel('Key file').setInputFiles({ name: 'key', buffer: key, mimeType: 'text/plain' })
+    await keyed.getByRole('button', { name: 'Open' }).click()
+    t.match(await statusOf(rowOf('keyed.aea')), /2 entries$/)
   })
 
   t.same(errors, [])

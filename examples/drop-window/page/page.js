@@ -1,4 +1,4 @@
-// Names come from strangers' files, so they only ever reach the page as textContent.
+// Names are untrusted, so they only ever reach the page as textContent.
 
 const files = document.querySelector('#files')
 const picker = document.querySelector('#picker')
@@ -42,22 +42,66 @@ function describe(file, { kind, algorithm, size, count }) {
   return `${sizes} · ${saving} with ${algorithmNames[algorithm]}`
 }
 
-function showEntries(container, { entries, count }) {
+async function ask(url, options) {
+  const response = await fetch(url, options)
+  const body = await response.json()
+  if (!response.ok) throw new Error(body.error)
+  return body
+}
+
+/** Control and direction characters could make one name look like another. */
+const visible = text =>
+  text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, character => `\\u{${character.codePointAt(0).toString(16)}}`)
+
+function showEntries(container, id, { entries, count }) {
   const rows = container.querySelector('tbody')
   function addRow(...cells) {
     const row = rows.insertRow()
-    for (const text of cells) row.insertCell().textContent = text
+    for (const content of cells) row.insertCell().append(content)
   }
-  for (const { path, type, size } of entries) addRow(path, type === 'file' ? formatSize(size) : type)
+  rows.replaceChildren()
+  for (const { index, path, type, size, linkTarget, isDownloadable } of entries) {
+    const textContent = visible(linkTarget ? `${path} → ${linkTarget}` : path || '(no name)')
+    const link = { textContent, href: `results/${id}/entries/${index}`, download: '' }
+    if (isDownloadable) addRow(Object.assign(document.createElement('a'), link), formatSize(size))
+    else addRow(textContent, type === 'file' ? 'no data' : type)
+  }
   if (count > entries.length) addRow(`… and ${(count - entries.length).toLocaleString('en')} more`, '')
   container.hidden = count === 0
 }
 
-function offerDownload(link, { id, name }, signal) {
-  link.href = `results/${id}`
-  link.title = name
-  link.hidden = false
-  signal.addEventListener('abort', () => fetch(link.href, { method: 'DELETE', keepalive: true }).catch(() => {}))
+function offerSearch(input, container, id, onError) {
+  input.hidden = false
+  input.addEventListener('input', async () => {
+    const find = input.value
+    const found = await ask(`results/${id}/entries?${new URLSearchParams({ find })}`).catch(onError)
+    if (found && find === input.value) showEntries(container, id, found)
+  })
+}
+
+/** Asks until the keys are right, and returns the listing. */
+async function unlock(form, result, setState, signal) {
+  const { id } = result
+  while (result.kind === 'locked') {
+    const { needs, error } = result
+    const prompt = needs.includes('password') ? 'Enter the password' : 'Choose the key files'
+    setState(error ? 'refused' : 'locked', error ?? `${prompt} to open this file`)
+    for (const input of form.querySelectorAll('input')) {
+      input.disabled = input.parentElement.hidden = !needs.includes(input.name)
+    }
+    form.hidden = false
+    // Another file's password may be half typed.
+    if (!document.activeElement.closest('form:not([hidden])')) form.querySelector('input:enabled').focus()
+    await new Promise(resolve => (form.onsubmit = event => resolve(event.preventDefault())))
+    const body = new FormData(form)
+    form.reset()
+    form.hidden = true
+    setState('working', 'Opening…')
+    result = await ask(`results/${id}/keys`, { method: 'POST', body, signal }).catch(error => {
+      return { kind: 'locked', needs, error: error.message }
+    })
+  }
+  return result
 }
 
 async function add(file) {
@@ -76,20 +120,29 @@ async function add(file) {
     part('progress').value = sent / (file.size || 1)
     part('.status').textContent = `${formatSize(sent)} of ${formatSize(file.size)}`
   }
-  part('.name').textContent = file.name
+  function setState(state, text) {
+    row.dataset.state = state
+    part('.status').textContent = visible(text)
+  }
+  const onError = error => setState('failed', error.message)
+  part('.name').textContent = visible(file.name)
   row.dataset.state = 'working'
   onProgress(0)
   files.append(row)
 
   try {
-    const result = await upload(file, { algorithm, signal, onProgress })
-    if (result.kind === 'listed') showEntries(part('.entries'), result)
-    else offerDownload(part('.download'), result, signal)
-    part('.status').textContent = describe(file, result)
-    row.dataset.state = 'done'
+    const uploaded = await upload(file, { algorithm, signal, onProgress })
+    const url = `results/${uploaded.id}`
+    signal.addEventListener('abort', () => fetch(url, { method: 'DELETE', keepalive: true }).catch(() => {}))
+    const result = await unlock(part('.keys'), uploaded, setState, signal)
+    if (result.kind === 'listed') {
+      showEntries(part('.entries'), result.id, result)
+      if (result.count > 10) offerSearch(part('.find'), part('.entries'), result.id, onError)
+    } else Object.assign(part('.download'), { href: url, title: result.name, hidden: false })
+    if (result.damage) setState('failed', `${result.damage}. The entries before that point are listed.`)
+    else setState('done', describe(file, result))
   } catch (error) {
-    part('.status').textContent = error.message
-    row.dataset.state = 'failed'
+    onError(error)
   }
   part('progress').value = 1
 }
