@@ -84,7 +84,13 @@ const [names] = await Promise.all([
     define: { 'import.meta.url': 'undefined' },
     plugins: [builtinsWithoutRequire],
   }),
-  bundle('dist/index.js', 'dist/node/index.cjs', { ...commonJs(), external, minifyWhitespace: true, minifySyntax: true, plugins: [fsOnce] }),
+  bundle('dist/index.js', 'dist/node/index.cjs', {
+    ...commonJs(),
+    external,
+    minifyWhitespace: true,
+    minifySyntax: true,
+    plugins: [fsOnce],
+  }),
   bundle('dist/worker.js', 'dist/aar-stream-worker.cjs', { ...commonJs(), minify: true, plugins: [nodeStreams] }),
   bundle('dist/cli/aar.js', 'dist/cli/aar.cjs', {
     ...commonJs('#!/usr/bin/env node\n'),
@@ -105,5 +111,10 @@ const require = createRequire(import.meta.url)
 export const { ${names.join(', ')} } = require('./index.cjs')
 `,
 )
+for (const name of fs.readdirSync(join(root, 'lib'), { recursive: true, encoding: 'utf8' })) {
+  if (!name.endsWith('.ts') || /^(cli|kernels)\b/.test(name)) continue
+  const declarations = name.replace(/ts$/, 'd.ts')
+  fs.cpSync(join(root, 'dist', declarations), join(root, 'dist/types', declarations))
+}
 write('dist/types/package.json', '{ "type": "commonjs" }\n')
 write('dist/node/index.d.ts', "export * from '../types/index.js'\n")

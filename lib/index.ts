@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { ArchiveError, type ErrorCode, type ErrorDetails, type Refused } from './errors.js'
 export { defaultLimits, type Limits } from './limits.js'
 

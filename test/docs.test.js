@@ -24,7 +24,7 @@ function blocksOf({ path, text }, language) {
 
 /** What a block may use without importing or declaring it. */
 function givenNames() {
-  const types = read('dist/types/index.d.ts').matchAll(/\btype (\w+)|export type \{([^}]+)\}/g)
+  const types = read('dist/index.d.ts').matchAll(/\btype (\w+)|export type \{([^}]+)\}/g)
   const classes = Object.keys(library).filter(name => /^[A-Z]/.test(name))
   const typeNames = [...classes, ...[...types].flatMap(([, one, list]) => one ?? list.match(/\w+/g))]
   return `

@@ -15,7 +15,11 @@ export const levelFlag = (): Option =>
 export function addCompressionFlags(command: Command, defaultSize: string): void {
   command
     .optionsGroup('Compression:')
-    .option('-a <algorithm>', 'lzfse (the default), lzma, zlib, lz4, lzbitmap, lzvn or none (raw)', values.algorithmAmong(values.blockAlgorithms))
+    .option(
+      '-a <algorithm>',
+      'lzfse (the default), lzma, zlib, lz4, lzbitmap, lzvn or none (raw)',
+      values.algorithmAmong(values.blockAlgorithms),
+    )
     .option('-b <size>', `the block size, such as 64k; default ${defaultSize}`, values.size)
     .addOption(levelFlag())
 }

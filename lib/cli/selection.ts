@@ -20,7 +20,8 @@ import { STDOUT } from './standard-streams.js'
 import { UsageError } from './usage.js'
 import { repeated } from './values.js'
 
-type Rule = `${'include' | 'exclude'}${'Path' | 'PathList' | 'Glob' | 'Regex' | 'Type' | 'Field'}` | 'excludeName' | 'rename'
+type Rule =
+  `${'include' | 'exclude'}${'Path' | 'PathList' | 'Glob' | 'Regex' | 'Type' | 'Field'}` | 'excludeName' | 'rename'
 
 export type SelectionFlags = Partial<Record<Rule, string[]>>
 
@@ -124,7 +125,8 @@ function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
   for (const value of unmatched) {
     let hint = ''
     if (!/-(regex|glob)$/.test(flag) && hasWildcard(value)) {
-      const instead = flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-glob or -${flag.split('-')[1]}-regex for a pattern`
+      const instead =
+        flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-glob or -${flag.split('-')[1]}-regex for a pattern`
       hint = `: wildcards are taken literally${instead}`
     } else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
     else if (flag.startsWith('-exclude-path') && isOnDisk(run, value)) hint = ': give the path as the archive has it'
@@ -172,7 +174,11 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
     const prefixes = prefixesOf(path)
     if (path === '') return !exclude.paths.includes('')
     if (isExcluded(prefixes)) return false
-    const mayLead = !includesPaths || flags.includeRegex !== undefined || leadsToIncluded.has(path) || include.byGlob.mayMatchBelow(path)
+    const mayLead =
+      !includesPaths ||
+      flags.includeRegex !== undefined ||
+      leadsToIncluded.has(path) ||
+      include.byGlob.mayMatchBelow(path)
     return mayLead || matchesAny(include.byPath, prefixes)
   }
 

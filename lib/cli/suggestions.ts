@@ -26,7 +26,9 @@ const otherNames = new Map(
 )
 
 function flagMeantBy(typed: string, command: Command): string | undefined {
-  const names = command.options.filter(({ hidden }) => !hidden).map(({ long, short }) => (long ?? short ?? '').replace(/^--?/, ''))
+  const names = command.options
+    .filter(({ hidden }) => !hidden)
+    .map(({ long, short }) => (long ?? short ?? '').replace(/^--?/, ''))
   const isWriting = names.includes('subdir')
   const other = isWriting && /^f(ile)?$/.test(typed) ? 'o' : otherNames.get(typed)
   if (other && names.includes(other)) return other
@@ -42,7 +44,9 @@ export function unknownFlag(word: string, command: Command): UsageError {
   const flag = word.replace(/[^\w-].*/s, '').replace(/(?<=-value).+/, '...')
   const usage = command.parent ? `aar ${command.name()}` : 'aar'
   const meant = flagMeantBy(flag.replace(/^--?|\.+$/g, ''), command)
-  return new UsageError(`Unknown flag ${flag} for ${usage}${meant ? ` (did you mean -${meant}?)` : `: see ${usage} -h`}`)
+  return new UsageError(
+    `Unknown flag ${flag} for ${usage}${meant ? ` (did you mean -${meant}?)` : `: see ${usage} -h`}`,
+  )
 }
 
 const tarModes: Record<string, string> = {

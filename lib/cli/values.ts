@@ -1,6 +1,7 @@
 // Parsers of the values of flags.
 import { InvalidArgumentError } from 'commander'
 import { defaultLimits, type Algorithm, type Limits, type Padding } from '../index.js'
+import { UsageError } from './usage.js'
 
 const units: Record<string, number> = { b: 1, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 }
 
@@ -27,11 +28,16 @@ export const blockAlgorithms: Algorithm[] = [...inAnyContainer, 'none']
 export const bareAlgorithms: Algorithm[] = [...inAnyContainer, 'lz4-raw', 'brotli']
 
 /** Apple's other names for them are taken too. */
-export const algorithmAmong = (choices: Algorithm[]) => (text: string): Algorithm => {
-  const name = aliases.get(text.toLowerCase()) ?? (text.toLowerCase() as Algorithm)
-  if (choices.includes(name)) return name
-  throw new InvalidArgumentError(`It is not supported here: choose among ${choices.join(', ')}.`)
-}
+export const algorithmAmong =
+  (choices: Algorithm[], flag = '-a') =>
+  (text: string): Algorithm => {
+    const name = aliases.get(text.toLowerCase()) ?? (text.toLowerCase() as Algorithm)
+    if (choices.includes(name)) return name
+    // A flag that lacks its value takes the next word, which may hold a secret.
+    throw new UsageError(
+      `${flag} must be one of ${choices.join(', ')}: ${text.replace(/=.*/s, '=...')} is not supported here`,
+    )
+  }
 
 export const padding = (text: string): Padding => (text === 'none' || text === 'adaptive' ? text : size(text) || 'none')
 

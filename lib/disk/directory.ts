@@ -68,10 +68,7 @@ function outermost(paths: ByteString[]): ByteString[] {
  * @example
  * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
  */
-export function createDirectoryStream(
-  directory: Path,
-  options: DirectoryOptions = {},
-): Readable & CountsFailures {
+export function createDirectoryStream(directory: Path, options: DirectoryOptions = {}): Readable & CountsFailures {
   options = checkOptions('createDirectoryStream', options)
   const { deduplicate = false, scanFirst = false, oneFileSystem = false, ignoreFiles = [] } = options
   const tree = new Tree(directory)

@@ -73,7 +73,13 @@ export function createExtractStream(directory: Path, options: ExtractOptions = {
     const pathRules = { platform: process.platform, strip, limits: context.limits }
     const settings = { allowExternalLinks, preserveOwner, preserveSetuid, xattrs, writeThreads, pathRules }
     outcomes = new Outcomes(messenger, context, results)
-    return new Extraction(new RecordReader(select(records, context)), { ...settings, destination, messenger, outcomes, context }).run()
+    return new Extraction(new RecordReader(select(records, context)), {
+      ...settings,
+      destination,
+      messenger,
+      outcomes,
+      context,
+    }).run()
   })
   return withFailures(salvaging(stream), () => outcomes?.failures ?? 0)
 }

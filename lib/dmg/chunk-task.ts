@@ -38,7 +38,8 @@ export const decodeChunk: Task<ChunkToDecode, Sectors> = {
       return { bytes, checksum: crc32(bytes) }
     } catch (error) {
       // A codec's own message does not say where its data is.
-      if (isDamage(error) && !error.message.startsWith(CHUNK)) error.message += ` (in the disk image's chunk at ${payload.offset})`
+      if (isDamage(error) && !error.message.startsWith(CHUNK))
+        error.message += ` (in the disk image's chunk at ${payload.offset})`
       throw error
     }
   },

@@ -34,6 +34,8 @@ export function createDecodeStream(options: DecodeOptions = {}): Duplex {
   const filter = checkFilter(options.filter)
   const select = selector(options)
   return salvaging(
-    fromBytes('objects', options, (input, context) => announced(select(recordsOf(input, context), context), context, filter)),
+    fromBytes('objects', options, (input, context) =>
+      announced(select(recordsOf(input, context), context), context, filter),
+    ),
   )
 }

@@ -156,8 +156,11 @@ export function createVolumeStream(source: Input, options: VolumeOptions = {}): 
     inJob(own, function* (job, context) {
       const content = yield* wait(openInput(job, source, context))
       const reading = { ...options, keysAreOptional: true, expectsImage: true }
-      const all = yield* wait(recordsIn(job, content, reading, { searchPruneDirectory: filter.searchPruneDirectory?.bind(filter) }))
-      if (all.format !== disk) throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image, but this is an archive')
+      const all = yield* wait(
+        recordsIn(job, content, reading, { searchPruneDirectory: filter.searchPruneDirectory?.bind(filter) }),
+      )
+      if (all.format !== disk)
+        throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image, but this is an archive')
       const records = announced(select(all.records, context), context, filter)
       for (let step; !(step = records.next()).done;) {
         if (!(step.value instanceof Wait) && step.value.kind === 'header') own.countEntry()

@@ -20,7 +20,11 @@ export interface DecryptFileOptions extends DecryptOptions, FileOptions {
 }
 
 /** Writes any bytes as an Apple Encrypted Archive, as `aea encrypt` does. */
-export function encryptFile(input: Input, output: Output, options: EncryptFileOptions & EndOptions = {}): Promise<Summary> {
+export function encryptFile(
+  input: Input,
+  output: Output,
+  options: EncryptFileOptions & EndOptions = {},
+): Promise<Summary> {
   return runJob('encryptFile', options, { inputs: [input], outputs: [output] }, async (job, options) => {
     refuseSameFile({ output }, { input })
     const streams = encrypting(job, output, { ...options, ...job.reporting('bytesOut') })

@@ -17,7 +17,15 @@ import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import { run, wait } from '../streams/steps.js'
 import { VolumeDecoding } from '../volumes/decode.js'
 import { cached } from '../volumes/disk.js'
-import { chooseVolumes, DISK_HEAD_SIZE, findVolumes, isPartOfDisk, OTHER_HEAD_SIZE, otherFileSystemIn, startsAsDisk } from '../volumes/find.js'
+import {
+  chooseVolumes,
+  DISK_HEAD_SIZE,
+  findVolumes,
+  isPartOfDisk,
+  OTHER_HEAD_SIZE,
+  otherFileSystemIn,
+  startsAsDisk,
+} from '../volumes/find.js'
 import { once } from './input.js'
 import type { Format, Opening } from './layers.js'
 
@@ -145,11 +153,18 @@ export const disk: Format = {
     if (signatureOf(head) || options.algorithm !== undefined) return false
     const first = await start(DISK_HEAD_SIZE)
     // An optical disc starts with 32 KiB of zeros.
-    return startsAsDisk(first) || (!first.some(Boolean) && otherFileSystemIn(await start(OTHER_HEAD_SIZE)) !== undefined)
+    return (
+      startsAsDisk(first) || (!first.some(Boolean) && otherFileSystemIn(await start(OTHER_HEAD_SIZE)) !== undefined)
+    )
   },
   async describe(layer) {
     const { map, volumes, others } = await findVolumes(await layer.seekable(), layer.context)
-    const described = volumes.map(({ name, fileSystem, problem }, index) => ({ index, name, fileSystem, ...(problem && { problem: problem.message }) }))
+    const described = volumes.map(({ name, fileSystem, problem }, index) => ({
+      index,
+      name,
+      fileSystem,
+      ...(problem && { problem: problem.message }),
+    }))
     return volumes.length + others.length > 0
       ? { kind: 'disk', map, volumes: described, otherFileSystems: others }
       : undefined

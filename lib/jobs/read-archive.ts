@@ -104,7 +104,9 @@ export function extractArchive(input: Input, directory: Path, options: ExtractAr
   return runJob('extractArchive', options, { inputs: [input, options?.manifest] }, async (job, options) => {
     const reporting = job.reporting('bytesOut', 'entries')
     const protectedFiles = [...(options.protectedFiles ?? []), input, options.manifest] as Path[]
-    const extractor = job.own(createExtractStream(directory, { ...options, ...selectAll, ...reporting, protectedFiles }))
+    const extractor = job.own(
+      createExtractStream(directory, { ...options, ...selectAll, ...reporting, protectedFiles }),
+    )
     // The messages that a decoder and an extractor share are the extractor's.
     const decoding = readingFilter(options.filter)
     await job.run([

@@ -114,7 +114,11 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
   if (format?.records || (outer && head.length === 0))
     return Object.assign(last as Found, { format: format ?? archive })
   if (isCutMagic(head)) throw truncatedMagic(head)
-  throw unknownFormat(head, options.expectsImage ? 'a disk image' : 'an Apple Archive', outer?.isEncrypted ? ': decrypt it to get at what it holds' : '')
+  throw unknownFormat(
+    head,
+    options.expectsImage ? 'a disk image' : 'an Apple Archive',
+    outer?.isEncrypted ? ': decrypt it to get at what it holds' : '',
+  )
 }
 
 /** Opens all layers, so that a wrong key or format fails before anything is written. `filter` is the decoder's. */

@@ -51,7 +51,12 @@ export function refuseAbsentData(header: Header): void {
 }
 
 /** `onBody` is called if the body is asked for. */
-export function entryOver(header: Header, blobs: Blobs, bounds: EntryBounds = {}, onBody?: (body: Readable) => void): Entry {
+export function entryOver(
+  header: Header,
+  blobs: Blobs,
+  bounds: EntryBounds = {},
+  onBody?: (body: Readable) => void,
+): Entry {
   const wholes = new Map<string, Promise<Buffer>>()
   let body: Readable | undefined
 

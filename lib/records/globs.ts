@@ -27,7 +27,8 @@ const settings = { dot: true, windows: false, posix: true, nonegate: true, fastp
 export function compileGlob(glob: string, use: 'include' | 'exclude'): Glob {
   if (typeof glob !== 'string') throw invalidArgument(`A glob in ${use} must be a string, not ${describeType(glob)}`)
   if (glob === '') throw invalidArgument(`A glob in ${use} must not be empty`)
-  if (/^!(?!\()/.test(glob)) throw invalidArgument(`The glob ${glob} is negated: use include and exclude together instead`)
+  if (/^!(?!\()/.test(glob))
+    throw invalidArgument(`The glob ${glob} is negated: use include and exclude together instead`)
   const picomatch = loadPicomatch()
   const path = canonicalPath(glob)
   if (path === '') return { matches: () => true, mayMatchBelow: () => true }

@@ -24,7 +24,8 @@ function subtreesOf(patterns: Patterns, use: 'include' | 'exclude') {
   function matches(path: string, type: EntryType): boolean {
     if (typeof patterns !== 'function') return globs?.some(glob => glob.matches(canonicalPath(path))) ?? false
     const answer: unknown = patterns(path, type)
-    if (isPromiseLike(answer)) throw invalidArgument(`${use} returned a promise: only a filter's callbacks may be async`)
+    if (isPromiseLike(answer))
+      throw invalidArgument(`${use} returned a promise: only a filter's callbacks may be async`)
     return Boolean(answer)
   }
 

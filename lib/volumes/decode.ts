@@ -133,7 +133,9 @@ export class VolumeDecoding {
   #checkHoles(size: number, path: string): void {
     const { limits } = this.#context
     if (size <= MAX_HOLE_SIZE || limits.outputBytes !== Infinity) return
-    checkLimit({ ...limits, outputBytes: MAX_HOLE_SIZE }, 'outputBytes', size, `The size of the holes in ${path}`, { path })
+    checkLimit({ ...limits, outputBytes: MAX_HOLE_SIZE }, 'outputBytes', size, `The size of the holes in ${path}`, {
+      path,
+    })
   }
 
   *#checkEmpty(header: Header, note: Note, pieces: AsyncIterable<Buffer>): Records {

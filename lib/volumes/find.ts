@@ -44,7 +44,9 @@ export const otherFileSystemIn = (head: Buffer): string | undefined =>
 
 /** Whether these first bytes are those of a disk. Short magics of other file systems would match too much. */
 export const startsAsDisk = (head: Buffer): boolean =>
-  hasMap(head) || fileSystems.some(system => system.recognises(head)) || otherFileSystemIn(head.subarray(0, 88)) !== undefined
+  hasMap(head) ||
+  fileSystems.some(system => system.recognises(head)) ||
+  otherFileSystemIn(head.subarray(0, 88)) !== undefined
 
 /** hdiutil stores chunks in any order, and often starts with a GPT header or with entries that have Apple's types. */
 export const isPartOfDisk = (head: Buffer): boolean =>
@@ -76,7 +78,8 @@ export async function findVolumes(whole: RangeReader, context: StageContext): Pr
     if (!system) continue
     // On a hybrid disc, a partition of another kind contains ours.
     end = offset + length
-    for (const volume of await volumesOn(disk, system, context)) found.volumes.push({ ...volume, fileSystem: system.name, disk })
+    for (const volume of await volumesOn(disk, system, context))
+      found.volumes.push({ ...volume, fileSystem: system.name, disk })
   }
   return found
 }

@@ -139,7 +139,7 @@ t.test('mistakes exit with 2, failures with 1, and either is one line', async t 
     'archive -a brotli': [2, /-a must be one of/],
     'archive -b 1g': [2, /-b must be/],
     'archive -o': [2, /-o needs a value/],
-    'list -i a b': [2, /cannot be used together/],
+    'convert -i a b': [2, /cannot be used together/],
     'list -exclude-regex (': [2, /regular expression/],
     'list zip': [1, /zip, probably an Android/],
     'list missing': [1, /ENOENT.*missing/],

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { createArchive, listArchive } from 'aar-stream'
+import { createArchive, listArchive } from '#lib/index.js'
 import { regexOf } from '#lib/cli/regex.js'
 import { archive, file } from '../support/archive.js'
 import { eachRow, shell } from '../support/command.js'

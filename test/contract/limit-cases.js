@@ -2,7 +2,7 @@
 // Run as a program, this reads the greedy inputs and prints their errors and its own peak memory.
 import fs from 'node:fs'
 import { crc32 } from 'node:zlib'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { writeBlockHeader, writeStreamHeader } from '#lib/compression/pbz.js'
 import { openEncryptedImage } from '#lib/dmg/encrypted.js'
 import { StageContext } from '#lib/streams/context.js'

@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { createManifest, Header, listArchive, verifyTree } from 'aar-stream'
+import { createManifest, Header, listArchive, verifyTree } from '#lib/index.js'
 import { renameRules, exactRules } from '#lib/cli/path-rules.js'
 import { Capabilities } from '#lib/disk/capabilities.js'
 import { scratch } from '../support/tree.js'

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { defaultLimits as limits } from 'aar-stream'
+import { defaultLimits as limits } from '#lib/index.js'
 import { safePath } from '#lib/disk/safe-path.js'
 import { leadsOutside } from '#lib/disk/link-target.js'
 

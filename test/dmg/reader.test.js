@@ -1,5 +1,5 @@
 import t from 'tap'
-import { createDmgStream, readDmgInfo } from 'aar-stream'
+import { createDmgStream, readDmgInfo } from '#lib/index.js'
 import { openImageRanges } from '#lib/dmg/reader.js'
 import { isPooled } from '#lib/parallel/buffers.js'
 import { isPoolOpen } from '#lib/parallel/pool.js'

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import t from 'tap'
-import { createEncryptedFileStream, createEncryptStream, readPrologue } from 'aar-stream'
+import { createEncryptedFileStream, createEncryptStream, readPrologue } from '#lib/index.js'
 import { paddedSize } from '#lib/encryption/padding.js'
 import { inRandomChunks, mixed, noise, prose, sha256 } from '../support/data.js'
 import {

@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, createSecretKey, ECDH, generateKeyPa
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { generateKey, generateKeyPair, generatePassword, readKeyFile, readPasswordFile } from 'aar-stream'
+import { generateKey, generateKeyPair, generatePassword, readKeyFile, readPasswordFile } from '#lib/index.js'
 import { parsePrivateKey, parsePublicKey, parseSymmetricKey } from '#lib/encryption/keys.js'
 import { noise } from '../support/data.js'
 import { key, signer } from '../support/encryption.js'

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { ArchiveError } from 'aar-stream'
+import { ArchiveError } from '#lib/index.js'
 import { sha256 } from '../support/data.js'
 
 /** A mutant may honestly expand to any size, and one that does should not use up the time. */

@@ -1,4 +1,4 @@
-import { ArchiveError } from 'aar-stream'
+import { ArchiveError } from '#lib/index.js'
 import { seeded } from '../support/data.js'
 import { mutate } from './mutate.js'
 import { BAD_INPUT } from './outcome.js'

@@ -2,12 +2,15 @@
 // registry, so `npm test` leaves it out: run `npm run check:package`. The install from git takes the last commit.
 import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
+import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { promisify } from 'node:util'
 import { buildSync } from 'esbuild'
 import t from 'tap'
 import { noise, prose } from '../support/data.js'
+import { xar } from '../support/packages.js'
 
 t.setTimeout(20 * 60_000)
 
@@ -20,6 +23,7 @@ const tool = name => join(root, 'node_modules/.bin', name)
 const mainJob = fs.readFileSync(join(import.meta.dirname, 'main-job.js'), 'utf8')
 const site = {
   'index.html': prose(20_000),
+  'small.xar': xar([{ name: 'a', data: 'text' }]),
   // Enough to start the workers, and for the encrypting stream to spool to a file.
   'film.bin': noise(40 << 20),
 }
@@ -47,7 +51,8 @@ function install(...args) {
   return project
 }
 
-const runs = (t, project, program) => t.equal(run(project, process.execPath, program), 'done\n', `${program} runs`)
+const runs = (t, project, program, how = 'with workers') =>
+  t.equal(run(project, process.execPath, program), `done ${how}\n`, `${program} runs ${how}`)
 
 function checkCommand(t, project) {
   const aar = (...args) => run(project, 'npx', '--no', '--', 'aar', ...args)
@@ -70,25 +75,80 @@ function checkTypes(t, project) {
     'false',
   ]
   run(project, tool('tsc'), ...strictest, '--module', 'nodenext', '--lib', 'es2022', '--types', 'node', ...sources)
-  runs(t, project, 'typed.mjs')
-  runs(t, project, 'typed.cjs')
+  runs(t, project, 'typed.mjs', 'with types')
+  runs(t, project, 'typed.cjs', 'with types')
 }
 
-function checkBundles(t, project) {
+/** Installed apart from the project, as they are large and only this check needs them. */
+const tools = fs.mkdtempSync(join(scratch, 'tools-'))
+const installed = name => join(tools, 'node_modules/.bin', name)
+run(tools, 'npm', 'install', '--prefix', '.', '--no-audit', '--no-fund', 'jest@30', 'webpack@5', 'vite@8')
+
+const withEsbuild = format => (project, entry, outfile) =>
+  buildSync({
+    absWorkingDir: project,
+    entryPoints: [entry],
+    outfile,
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    format,
+  }).warnings
+
+const withWebpack = isModule => async (project, entry, outfile) => {
+  const webpack = promisify(createRequire(join(tools, 'any.js'))('webpack'))
+  const output = { path: dirname(outfile), filename: basename(outfile), module: isModule }
+  const settings = { mode: 'production', target: 'node20', experiments: { outputModule: isModule } }
+  const { errors, warnings } = (await webpack({ ...settings, context: project, entry: `./${entry}`, output }))
+    .compilation
+  return [...errors, ...warnings].map(({ message }) => message)
+}
+
+function withVite(project, entry, outfile) {
+  const rollupOptions = { output: { entryFileNames: basename(outfile), chunkFileNames: '[name].mjs' } }
+  const build = { ssr: entry, outDir: dirname(outfile), emptyOutDir: false, rollupOptions }
+  fs.writeFileSync(
+    join(project, 'vite.config.mjs'),
+    `export default ${JSON.stringify({ build, ssr: { noExternal: true } })}`,
+  )
+  const { stdout, stderr } = spawnSync(installed('vite'), ['build', '--logLevel', 'warn'], {
+    cwd: project,
+    encoding: 'utf8',
+  })
+  return `${stdout}${stderr}`.split('\n').filter(Boolean)
+}
+
+const bundlers = {
+  'esbuild.mjs': withEsbuild('esm'),
+  'esbuild.cjs': withEsbuild('cjs'),
+  'webpack.mjs': withWebpack(true),
+  'webpack.cjs': withWebpack(false),
+  'vite.mjs': withVite,
+}
+
+async function checkBundles(t, project) {
   const withNoModules = newProject()
-  for (const [format, name] of Object.entries({ esm: 'bundle.mjs', cjs: 'bundle.cjs' })) {
-    const { warnings } = buildSync({
-      absWorkingDir: project,
-      entryPoints: ['import.mjs'],
-      outfile: join(withNoModules, name),
-      bundle: true,
-      minify: true,
-      platform: 'node',
-      format,
-    })
-    t.strictSame(warnings, [], `${name} builds with no warning`)
-    runs(t, withNoModules, name)
+  for (const [name, bundle] of Object.entries(bundlers)) {
+    const entry = name.endsWith('.cjs') ? 'require.cjs' : 'import.mjs'
+    t.strictSame(await bundle(project, entry, join(withNoModules, name)), [], `${name} builds with no warning`)
+    t.notOk(fs.readFileSync(join(withNoModules, name), 'utf8').includes(basename(project)), `${name} has no path in it`)
+    runs(t, withNoModules, name, 'without workers')
   }
+  const worker = createRequire(join(project, 'any.js')).resolve('aar-stream/worker')
+  fs.copyFileSync(worker, join(withNoModules, basename(worker)))
+  for (const name of Object.keys(bundlers)) runs(t, withNoModules, name)
+}
+
+function checkLoaders(t, project) {
+  const both = `import * as imported from 'aar-stream'
+    const required = process.getBuiltinModule('module').createRequire(import.meta.url)('aar-stream')
+    const names = Object.keys({ ...imported, ...required })
+    console.log(names.length > 9 && names.every(name => imported[name] === required[name]) ? 'one copy' : names)`
+  t.equal(run(project, process.execPath, '--input-type=module', '-e', both), 'one copy\n')
+  t.equal(run(project, process.execPath, '--no-experimental-require-module', 'require.cjs'), 'done with workers\n')
+  const test = mainJob.replace(/^main\(\)$/m, "test('the main job', main, 120_000)")
+  fs.writeFileSync(join(project, 'job.test.js'), `const aar = require('aar-stream')\n${test}`)
+  t.match(run(project, installed('jest')), /done with workers/, 'Jest runs it as CommonJS')
 }
 
 function checkPrograms(t, project) {
@@ -102,9 +162,24 @@ const tarball = join(scratch, `${manifest.name}-${manifest.version}.tgz`)
 
 t.test('the tarball holds only what users need', async t => {
   const files = run(scratch, 'tar', 'tzf', tarball).trim().replaceAll('package/', '').split('\n')
-  const others = files.filter(file => !/^dist\/(?!cli\/).*\.(js|d\.ts)$/.test(file))
-  const programs = ['dist/aar-stream-worker.cjs', 'dist/cli/aar.cjs']
-  t.strictSame(others.sort(), ['LICENSE', 'NOTICE', 'README.md', ...programs, 'package.json'])
+  const others = files.filter(file => !/^(dist\/(types|web)\/|docs\/[^/]+$|examples\/)/.test(file))
+  const programs = [
+    'aar-stream-worker.cjs',
+    'cli/aar.cjs',
+    'for-bundlers/index.js',
+    'node/index.cjs',
+    'node/index.d.ts',
+    'node/index.js',
+  ]
+  const pages = ['LICENSE', 'NOTICE', 'README.md']
+  t.strictSame(others.sort(), [...pages, ...programs.map(file => `dist/${file}`), 'package.json'])
+  const isShipped = link => files.some(file => `${file}/`.startsWith(`${link}/`))
+  const links = fs.readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=\]\()(?!\w+:)[^)#]+/g)
+  t.strictSame(
+    links.filter(link => !isShipped(link)),
+    [],
+    "the README's links work",
+  )
   t.notOk(
     run(scratch, 'sh', '-c', 'tar xzf "$0" && grep -rlF "$1" package || true', tarball, fs.realpathSync(root) + '/'),
   )
@@ -112,8 +187,7 @@ t.test('the tarball holds only what users need', async t => {
 
 t.test('publint and attw find nothing', async t => {
   t.match(run(scratch, tool('publint'), 'run', '--strict', tarball), /All good/)
-  // That rule is for a Node that cannot require an ES module, and all that we support can.
-  t.match(run(scratch, tool('attw'), tarball, '--ignore-rules', 'cjs-resolves-to-esm'), /No problems found/)
+  t.match(run(scratch, tool('attw'), tarball, '--entrypoints', '.'), /No problems found/)
 })
 
 for (const [origin, spec] of Object.entries({ 'the tarball': tarball, git: `git+${pathToFileURL(root)}` })) {
@@ -121,7 +195,9 @@ for (const [origin, spec] of Object.entries({ 'the tarball': tarball, git: `git+
     const project = install(spec)
     checkPrograms(t, project)
     checkTypes(t, project)
-    checkBundles(t, project)
+    if (spec !== tarball) return
+    checkLoaders(t, project)
+    await checkBundles(t, project)
   })
 }
 

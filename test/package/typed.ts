@@ -14,7 +14,7 @@ export async function main(): Promise<void> {
     aar.createExtractStream('typed', { filter }),
   )
   const headers: aar.Header[] = await aar.listArchive('typed.aea', { key })
-  console.log(headers.some(({ path }) => path === 'index.html') ? 'done' : 'index.html is missing')
+  console.log(headers.some(({ path }) => path === 'index.html') ? 'done with types' : 'index.html is missing')
 }
 
 export function mistakes(): void {

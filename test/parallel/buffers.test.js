@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import t from 'tap'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { allocate, free, isPooled, release } from '#lib/parallel/buffers.js'
 import { mixed, noise } from '../support/data.js'
 

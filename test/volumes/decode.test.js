@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import t from 'tap'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { walk } from '#lib/volumes/walk.js'
 import { Messenger } from '#lib/records/filter.js'
 import { StageContext } from '#lib/streams/context.js'
@@ -149,7 +149,13 @@ t.test('the second name of a file that cannot be decoded is not given filler', a
 })
 
 t.test('a volume that cannot be read costs only itself', async t => {
-  const [disk, out] = [maps.MBR([Buffer.concat([buildApfs([{}]).subarray(0, 4096), Buffer.alloc(8192)]).fill(7, 100, 101), volume('Good')]), scratch(t)]
+  const [disk, out] = [
+    maps.MBR([
+      Buffer.concat([buildApfs([{}]).subarray(0, 4096), Buffer.alloc(8192)]).fill(7, 100, 101),
+      volume('Good'),
+    ]),
+    scratch(t),
+  ]
   t.match(await failureOf(aar.extractArchive(disk, out)), { code: 'AAR_CORRUPT', message: /^Volume 0/ })
   t.equal(fs.readFileSync(join(out, 'Good/file'), 'utf8'), 'Good')
   t.same(await pathsIn(disk, { volume: 'Good' }), ['', 'file'])

@@ -1,6 +1,6 @@
 import { gunzipSync } from 'node:zlib'
 import t from 'tap'
-import { createDmgStream } from 'aar-stream'
+import { createDmgStream } from '#lib/index.js'
 import { StageContext } from '#lib/streams/context.js'
 import { openSource } from '#lib/streams/random-access.js'
 import { findVolumes } from '#lib/volumes/find.js'

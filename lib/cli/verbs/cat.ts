@@ -13,7 +13,9 @@ const MAX_HELD = 16 * 2 ** 20
 
 function refuseNonFile({ path, type, linkTarget }: Header): void {
   if (type === 'file' || type === 'hardlink') return
-  throw new Error(`${path || '.'} is ${type === 'symlink' ? `a symbolic link to ${linkTarget}` : `a ${type}`}, not a file`)
+  throw new Error(
+    `${path || '.'} is ${type === 'symlink' ? `a symbolic link to ${linkTarget}` : `a ${type}`}, not a file`,
+  )
 }
 
 async function* contents(run: Run, flags: Flags): AsyncIterable<Uint8Array> {
@@ -27,7 +29,8 @@ async function* contents(run: Run, flags: Flags): AsyncIterable<Uint8Array> {
   async function bytesOf(entry: Entry): Promise<Buffer> {
     const { header } = entry
     const isLink = header.type === 'hardlink'
-    if (isLink && typeof input !== 'string') throw new Error(`${header.path} is a hard link: name ${header.linkTarget} instead`)
+    if (isLink && typeof input !== 'string')
+      throw new Error(`${header.path} is a hard link: name ${header.linkTarget} instead`)
     if (typeof input !== 'string' || (header.has('DAT') && !isLink)) return entry.bytes()
     // The data is stored with another entry.
     const unwrapping = { ...options, filter: undefined, insertFields: undefined, removeFields: undefined }
@@ -49,9 +52,11 @@ async function* contents(run: Run, flags: Flags): AsyncIterable<Uint8Array> {
       const { header } = entry
       const path = canonical(header.path)
       if (header.isAttributesOnly) continue
-      if (!wanted.has(path)) throw new Error(`${[...wanted].find(other => path.startsWith(other)) || '.'} is a directory, not a file`)
+      if (!wanted.has(path))
+        throw new Error(`${[...wanted].find(other => path.startsWith(other)) || '.'} is a directory, not a file`)
       refuseNonFile(header)
-      if (written.has(path)) throw new Error(`A later entry replaces the ${header.path} that was printed: extract it instead`)
+      if (written.has(path))
+        throw new Error(`A later entry replaces the ${header.path} that was printed: extract it instead`)
       if ((heldSize += header.size) <= MAX_HELD || !header.has('DAT')) {
         held.set(path, await bytesOf(entry))
         continue

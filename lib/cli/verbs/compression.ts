@@ -17,7 +17,7 @@ interface Flags extends CommonFlags, CompressionFlags {
 const DEFAULT_BLOCK_SIZE = 2 ** 20
 const BARE_ALGORITHMS = 'lzfse, lzma, zlib, lz4, lz4_raw, lzbitmap, brotli or lzvn'
 const bare = values.algorithmAmong(values.bareAlgorithms)
-const inBlocks = values.algorithmAmong(values.blockAlgorithms)
+const inBlocks = values.algorithmAmong(values.blockAlgorithms, '-A')
 
 /** The extensions that `compressFile` gives. */
 const COMPRESSED_NAME = /[^/]\.(lzfse|lz4|zlib|lzma|lzbitmap|br|lzvn|lz4raw)$/i
@@ -34,11 +34,7 @@ export const compress: Verb = {
     command
       .option('-i <file>', 'the input; default standard input')
       .option('-o <file>', 'the output; default standard output')
-      .option(
-        '-a <algorithm>',
-        `a bare stream: ${BARE_ALGORITHMS}; default by the extension of -o, or lzfse`,
-        bare,
-      )
+      .option('-a <algorithm>', `a bare stream: ${BARE_ALGORITHMS}; default by the extension of -o, or lzfse`, bare)
       .option('-A <algorithm>', 'blocks: lzfse, lzma, zlib, lz4, lzbitmap, lzvn or none', inBlocks)
       .option('-b <size>', 'the block size for -A; default 1m', values.size)
       .addOption(levelFlag())
@@ -59,8 +55,16 @@ export const decompress: Verb = {
     command
       .option('-i <file>', 'the input; default standard input')
       .option('-o <file>', 'the output; default standard output')
-      .option('-a <algorithm>', 'needed only for zlib, lz4_raw, brotli and lzvn, which have no magic', values.algorithmAmong([...values.bareAlgorithms, 'none']))
-      .option('-A <algorithm>', 'not needed: blocks name their algorithm', values.algorithmAmong([...values.bareAlgorithms, 'none']))
+      .option(
+        '-a <algorithm>',
+        'needed only for zlib, lz4_raw, brotli and lzvn, which have no magic',
+        values.algorithmAmong([...values.bareAlgorithms, 'none']),
+      )
+      .option(
+        '-A <algorithm>',
+        'not needed: blocks name their algorithm',
+        values.algorithmAmong([...values.bareAlgorithms, 'none'], '-A'),
+      )
       .option('-b <size>', 'not needed: blocks name their size', values.size)
       .option('--allow-trailing-bytes', 'ignore other bytes after the compressed data')
   },

@@ -61,7 +61,8 @@ export const convert: Verb = {
     const inputFlags = { recipientPriv, recipientPrivValue, signPub, signPubValue, fcsKey, fcsKeyValue }
     const { password, passwordValue, ...otherFlags } = outputFlags
     // Beside another key for the output, a password can only be for the input.
-    const isForInput = !flags.passwordGen && (flags.key ?? flags.keyValue ?? flags.recipientPub ?? flags.recipientPubValue) !== undefined
+    const isForInput =
+      !flags.passwordGen && (flags.key ?? flags.keyValue ?? flags.recipientPub ?? flags.recipientPubValue) !== undefined
     const inputKeys = await decryptOptions(run, isForInput ? { ...inputFlags, password, passwordValue } : inputFlags)
     const { resolveKeys, resolvePassword, ...decryption } = inputKeys
     const encryption = await encryptOptions(run, isForInput ? otherFlags : outputFlags)

@@ -85,7 +85,10 @@ function linesOf(layer: Layer, isWhole: boolean): string[] {
     case 'disk':
       return [
         `Disk with ${layer.map === 'none' ? 'no partition map' : `the partition map ${layer.map}`}`,
-        ...layer.volumes.map(({ index, name, fileSystem, problem }) => `  volume ${index}: ${name || '(no name)'}, ${fileSystem}${problem ? `, unreadable: ${problem}` : ''}`),
+        ...layer.volumes.map(
+          ({ index, name, fileSystem, problem }) =>
+            `  volume ${index}: ${name || '(no name)'}, ${fileSystem}${problem ? `, unreadable: ${problem}` : ''}`,
+        ),
         ...layer.otherFileSystems.map(name => `  not supported: ${name}`),
       ]
     case 'data':

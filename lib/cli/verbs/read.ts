@@ -57,7 +57,11 @@ export function addInputFlags(command: Command, what = 'the archive'): Command {
     .option('--volume <name>', 'only this volume of a disk image, by its name or its index from 0')
 }
 
-export async function readOptions(run: Run, flags: Flags, { convertFilter: filter, rename }: Selection): Promise<ReadOptions> {
+export async function readOptions(
+  run: Run,
+  flags: Flags,
+  { convertFilter: filter, rename }: Selection,
+): Promise<ReadOptions> {
   const { imanifest: manifest, allowTrailingBytes, expand, volume } = flags
   return {
     ...run.options,

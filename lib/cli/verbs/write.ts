@@ -73,7 +73,12 @@ function byStoredPath(selection: Selection, stored: (path: string) => string): S
   }
 }
 
-function treeOptions(run: Run, flags: Flags, { paths, storedPathOf }: Inputs, selection: Selection): CreateArchiveOptions {
+function treeOptions(
+  run: Run,
+  flags: Flags,
+  { paths, storedPathOf }: Inputs,
+  selection: Selection,
+): CreateArchiveOptions {
   const { searchFilter, rename, allowEmpty } = storedPathOf ? byStoredPath(selection, storedPathOf) : selection
   const onlyEntry = flags.i !== undefined ? { searchPruneDirectory: () => 'skip' as const } : {}
   return {

@@ -48,7 +48,8 @@ export async function openVolume(container: Container, location: Location): Prom
     throw damaged(`block ${location.block} is not a volume's superblock`)
   }
   const [name = ''] = bytes.toString('utf8', SUPERBLOCK.name, SUPERBLOCK.name + NAME_SIZE).split('\0')
-  if (view.getUint32(SUPERBLOCK.flags, true) & IS_UNENCRYPTED) return { name, readTree: () => readTree(container, view) }
+  if (view.getUint32(SUPERBLOCK.flags, true) & IS_UNENCRYPTED)
+    return { name, readTree: () => readTree(container, view) }
   const problem = unsupported(`The APFS volume ${JSON.stringify(name)} is encrypted, which is not supported`)
   return { name, problem, readTree: () => Promise.reject(problem) }
 }

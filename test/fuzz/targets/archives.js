@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { inRandomChunks } from '../../support/data.js'
 import {
   archiveOf,

@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { collect, inRandomChunks, mixed, noise, prose } from '../../support/data.js'
 import { sampleArchive } from '../../support/samples.js'
 import { gather, through } from '../../support/streams.js'

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { createDmgStream } from 'aar-stream'
+import { createDmgStream } from '#lib/index.js'
 import { openEncryptedImage } from '#lib/dmg/encrypted.js'
 import { openImageRanges } from '#lib/dmg/reader.js'
 import { StageContext } from '#lib/streams/context.js'

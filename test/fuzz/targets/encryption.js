@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { createPrivateKey } from 'node:crypto'
-import { openEncryptedReader, readPrologue } from 'aar-stream'
+import { openEncryptedReader, readPrologue } from '#lib/index.js'
 import { formatOf } from '#lib/codecs/table.js'
 import { parseAuthEntries, writeAuthData } from '#lib/encryption/auth-data.js'
 import { checksumNames, checksums } from '#lib/encryption/checksums.js'

@@ -1,5 +1,5 @@
 import { gzipSync, inflateSync } from 'node:zlib'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { inRandomChunks, prose } from '../../support/data.js'
 import { appleDouble, cpio, pkg, xar, xarOf, xip } from '../../support/packages.js'
 import { gather } from '../../support/streams.js'

@@ -1,4 +1,4 @@
-import { createEncodeStream, createVolumeStream } from 'aar-stream'
+import { createEncodeStream, createVolumeStream } from '#lib/index.js'
 import { prose } from '../../support/data.js'
 import { buildHfs } from '../../support/hfs.js'
 import { gather } from '../../support/streams.js'
