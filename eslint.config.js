@@ -46,7 +46,7 @@ const importDirection = layers.flatMap((names, row) =>
 )
 
 export default defineConfig(
-  { ignores: ['dist', 'lib/kernels/built', 'docs/api', '.tap'] },
+  { ignores: ['dist', 'lib/kernels/built', 'docs/api', '.tap', 'coverage'] },
   js.configs.recommended,
   { files: ['**/*.{js,cjs}'], languageOptions: { globals: globals.node } },
   { files: ['examples/drop-window/page/*.js'], languageOptions: { globals: globals.browser } },

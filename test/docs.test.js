@@ -1,10 +1,13 @@
-// Keeps the manual true: its TypeScript compiles, its links lead somewhere, and its command lines use real flags.
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+// Checks the manual: its TypeScript compiles, its JavaScript runs, its links lead somewhere, and its command lines use real flags.
+import { execFileSync } from 'node:child_process'
+import { existsSync, readdirSync, readFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
 import ts from 'typescript'
 import * as library from 'aar-stream'
 import { listedFlags, listedVerbs, takesFlag } from './support/command-help.js'
+import { shell } from './support/command.js'
+import { contents, scratch } from './support/tree.js'
 
 const root = join(import.meta.dirname, '..')
 const read = path => readFileSync(join(root, path), 'utf8')
@@ -76,6 +79,29 @@ t.test('every TypeScript block compiles', async t => {
   t.match(errors.find(isPlanted), /'algoritm' does not exist/, 'a wrong option is found')
   t.strictSame(
     errors.filter(error => !isPlanted(error)),
+    [],
+  )
+})
+
+t.test("the README's examples work as pasted, in an empty directory", async t => {
+  const readme = pages.find(({ path }) => path === 'README.md')
+  const cwd = scratch(t)
+  mkdirSync(join(cwd, 'node_modules'))
+  symlinkSync(root, join(cwd, 'node_modules/aar-stream'), 'junction')
+  const outputs = blocksOf(readme, 'js').map(({ code }) => {
+    writeFileSync(join(cwd, 'hello.mjs'), code)
+    return execFileSync(process.execPath, ['hello.mjs'], { cwd, encoding: 'utf8' })
+  })
+  t.same([outputs, contents(join(cwd, 'copy'))], [['Hello\n', ''], { 'index.html': 'Hello' }])
+  const { code } = blocksOf(readme, 'sh').find(({ code }) => code.startsWith('npx'))
+  t.match(await shell(cwd, `set -e\n${code.replaceAll('npx ', '')}`), { status: 0, stdout: /index.html\nNo damage/ })
+})
+
+t.test('no block goes unchecked', async t => {
+  // test/recipes.test.js runs the recipes.
+  const others = pages.filter(({ path }) => !['README.md', join('docs', 'recipes.md')].includes(path))
+  t.same(
+    others.flatMap(page => ['js', 'javascript', 'typescript'].flatMap(language => blocksOf(page, language))),
     [],
   )
 })

@@ -8,12 +8,12 @@ export function keysOf(flag: string[] = []): string[] {
     .map(key => key.trim())
     .filter(Boolean)
   const unknown = keys.find(key => key !== 'ATTR' && key.length !== 3)
-  if (unknown) throw new UsageError(`${unknown} is no field key: a key has three characters, such as DAT`)
+  if (unknown) throw new UsageError(`${unknown} is not a field key: a key has three characters, such as DAT`)
   return keys.flatMap(key => (key === 'ATTR' ? ['UID', 'GID', 'MOD', 'FLG', 'MTM', 'BTM', 'CTM'] : [key]))
 }
 
 /** What the field flags do to an archive that is being read. */
 export function fieldChanges({ includeField, excludeField }: SelectionFlags) {
-  if (keysOf(includeField).includes('ALL')) throw new UsageError('all is for -exclude-field only')
+  if (keysOf(includeField).includes('ALL')) throw new UsageError('Only -exclude-field takes all')
   return { insertFields: includeField && keysOf(includeField), removeFields: excludeField && keysOf(excludeField) }
 }

@@ -164,9 +164,9 @@ export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = fal
   }
   if ((isRequired || isPasswordProfile(profile)) && Object.values(keys).every(key => key === undefined)) {
     if (profile === undefined || isPasswordProfile(profile))
-      keys.password = await ask(run, 'Password: ', 'The same again: ')
+      keys.password = await ask(run, 'Password: ', 'Password again: ')
     if (keys.password === undefined)
-      throw new UsageError('There is no key: give -key, -password, -recipient-pub or -sign-priv')
+      throw new UsageError('A key is required: give -key, -password, -recipient-pub or -sign-priv')
   }
   const onSignatureKey =
     signatureKey === undefined
@@ -175,7 +175,7 @@ export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = fal
   return { ...keys, profile, checksum, padding, scryptStrength, authData, onSignatureKey }
 }
 
-/** A missing password is asked for, and a missing signer's key is taken from the archive, with a word on what that means. */
+/** A missing password is asked for, and a missing signer's key is taken from the archive, with a message that this does not make it trusted. */
 export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): Promise<DecryptOptions & ImageOptions> {
   refuseTogether({ '-key': isGiven(flags, 'key'), '-fcs-key': isGiven(flags, 'fcsKey') })
   const fcsKey = await secretOf(flags, 'fcsKey')

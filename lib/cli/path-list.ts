@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises'
 function encodingOf(bytes: Buffer): string {
   const mark = bytes.toString('hex', 0, 2)
   if (mark === 'fffe' || mark === 'feff') return mark === 'fffe' ? 'utf-16le' : 'utf-16be'
-  // No path holds NUL, and with no mark it is the other half of a line's end, or of an ASCII letter.
+  // A path cannot contain NUL, so without a byte-order mark a NUL shows UTF-16.
   const firstZero = bytes.indexOf(0)
   return firstZero < 0 ? 'utf-8' : firstZero % 2 === 1 ? 'utf-16le' : 'utf-16be'
 }
@@ -19,6 +19,6 @@ export async function readPathList(file: string, warn: (warning: string) => void
     )
   const padded = lines.findIndex(line => /\S[ \t]+$/.test(line))
   if (padded >= 0) warn(`Line ${padded + 1} of ${file} ends with white space, which counts as part of its path`)
-  // Lists that were joined have a mark in the middle.
+  // Concatenated lists have a byte-order mark in the middle.
   return lines.map(line => line.replace(/^\ufeff/, '')).filter(line => line.trim() !== '')
 }

@@ -8,7 +8,7 @@ export interface Rules {
   flag: string
   /** The values that have matched nothing so far. */
   unmatched: Set<string>
-  /** `keys` are what an entry is known by: its path and those of its directories, or its type. */
+  /** `keys` are the entry's path and those of its parents, or its type. */
   matches(keys: string[]): boolean
 }
 
@@ -38,7 +38,7 @@ export function prefixesOf(path: string): string[] {
   return prefixes
 }
 
-/** Each value is a whole key. */
+/** Each value must equal a key. */
 export function exactRules(flag: string, values: string[] = [], platform = process.platform): Rules {
   const unmatched = new Set<string>()
   /** For each key, the value to report if it never matches. */

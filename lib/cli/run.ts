@@ -69,7 +69,7 @@ export class Run {
 
   input(): Input {
     const path = this.inputPath()
-    if (path === undefined && isatty(STDIN)) throw new UsageError('There is no input: name a file, or pipe one in')
+    if (path === undefined && isatty(STDIN)) throw new UsageError('No input: name a file, or pipe one in')
     return path ?? process.stdin
   }
 

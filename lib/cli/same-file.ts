@@ -11,7 +11,7 @@ export interface NamedFile {
 }
 
 export interface NamedOutput extends NamedFile {
-  /** The input of work that is meant to be done in place. */
+  /** The input that this output may replace, when the verb works in place. */
   mayReplace?: NamedFile
   isSecret?: boolean
 }
@@ -57,14 +57,14 @@ export function identityOf(file: string | number): string | undefined {
   return stats?.isCharacterDevice() ? undefined : `path ${futurePathOf(file)}`
 }
 
-/** The library knows spellings, and leaves out pipes and links to files that do not exist yet. */
+/** The library detects names that a disk folds into one, but ignores pipes and links to missing files. */
 export function areSame({ file: one }: NamedFile, { file: other }: NamedFile): boolean {
   const identity = identityOf(one)
   return identity !== undefined && (identity === identityOf(other) || isSameFile(one, other))
 }
 
 export function refuseSameFiles({ inputs, outputs }: Files): void {
-  // `auto` may have thousands of files, so only those that might be one are compared.
+  // `auto` may have thousands of files, so only likely pairs are compared.
   const written = new Map<string | undefined, NamedOutput[]>()
   const keysOf = ({ file }: NamedFile) => [identityOf(file), basename(String(file)).normalize().toLowerCase()]
   const outputAs = (file: NamedFile) =>

@@ -23,7 +23,7 @@ export async function readSecret(flag: string, file: string): Promise<Buffer | s
 /** The files that were created, and a test of whether an archive may depend on each. */
 const saved = new Map<string, () => boolean>()
 
-/** Some disks cannot sync, and Node's permission model does not. */
+/** Some disks cannot sync, and Node's permission model forbids it. */
 function writeSynced(file: string, text: string): void {
   const descriptor = openSync(file, 'wx', 0o600)
   try {
@@ -54,7 +54,7 @@ export function saveSecret(run: Run, flag: string, file: string, text: string): 
   }
 }
 
-/** After a failure that replaced no output, a new key opens nothing and would only make the next attempt fail. */
+/** If no archive was written, a generated key is useless, and its file would make the next attempt fail. */
 export function removeUnusedSecrets(): void {
   for (const [file, isNeeded] of saved) {
     try {

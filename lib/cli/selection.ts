@@ -76,7 +76,7 @@ const NOTHING_SELECTED = 'No entries were selected'
 function lettersOf(given: string[] = []): string[] {
   const letters = [...given.join('').replaceAll(',', '').toLowerCase()]
   const unknown = letters.find(letter => !Object.values(typeLetters).includes(letter))
-  if (unknown) throw new UsageError(`${unknown} is no type of entry: choose among bcdfhlmps`)
+  if (unknown) throw new UsageError(`${unknown} is not an entry type: use any of bcdfhlmps`)
   return letters
 }
 
@@ -102,7 +102,7 @@ async function rulesOf(run: Run, flags: SelectionFlags, way: 'include' | 'exclud
   }
 }
 
-/** All rules see the keys, so that each can note its matches. */
+/** Runs every rule, so that each records its own matches. */
 const matchesAny = (rules: Rules[], keys: string[]) => rules.filter(rule => rule.matches(keys)).length > 0
 
 /** Whether a value names a file from the working directory, or from the directory whose name `-D` puts in the paths. */
@@ -120,7 +120,7 @@ function refuseMissing({ unmatched }: Rules): void {
   if (missing.length > 0) throw new Error(`Not found in the archive: ${missing.join(', ')}${hint}`)
 }
 
-/** An exclude that matches nothing is normal, unless it shows that a pattern or a path on disk was meant. */
+/** An exclude may match nothing. It gets a warning only if it looks like a glob or a path on disk. */
 function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
   for (const value of unmatched) {
     let hint = ''
@@ -137,7 +137,7 @@ function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
 export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Selection> {
   // This is what an unset shell variable gives.
   if (flags.excludePath?.includes('') || flags.excludeRegex?.includes(''))
-    throw new UsageError('An empty -exclude-path or -exclude-regex would leave out everything')
+    throw new UsageError('An empty -exclude-path or -exclude-regex would exclude everything')
   if (run.members.includes('')) throw new UsageError('The name of a member must not be empty')
   const include = await rulesOf(run, flags, 'include')
   const exclude = await rulesOf(run, flags, 'exclude')

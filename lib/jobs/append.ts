@@ -30,7 +30,7 @@ import { createArchive, guardsFor, treeRecords, writeWithManifest, type CreateAr
 export interface AppendOptions extends DirectoryOptions, WrapOptions, Pick<CreateArchiveOptions, 'manifest'> {}
 
 /** Reads the whole archive, since entries after a damaged one would be lost. Returns the first free cluster number. */
-function* checkWhole(records: Records, conflicts: NoConflicts): Steps<number> {
+function* checkArchive(records: Records, conflicts: NoConflicts): Steps<number> {
   const reader = new RecordReader(records)
   let free = 0
   for (let header; (header = yield* reader.nextHeader());) {
@@ -66,7 +66,7 @@ function startingWith(start: AsyncIterable<Uint8Array>, skipped = 0) {
   })
 }
 
-/** `ended` resolves once the records that `open` gives have all been taken. */
+/** `ended` resolves once all records from `open` have been read. */
 function watched(open: () => Promise<Records>): { open: () => Promise<Records>; ended: Promise<void> } {
   let onEnd: () => void
   const ended = new Promise<void>(resolve => (onEnd = resolve))
@@ -85,7 +85,7 @@ async function continuingBlocks(job: Job, archive: RangeReader, options: AppendO
   const last = blocks.at(-1)
   const end = blocks.reduce((sum, { storedSize }) => sum + BLOCK_HEADER_SIZE + storedSize, STREAM_HEADER_SIZE)
   if (last && last.offset + last.storedSize !== end)
-    throw unsupported('This is several archives joined: convert it to one first')
+    throw unsupported('Cannot append to concatenated archives: convert them to one first')
   const plain = await openBlockReader(archive, { limits })
   const kept = last ? last.offset - BLOCK_HEADER_SIZE : STREAM_HEADER_SIZE
   return [
@@ -124,7 +124,7 @@ export async function appendArchive(directory: Path, path: Path, options: Append
     }
     const conflicts = new NoConflicts(options)
     const firstCluster = await run(
-      checkWhole(converter({ checksAll: true })(await oldRecords(), job.contextFor()), conflicts),
+      checkArchive(converter({ checksAll: true })(await oldRecords(), job.contextFor()), conflicts),
     )
     if (signature !== 'archive' && signature !== 'pbz') {
       throw unsupported('Only an archive in pbz blocks, or an uncompressed one, can be appended to: convert it first')

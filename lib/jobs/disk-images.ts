@@ -1,4 +1,4 @@
-// The public ways into a disk image, through whatever encryption is around it.
+// The public functions for disk images, which may be encrypted.
 import type { Readable } from 'node:stream'
 import { selector } from '../archive/convert.js'
 import { signatureOf } from '../compression/signatures.js'
@@ -32,7 +32,7 @@ export interface DmgOptions extends DmgReaderOptions, PartitionOptions {}
 
 /** Options of {@link createVolumeStream}. */
 export interface VolumeOptions extends DmgReaderOptions, ImageOptions, SpoolOptions, SelectOptions {
-  /** Gets what a decode stream's does, and `searchPruneDirectory` for each directory. */
+  /** Gets the same calls as a decode stream's filter, and `searchPruneDirectory` for each directory. */
   filter?: Filter
 }
 
@@ -94,7 +94,7 @@ export function createDmgStream(source: Source, options: DmgOptions = {}): Reada
 }
 
 /**
- * Reads the tables of a `.dmg`, and none of its chunks. Anything that is no disk image fails with `AAR_UNKNOWN_FORMAT`.
+ * Reads the tables of a `.dmg`, and none of its chunks. Any other file fails with `AAR_UNKNOWN_FORMAT`.
  *
  * @example
  * const { partitions } = await readDmgInfo('App.dmg')

@@ -49,15 +49,15 @@ function requirePath(input: Input): string {
 function decompressedName(input: Input): string {
   const path = requirePath(input)
   if (algorithmByName(path) || /^\.(gz|bz2|pbz.?)$/i.test(extname(path))) return path.slice(0, -extname(path).length)
-  throw invalidArgument(`${path} has no extension to take off, such as .lzfse: give an output`)
+  throw invalidArgument(`${path} has no known extension, such as .lzfse, so output is required`)
 }
 
-/** Extensions prove nothing, so one counts only for a format that has no magic, and not against content that has. */
+/** The extension is used only for a format that has no magic, and only if the content has none. */
 function algorithmToRead(input: Input, signature: Signature | undefined): Algorithm | undefined {
   const named = algorithmByName(input)
   // A zlib header is two bytes, and the other formats without a magic can start with them.
-  const isTold = signature !== undefined && signature !== 'zlib'
-  return !isTold && named && ['zlib', 'brotli', 'lzvn', 'lz4-raw'].includes(named) ? named : undefined
+  const hasMagic = signature !== undefined && signature !== 'zlib'
+  return !hasMagic && named && ['zlib', 'brotli', 'lzvn', 'lz4-raw'].includes(named) ? named : undefined
 }
 
 /** The output inherits the input's permissions. */

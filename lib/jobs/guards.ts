@@ -1,4 +1,4 @@
-// Stages that pass records on, and fail before a job replaces anything with an archive that is not what was meant.
+// Stages that pass records on, and fail before a job replaces anything with an unusable archive.
 import type { Duplex } from 'node:stream'
 import { checkPathLimits, parentOf } from '../disk/safe-path.js'
 import { invalidArgument, unsupported } from '../errors.js'
@@ -69,7 +69,7 @@ const pathIn = (header: Header, key: string): ByteString =>
 
 /**
  * Fails for an entry that extraction would refuse because of the others: nothing replaces a directory, nothing is
- * written below a file or a link, and a hard link needs its source. It keeps a note of every path.
+ * written below a file or a link, and a hard link needs its source. It keeps every path in memory.
  */
 export class NoConflicts implements Guard {
   /** Whether each path is a directory. */
@@ -83,17 +83,17 @@ export class NoConflicts implements Guard {
     this.#held = new Held(this.#limits)
   }
 
-  /** For an entry that is not this job's to refuse. Returns what is wrong with it, if anything. */
+  /** Records an entry without refusing it. Returns its conflict, if it has one. */
   note(header: Header): string | undefined {
     if (header.type === 'metadata') return undefined
     const path = pathIn(header, 'PAT')
     checkPathLimits(path, this.#limits)
     this.#held.add(header)
     for (let parent = parentOf(path); this.#paths.get(parent) !== true; parent = parentOf(parent)) {
-      if (this.#paths.has(parent)) return `${textOf(parent)} is not a directory there`
+      if (this.#paths.has(parent)) return `${textOf(parent)} is not a directory in it`
       this.#paths.set(parent, true)
     }
-    if (header.type !== 'directory' && this.#paths.get(path)) return 'that path is a directory there'
+    if (header.type !== 'directory' && this.#paths.get(path)) return 'that path is a directory in it'
     this.#paths.set(path, header.type === 'directory')
     return undefined
   }
@@ -102,7 +102,9 @@ export class NoConflicts implements Guard {
     const { path, type } = header
     const conflict = this.note(header)
     if (conflict) {
-      throw unsupported(`The archive could not be extracted with the ${type} ${path} in it: ${conflict}`, { path })
+      throw unsupported(`Cannot add the ${type} ${path}, since the archive could not be extracted: ${conflict}`, {
+        path,
+      })
     }
     if (type === 'hardlink') this.#hardLinks.push(header)
   }

@@ -64,7 +64,7 @@ export function queueOf(job: Job, chunks: AsyncIterable<Uint8Array>): ByteQueue 
   return queue
 }
 
-/** A wait for somebody else's bytes may never end, so it is given up once `context` stops. */
+/** The caller's stream may stall, so a pending read is abandoned once `context` stops. */
 export async function* interruptible(chunks: AsyncIterable<unknown>, context: StageContext): AsyncIterable<Uint8Array> {
   const iterator = iteratorOf(chunks)
   try {
@@ -76,7 +76,7 @@ export async function* interruptible(chunks: AsyncIterable<unknown>, context: St
   }
 }
 
-/** The first piece is short, since what it shows may lead to reading at an offset instead. */
+/** The first piece is short, since the format may turn out to be one that is read at offsets. */
 async function* piecesOf(reader: RangeReader): AsyncIterable<Buffer> {
   const split = Math.min(reader.size, 64 * KiB)
   yield* rangeOf(reader, 0, split)

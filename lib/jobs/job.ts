@@ -30,7 +30,7 @@ export type Stream = Readable | Duplex | Writable | NodeJS.WritableStream
 
 const ignore = () => {}
 
-/** As a stream reports an abort. */
+/** The error that Node's streams give for an abort. */
 const abortError = (cause: unknown) =>
   Object.assign(new Error('The operation was aborted', { cause }), { name: 'AbortError', code: 'ABORT_ERR' })
 
@@ -56,7 +56,7 @@ function destroyOutputs(outputs: unknown[], reason: unknown): void {
   }
 }
 
-/** One whole job: the streams that it has made, and their progress as one. */
+/** Owns the streams of one job, and combines their progress. */
 export class Job {
   readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
   readonly #options: StreamOptions & EndOptions
@@ -75,7 +75,7 @@ export class Job {
     this.defer(() => signal?.removeEventListener('abort', stop))
   }
 
-  /** Options for a stage that supplies these figures of the progress. */
+  /** Options for the stage that reports these properties of the job's progress. */
   reporting(...figures: (keyof Progress)[]): StreamOptions {
     const onProgress = (progress: Progress) => {
       for (const figure of figures) if (progress[figure] !== undefined) this.progress[figure] = progress[figure]
@@ -95,7 +95,7 @@ export class Job {
     this.#cleanUps.push(cleanUp)
   }
 
-  /** Makes sure that a stream of ours has closed when the job ends. */
+  /** Destroys the stream when the job ends, and waits for it to close. */
   own<Own extends Readable | Writable>(stream: Own): Own {
     const closed = new Promise(resolve => stream.once('close', resolve).on('error', () => {}))
     this.defer(() => (stream.destroy(), closed))

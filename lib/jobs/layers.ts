@@ -51,7 +51,7 @@ export interface Reading extends UnwrapOptions {
   isRanged?: boolean
   /** The caller has said that this is a disk image, so a stream is spooled however it starts. */
   expectsImage?: boolean
-  /** Also check what no entry needs. */
+  /** Also verify the bytes that belong to no entry. */
   isThorough?: boolean
 }
 
@@ -59,7 +59,7 @@ export interface Reading extends UnwrapOptions {
 export interface Coverage {
   /** The data that is being read is checked. */
   isVerified: boolean
-  /** It turned out at the end that all data was. */
+  /** The final checks covered all the data. */
   isComplete?: boolean
   /** To run after the last entry, by a format that reads at an offset and so never meets the end of a layer. */
   lastChecks: (() => Promise<void>)[]
@@ -78,7 +78,7 @@ export interface Opening extends Content {
   coverage: Coverage
 }
 
-/** The ways to the bytes inside a layer. */
+/** How to read the bytes inside a layer. */
 export interface Inside {
   bytes(): AsyncIterable<Uint8Array>
   ranges?: () => Promise<RangeReader>
@@ -89,10 +89,10 @@ export interface Format {
   isEncrypted?: boolean
   /** It notices any change to what it holds. */
   verifiesData?: boolean
-  /** What is always inside it. */
+  /** The format that it always contains. */
   holds?: Format
   recognises(layer: Opening): boolean | Promise<boolean>
-  /** For {@link inspect}. The bytes of a wrapper stay unread. Nothing means that this is not the format after all. */
+  /** For {@link inspect}. The bytes of a wrapper stay unread. It returns nothing if the layer turns out not to have this format. */
   describe(layer: Opening): Promise<Layer | undefined>
   unwrap?(layer: Opening): Inside
   /** `filter` may tell it which directories to leave unread. */

@@ -15,7 +15,7 @@ import { interruptible } from './input.js'
 
 export const manifestConversion: ConvertOptions = { insertFields: 'SH2,SIZ,IDX,IDZ', removeFields: 'DAT' }
 
-/** As `aa` wraps one. */
+/** The compression that `aa` gives a manifest. */
 export const manifestWrapping = { algorithm: 'lzfse', blockSize: 1 * MiB } as const
 
 /** The records of the entry that a manifest's header stands for. */
@@ -25,14 +25,18 @@ function* recordsAt(archive: RangeReader, listed: Header, context: StageContext)
   if (offset === undefined || size === undefined) {
     throw invalidArgument(`The manifest does not say where ${path} is: it has no IDX and IDZ`, { path })
   }
-  const foreign = (cause?: unknown) =>
-    corrupt(`${path} is not where the manifest says: is it this archive's?`, { path, offset, cause })
-  if (size === 0 || offset + size > archive.size) throw foreign()
+  const mismatch = (cause?: unknown) =>
+    corrupt(`${path} is not where the manifest says: the manifest may belong to another archive`, {
+      path,
+      offset,
+      cause,
+    })
+  if (size === 0 || offset + size > archive.size) throw mismatch()
   const isAsListed = (header: Header) =>
     stringOf(header, 'PAT') === stringOf(listed, 'PAT') && storedSizeOf(header) === size
-  // Whoever reads the data then holds it to the manifest's digests.
+  // The reader of the data then checks it against the manifest's digests.
   const digests = digestKeys.flatMap(key => listed.get(key) ?? [])
-  // A layer that is truncated says nothing about the manifest.
+  // A truncated outer layer is not the manifest's fault.
   let hasFailed = false
   const read = (start: number, length: number) =>
     archive.read(start, length).catch((error: Error) => ((hasFailed = true), Promise.reject(error)))
@@ -41,11 +45,11 @@ function* recordsAt(archive: RangeReader, listed: Header, context: StageContext)
     for (const record of decoded(input, context)) {
       if (record instanceof Wait || record.kind === 'data') yield record
       else if (isAsListed(record.header)) yield { ...record, header: record.header.with({ fields: digests }) }
-      else throw foreign()
+      else throw mismatch()
     }
   } catch (error) {
     throw (codeOf(error) === 'AAR_UNKNOWN_FORMAT' || codeOf(error) === 'AAR_TRUNCATED') && !hasFailed
-      ? foreign(error)
+      ? mismatch(error)
       : error
   }
 }

@@ -32,7 +32,7 @@ import { readTable, type Member, type Table } from '../xar/table.js'
 export interface PackageOptions extends SelectOptions, StreamOptions, SpoolOptions {
   /** With false, `Payload`, `Scripts` and the `Content` of a xip stay files. Default true. */
   expand?: boolean
-  /** Gets what a decode stream's does, and `searchPruneDirectory` for each payload, which `'skip'` leaves unread. */
+  /** Gets the same calls as a decode stream's filter, and `searchPruneDirectory` for each payload, which `'skip'` leaves unread. */
   filter?: Filter
 }
 
@@ -68,7 +68,7 @@ function* movedTo(root: ByteString, records: Records, newCluster: () => number):
 class PackageDecoding {
   readonly #context: StageContext
   readonly #options: PackageReading
-  /** It counts what all payloads decode to, which no stream sees if it is skipped. */
+  /** Counts the decoded bytes of all payloads, including those that are skipped. */
   readonly #unpacking: StageContext
   #clusters = 0
   readonly #newCluster = () => this.#clusters++
@@ -135,7 +135,7 @@ class PackageDecoding {
         format === 'archive' ? 'Apple Archive' : (format ?? 'unknown'),
       ])
       if (format !== 'cpio' && format !== 'archive') {
-        // If that is because it is damaged, this tells.
+        // If the member is damaged, reading it reports that instead.
         yield* wait(plain.discardRest())
         throw unsupported(`${path} is neither a cpio nor an Apple Archive: set expand to false to get it as a file`, {
           path,

@@ -88,7 +88,7 @@ export async function recordStream(...parameters: Parameters<typeof openRecords>
   return parameters[0].source('objects', context, () => records)
 }
 
-/** For a job whose last stage sends the messages that it shares with a decoder. */
+/** The callbacks that the decoder calls, when the last stage calls the others. */
 export const readingFilter = (filter: Filter | undefined): Filter => ({
   decodeReading: filter?.decodeReading?.bind(filter),
   searchPruneDirectory: filter?.searchPruneDirectory?.bind(filter),
@@ -118,7 +118,7 @@ export function extractArchive(input: Input, directory: Path, options: ExtractAr
 }
 
 /**
- * The entries of an archive, whatever layers are around it, in flat memory. The nested archives of a system update are
+ * The entries of an archive, whatever layers are around it, one at a time. The nested archives of a system update are
  * replaced by their entries. Leaving the loop early closes everything, and is no error.
  *
  * @example

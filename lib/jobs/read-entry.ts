@@ -55,7 +55,7 @@ async function dataElsewhere(input: Input, options: ReadEntryOptions, isItself: 
   return data
 }
 
-/** Tells the entries that may hold the data of one that has none of its own. */
+/** For an entry with no data of its own, a test for the entries that may hold it. */
 function holderTest(header: Header): Test | undefined {
   const clusters = clustersOf(header)
   if (header.type === 'hardlink') return other => stringOf(other, 'PAT') === stringOf(header, 'LNK')

@@ -36,7 +36,7 @@ export interface Contents {
 const USUAL_LAYERS = 3
 
 function hasKeys({ key, password, recipientPrivateKey, signerPublicKey, onSigner }: DecryptOptions): boolean {
-  // By itself, an embedded key proves nothing about who made an archive.
+  // An embedded key alone does not prove who made an archive.
   const keys = [key, password, recipientPrivateKey, signerPublicKey === 'embedded' ? onSigner : signerPublicKey]
   return keys.some(given => given !== undefined)
 }
@@ -46,7 +46,7 @@ async function recognise(layer: Opening): Promise<Format | undefined> {
   return undefined
 }
 
-/** A caller who gives a key never gets success from input that ignored it. */
+/** If a key is given, input that is not encrypted is refused. */
 function insistOnEncryption(format: Format | undefined, head: Buffer): Format {
   if (format?.isEncrypted) return format
   if (!format?.records && !format?.holds && signatureOf(head) !== 'pbz') return encrypted
@@ -117,15 +117,14 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
   throw unknownFormat(
     head,
     options.expectsImage ? 'a disk image' : 'an Apple Archive',
-    outer?.isEncrypted ? ': decrypt it to get at what it holds' : '',
+    outer?.isEncrypted ? ': decrypt it instead' : '',
   )
 }
 
 /** Opens all layers, so that a wrong key or format fails before anything is written. `filter` is the decoder's. */
 export async function recordsIn(job: Job, input: Content, options: Reading, filter: Filter = {}): Promise<Contents> {
   const layer = await innermostLayer(job, input, options)
-  if (options.volume !== undefined && layer.format !== disk)
-    throw invalidArgument('volume is for a disk image, and this is none')
+  if (options.volume !== undefined && layer.format !== disk) throw invalidArgument('volume requires a disk image')
   const records = layer.format.records?.(layer, filter) as Records
   return { records: announced(records, layer.context, filter), coverage: layer.coverage, format: layer.format }
 }

@@ -28,7 +28,7 @@ export interface VerifyOptions extends UnwrapOptions, SelectOptions {
   select?: (path: string, type: Header['type']) => boolean
 }
 
-/** A way in which a tree is not as its manifest says. */
+/** One difference between a tree and its manifest. */
 export interface Difference {
   /** The entry's path. */
   path: string
@@ -60,7 +60,7 @@ function differingKeys(expected: Header, found: Header, keys: ReadonlySet<string
   )
 }
 
-/** A deduplicated file has no digests, but those of the entry that holds its data. */
+/** A deduplicated file has no digests of its own, so it gets those of the entry that holds its data. */
 function shareDigests(headers: Map<ByteString, Header>): void {
   const digestsOf = (header: Header) => digestKeys.flatMap(key => header.get(key) ?? [])
   const known = new Map<string, Field[]>()
@@ -112,8 +112,8 @@ export function verifyTree(manifest: Input, directory: Path, options: VerifyOpti
     const listed = new Set([...expected.keys()].map(textOf))
     const differences: Difference[] = []
     const paths = [...expected.keys()]
-    /** The entries whose attributes differ, which may be the disk's doing. */
-    const doubtful = new Map<ByteString, { difference: Difference; wanted: Header; found: Header }>()
+    /** The entries whose attributes differ, perhaps because the disk cannot store them. */
+    const unconfirmed = new Map<ByteString, { difference: Difference; wanted: Header; found: Header }>()
     const tree = createDirectoryStream(directory, {
       ...{ threads, limits, ...job.reporting('bytesIn', 'entries'), signal: options.signal },
       fields: [...keys],
@@ -138,10 +138,10 @@ export function verifyTree(manifest: Input, directory: Path, options: VerifyOpti
       const difference: Difference = { path: header.path, kind: wanted ? 'changed' : 'unexpected', fields }
       differences.push(difference)
       if (wanted && fields.some(key => attributeKeys.includes(key)))
-        doubtful.set(path, { difference, wanted, found: header })
+        unconfirmed.set(path, { difference, wanted, found: header })
     }
-    const disks = await run(capabilitiesAt(new Tree(directory), doubtful.keys(), paths, job.contextFor()))
-    for (const [path, { difference, wanted, found }] of doubtful) {
+    const disks = await run(capabilitiesAt(new Tree(directory), unconfirmed.keys(), paths, job.contextFor()))
+    for (const [path, { difference, wanted, found }] of unconfirmed) {
       difference.fields = difference.fields.filter(key => !disks.get(path)?.explains(key, wanted, found))
     }
     for (const { path } of expected.values()) differences.push({ path, kind: 'missing', fields: [] })

@@ -35,14 +35,14 @@ const encryptionSettings = [
   'onSignatureKey',
 ] as const
 
-/** Any sign that encryption was meant makes a missing key, such as an unset variable, an error. */
+/** If the options or the name imply encryption, a missing key is an error: it may be an unset variable. */
 export function needsEncrypting(output: Output | undefined, options: WrapOptions): boolean {
   if (encryptingKeys.some(name => options[name] !== undefined)) return true
   const stray = encryptionSettings.find(name => options[name] !== undefined)
-  if (stray) throw invalidArgument(`${stray} is for an encrypted archive, and there is no key`)
+  if (stray) throw invalidArgument(`${stray} is for an encrypted archive, but no key was given`)
   const name = typeof output === 'object' && output && 'fd' in output && 'path' in output ? output.path : pathOf(output)
   if (typeof name !== 'string' || !/\.aea$/i.test(name)) return false
-  throw new ArchiveError('AAR_KEY_REQUIRED', `${name} is named as an encrypted archive, and there is no key`)
+  throw new ArchiveError('AAR_KEY_REQUIRED', `${name} has the extension of an encrypted archive, but no key was given`)
 }
 
 /** With no entry and no wrapper there would be no bytes, which look like a failed download. */

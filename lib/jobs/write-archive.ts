@@ -82,7 +82,7 @@ export async function writeWithManifest(
 
 async function write(job: Job, records: Stream[], output: Output, options: CreateArchiveOptions): Promise<void> {
   await writeWithManifest(job, [records, wrapped(job, output, options, 'bytesOut')], options)
-  // On a disk that folds case, two new names show to be one only now.
+  // On a disk that folds case, two new names can be found to be the same file only once they exist.
   refuseSameFile({ output, manifest: options.manifest })
 }
 
@@ -135,7 +135,7 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
 
     const filter = filterOf(options)
     const selects = Boolean(rename) || filter.convertExclude !== undefined
-    // An entry inside a section can be chosen or renamed only once it is out of it.
+    // The entries of a nested archive can be selected or renamed only if it is flattened.
     const { flatten = selects } = options
     const reading = {
       threads,

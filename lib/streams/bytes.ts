@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { isAnyArrayBuffer } from 'node:util/types'
 import { describeType, invalidArgument } from '../errors.js'
 
-/** Bytes in any of their usual holders. */
+/** A Buffer, a typed array, a DataView or an ArrayBuffer. */
 export type Bytes = ArrayBufferView | ArrayBufferLike
 
 /** The same bytes as a Buffer, with no copy. */

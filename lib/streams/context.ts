@@ -25,7 +25,7 @@ export interface StreamOptions {
   /** Called as the work advances, and once more at its end. A throw fails the stream. */
   onProgress?: (progress: Progress) => void
   /**
-   * Told of what is lost or changed without failing the work, such as a mode that the disk refuses or a damaged attribute.
+   * Called for each loss or change that does not fail the work, such as a mode that the disk refuses or a damaged attribute.
    * A throw fails the stream. Default: the first becomes a process warning.
    */
   onWarning?: (warning: Error) => void
@@ -57,12 +57,12 @@ function dueTurn(): Promise<void> | undefined {
 function firstAsProcessWarning(): (warning: Error) => void {
   let isFirst = true
   return ({ message }) => {
-    if (isFirst) process.emitWarning(`${message} (give onWarning to be told of all such)`, { code: 'AAR_WARNING' })
+    if (isFirst) process.emitWarning(`${message} (pass onWarning to get every warning)`, { code: 'AAR_WARNING' })
     isFirst = false
   }
 }
 
-/** What a format's generator may know of the stream that runs it. */
+/** The limits, progress and cancellation of the stream that runs a format's generator. */
 export class StageContext {
   readonly threads: number
   readonly limits: Readonly<Limits>
@@ -94,7 +94,7 @@ export class StageContext {
     if (leader.chain !== this.chain) this.#leader = leader
   }
 
-  /** For a part of this work that counts by itself. It stops when this one does. */
+  /** A context with its own counts and limits, which stops when this one does. */
   child(options: StreamOptions): StageContext {
     const child = new StageContext({ onWarning: this.warn, ...options })
     child.follow(this)
@@ -119,19 +119,19 @@ export class StageContext {
   }
 
   /** Waits for a promise that is not ours, such as a callback's, but no longer than the stream lives. */
-  untilStopped<Value>(foreign: Value | PromiseLike<Value>): Promise<Value> {
+  untilStopped<Value>(promise: Value | PromiseLike<Value>): Promise<Value> {
     return new Promise((resolve, reject) => {
       if (this.#stopReason) reject(this.#stopReason)
       this.#interruptions.add(reject)
-      void Promise.resolve(foreign)
+      void Promise.resolve(promise)
         .then(resolve, reject)
         .then(() => this.#interruptions.delete(reject))
     })
   }
 
-  /** The same as steps, for an answer that may or may not be a promise. */
-  *waitFor<Value>(foreign: Value | PromiseLike<Value>): Steps<Value> {
-    return isPromiseLike(foreign) ? yield* wait(this.untilStopped<Value>(foreign)) : foreign
+  /** The same as steps, for a value that may be a promise. */
+  *waitFor<Value>(promise: Value | PromiseLike<Value>): Steps<Value> {
+    return isPromiseLike(promise) ? yield* wait(this.untilStopped<Value>(promise)) : promise
   }
 
   onStop(listener: (reason: Error) => void): void {

@@ -10,8 +10,8 @@ export function sizeOf(chunk: unknown): number {
 }
 
 /**
- * Hands what is written to a stage's work, in batches. A writer is told that its batch was taken only when the work
- * asks for it, and that is all there is to backpressure on this side.
+ * Passes a stage's input to its generator, in batches. A write is acknowledged only when the generator takes its batch,
+ * which provides the backpressure.
  */
 export class Inbox {
   readonly #context: StageContext
@@ -43,14 +43,14 @@ export class Inbox {
     return new Promise(resolve => (this.#waiting.length > 0 ? resolve() : (this.#onStarved = resolve)))
   }
 
-  /** Answers the writers of batches that will never be taken. */
+  /** Fails the writes that are still pending. */
   refuseAll(failure: Error): void {
     for (const { taken } of this.#batches.splice(0)) taken(failure)
   }
 
   /** The next batch, or nothing at the end. */
   *take(): Steps<unknown[] | undefined> {
-    // Work that puts nothing out, behind a source that never waits, would otherwise keep the event loop to itself.
+    // Work that puts nothing out, behind a source that never waits, would otherwise block the event loop.
     yield* this.#context.pause()
     while (this.#batches.length === 0 && !this.#hasEnded) {
       this.#onStarved?.()

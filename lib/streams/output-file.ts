@@ -6,7 +6,7 @@ import { codeOf, corrupt, fileExists, invalidArgument } from '../errors.js'
 import { versionAt } from './same-file.js'
 import { removeAtExit, removeQuietly, temporaryName } from './temporary-files.js'
 
-/** What is behind such a name belongs to whoever opened it, as a shell does for `>>`. */
+/** These name a file that someone else opened, as a shell does for `>>`, so it is never replaced. */
 const OPEN_DESCRIPTOR = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/self\/fd\/\d+)$/
 
 /** A lock is held for one `stat` and one `rename`, so one of this age was left by a killed process. */
@@ -55,9 +55,9 @@ async function renameUnlessTaken(from: string, to: string): Promise<void> {
   await fs.unlink(from)
 }
 
-/** Of two processes that both mean to replace one version of a file, only one does. */
+/** If two processes try to replace the same version of a file, only one succeeds. */
 async function renameUnlessChanged(from: string, to: string, version: string): Promise<void> {
-  const changed = () => corrupt(`${to} was changed by something else meanwhile, and is left as it is: try again`)
+  const changed = () => corrupt(`${to} was changed by another writer, and was not replaced: try again`)
   const lock = join(dirname(to), `.aar-${crc32(basename(to)).toString(36)}.lock`)
   const lockedAt = statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Infinity
   if (lockedAt < Date.now() - STALE_LOCK_MILLISECONDS) removeQuietly(lock)

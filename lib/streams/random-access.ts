@@ -18,7 +18,7 @@ export type Source = Path | Bytes | Blob | RandomAccessSource
 
 /** Decoded bytes to read at any offset. It is a {@link RandomAccessSource} itself, so readers stack. */
 export interface RangeReader extends RandomAccessSource {
-  /** Returns `length` bytes from `offset`. A range that runs past the end is cut there. */
+  /** Returns `length` bytes from `offset`. A range that runs past the end is clamped. */
   read(offset: number, length: number): Promise<Buffer>
   /** Closes the file, if the reader opened one. */
   close(): Promise<void>
@@ -31,7 +31,7 @@ export function rangeEnd(offset: number, length: number, size: number): number {
   return Math.min(checkInteger('offset', offset) + checkInteger('length', length), size)
 }
 
-/** Exactly `length` bytes. `what` names them in the error for cut input. */
+/** Exactly `length` bytes. `what` names them in the error for truncated input. */
 export async function readExactly(reader: RangeReader, offset: number, length: number, what: string): Promise<Buffer> {
   if (offset + length > reader.size) throw truncated(what, { offset: reader.size })
   return reader.read(offset, length)
@@ -84,7 +84,7 @@ export async function readerOverFile(file: FileHandle, path: string): Promise<Ra
   return readerOver({ size: stats.size, read }, () => file.close())
 }
 
-/** Holds a source to its contract, and asks again after a short read. */
+/** Checks what a source returns, and reads again after a short read. */
 function readerOver(source: RandomAccessSource, close = async () => {}): RangeReader {
   const size = checkInteger('The size of a source', source.size)
   return {

@@ -44,7 +44,7 @@ export function identityOf(file: unknown): string | undefined {
 
 const folded = (name: string) => name.normalize().toLowerCase()
 
-/** Only trying tells whether a disk folds two spellings: the names may be new, and FUSE gives each its own inode. */
+/** A probe file is the only way to learn whether a disk folds two spellings: the names may be new, and FUSE gives each its own inode. */
 export function areSpellingsOfOneName(one: string, other: string): boolean {
   if (folded(basename(one)) !== folded(basename(other)) || resolve(one) === resolve(other)) return false
   const prefix = temporaryName()

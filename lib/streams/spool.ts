@@ -8,7 +8,7 @@ import { take, toAsync, toSteps, type Steps } from './steps.js'
 
 /** Options of the streams that may have to hold bytes back. */
 export interface SpoolOptions {
-  /** Where bytes go that outgrow 8 MiB of memory. Default: the system's temporary directory. */
+  /** Where data is spooled once it exceeds 8 MiB. Default: the system's temporary directory. */
   spoolDirectory?: Path
 }
 

@@ -22,7 +22,7 @@ export type Work<Input> = (input: Input, context: StageContext) => AsyncIterable
 type Callback = (error?: Error | null) => void
 
 const HIGH_WATER_BYTES = 256 * KiB
-/** Copies of this size die young and reuse each other's memory, whereas whole blocks would pile up by the dozen. */
+/** Copies of this size are collected soon and their memory is reused, whereas dozens of full blocks would accumulate. */
 const COPY_SIZE = 64 * KiB
 const MAX_BATCH_LENGTH = 256
 const MAX_BATCH_BYTES = 1 * MiB
@@ -40,7 +40,7 @@ const asError = (thrown: unknown) => (thrown || new Error(`A callback threw ${St
 export class Stage extends Duplex {
   /** What this stream is piped to. */
   readonly destinations = new Set<NodeJS.WritableStream>()
-  /** It decodes or extracts, and so has more to give once it knows that its input ends in damage. */
+  /** It decodes or extracts, so it can recover more once it knows that its input is damaged. */
   salvages = false
   readonly #input: Side
   readonly #output: Side
@@ -70,12 +70,12 @@ export class Stage extends Duplex {
     this.#context = new StageContext(options)
     this.#inbox = new Inbox(this.#context)
     const { signal } = options
-    // A newer `pipeline` refuses a stream that is destroyed already, and leaves its error unheard.
+    // A newer `pipeline` refuses a stream that is destroyed already, and leaves its error unhandled.
     if (signal?.aborted) queueMicrotask(() => addAbortSignal(signal, this))
     else if (signal) addAbortSignal(signal, this)
   }
 
-  /** Only takes note of the destination, which no public property tells. */
+  /** Records the destination, which no public property exposes. */
   override pipe<Destination extends NodeJS.WritableStream>(destination: Destination, options?: { end?: boolean }) {
     const next = destination instanceof Stage ? destination : undefined
     // Left alone, a record written to a byte stream throws from inside `pipe`, where nobody can catch it.
@@ -98,7 +98,7 @@ export class Stage extends Duplex {
     return super.pipe(destination, options)
   }
 
-  /** Only takes note that the reader has asked in vain, which no event tells. */
+  /** Detects a read that returns nothing, for which there is no event. */
   override read(size?: number): unknown {
     const chunk: unknown = super.read(size)
     if (this.#isFailing && chunk === null && size !== 0) this.#resume?.()
@@ -128,7 +128,7 @@ export class Stage extends Duplex {
     const reason = error ?? new ArchiveError('AAR_CANCELLED', 'The stream was destroyed')
     this.#context.stop(reason)
     this.#resume?.()
-    if (!error) this.prependOnceListener('close', () => this.#takeBackEnds())
+    if (!error) this.prependOnceListener('close', () => this.#resetEndedFlags())
     void Promise.resolve(this.#running).then(() => {
       closed(error)
       // After `close`, or a write that fails would turn a plain `destroy()` into an error of the stream.
@@ -141,7 +141,7 @@ export class Stage extends Duplex {
    * that is still unread, and would take input that has only been handed over for a finished file. The one public way to
    * tell it is an error event, which a plain `destroy()` must not cause.
    */
-  #takeBackEnds(): void {
+  #resetEndedFlags(): void {
     const states = this as unknown as Record<'_readableState' | '_writableState', { ended: boolean }>
     if (this.#output !== 'closed' && !this.readableEnded) states._readableState.ended = false
     if (this.#input !== 'closed' && !this.writableFinished) states._writableState.ended = false
@@ -191,12 +191,12 @@ export class Stage extends Duplex {
         (reader.writableLength > 0 && !reader.writableCorked) || (isPiped && reader.readableLength > 0)
       while (holdsMore() && !reader.destroyed && !this.destroyed) await setTimeout(1)
       if (this.destroyed) return
-      if (reader instanceof Stage) await reader.#useUpInput(damage)
+      if (reader instanceof Stage) await reader.#drainInput(damage)
       else for (const next of destinationsOf(reader)) readers.add(next)
     }
   }
 
-  #useUpInput(damage: Error): Promise<void> {
+  #drainInput(damage: Error): Promise<void> {
     if (!this.salvages) return Promise.race([this.#start(), this.#inbox.starved()])
     this.#inbox.end((this.#inherited = damage))
     return this.#start()

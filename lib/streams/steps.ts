@@ -17,7 +17,7 @@ export type Steps<Result = void, Item = never> = Generator<Item | Wait, Result, 
 export const isPromiseLike = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
 
-/** The `await` of steps. A value that is no promise takes no wait. */
+/** The `await` of steps. A value that is not a promise is returned at once. */
 export function* wait<Value>(waited: Value | PromiseLike<Value>): Steps<Value> {
   if (!isPromiseLike(waited)) return waited
   let outcome: { value: Value } | { error: unknown } | undefined

@@ -1,4 +1,4 @@
-// Files on their way to another name. Those that are left when the process exits are removed.
+// Temporary files. Those that remain when the process exits are removed.
 import fs from 'node:fs'
 import { join } from 'node:path'
 
@@ -8,7 +8,7 @@ let count = 0
 /** It is always created exclusively, so it need not be secret. */
 export const temporaryName = (): string => `${PREFIX}${count++}.tmp`
 
-/** Whether a name is one that this process made up. */
+/** Whether a name is one of this process's temporary names. */
 export const isOwnTemporary = (name: string): boolean => name.startsWith(PREFIX)
 
 export function removeQuietly(location: string | Buffer): void {

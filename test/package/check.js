@@ -171,7 +171,7 @@ t.test('the tarball holds only what users need', async t => {
     'node/index.d.ts',
     'node/index.js',
   ]
-  const pages = ['LICENSE', 'NOTICE', 'README.md']
+  const pages = ['CONTRIBUTING.md', 'LICENSE', 'NOTICE', 'README.md']
   t.strictSame(others.sort(), [...pages, ...programs.map(file => `dist/${file}`), 'package.json'])
   const isShipped = link => files.some(file => `${file}/`.startsWith(`${link}/`))
   const links = fs.readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=\]\()(?!\w+:)[^)#]+/g)

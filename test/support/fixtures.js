@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 
-const root = join(import.meta.dirname, '../../../shared/fixtures')
+const root = process.env.AAR_FIXTURES ?? join(import.meta.dirname, '../../../shared/fixtures')
 
 /** Test options that skip visibly when something is missing, unless the run requires everything, as CI does. */
 export function needs(what, isPresent) {
@@ -11,7 +11,7 @@ export function needs(what, isPresent) {
   return { skip: `needs ${what}` }
 }
 
-export const needsFixtures = () => needs('../shared/fixtures', existsSync(root))
+export const needsFixtures = () => needs('the sample files: see CONTRIBUTING.md', existsSync(root))
 
 export const needsTool = name => needs(name, spawnSync('sh', ['-c', `command -v ${name}`]).status === 0)
 
@@ -19,5 +19,5 @@ export const fixturePath = (set, file) => join(root, set, file)
 
 export const readFixture = (set, file) => readFileSync(fixturePath(set, file))
 
-/** The manifest rows of the set `aar`, `aea` or `codecs`. */
+/** The manifest rows of a set, such as `aar`. */
 export const manifest = set => JSON.parse(readFixture(set, 'manifest.json')).files

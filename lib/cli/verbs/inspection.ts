@@ -16,17 +16,17 @@ import { UsageError } from '../usage.js'
 import * as values from '../values.js'
 import type { Verb } from '../verb.js'
 
-const MOST_SHOWN = 96
+const MAX_SHOWN = 96
 
 const exactSize = (bytes: number) => (bytes < 1000 ? `${bytes} bytes` : `${formatSize(bytes)} (${bytes} bytes)`)
 
-function excerpt(value: Buffer, isWhole: boolean): string {
-  return isWhole || value.length <= MOST_SHOWN
+function excerpt(value: Buffer, isVerbose: boolean): string {
+  return isVerbose || value.length <= MAX_SHOWN
     ? escapedBytes(value)
-    : `${escapedBytes(value.subarray(0, MOST_SHOWN))}...`
+    : `${escapedBytes(value.subarray(0, MAX_SHOWN))}...`
 }
 
-function encryptedLines(prologue: Prologue, isWhole: boolean): string[] {
+function encryptedLines(prologue: Prologue, isVerbose: boolean): string[] {
   const {
     profile,
     profileName,
@@ -46,7 +46,7 @@ function encryptedLines(prologue: Prologue, isWhole: boolean): string[] {
     ...(needs.includes('password') ? [`  scrypt strength: ${scryptStrength}`] : []),
     `  identifier: ${identifier}`,
     `  auth data: ${exactSize(authData.length)}`,
-    ...authEntries.map(({ key, value }) => `    ${key}: ${excerpt(value, isWhole)}`),
+    ...authEntries.map(({ key, value }) => `    ${key}: ${excerpt(value, isVerbose)}`),
     ...subjects.map(subject => `  embedded certificate, not checked for trust: ${subject}`),
   ]
 }
@@ -66,10 +66,10 @@ function packageLines({ format, entries, size, components, payloads, signature }
   ]
 }
 
-function linesOf(layer: Layer, isWhole: boolean): string[] {
+function linesOf(layer: Layer, isVerbose: boolean): string[] {
   switch (layer.kind) {
     case 'encrypted':
-      return encryptedLines(layer.prologue, isWhole)
+      return encryptedLines(layer.prologue, isVerbose)
     case 'blocks':
       return [`pbz blocks: ${layer.algorithm}, up to ${exactSize(layer.blockSize)} each`]
     case 'compressed':
@@ -140,7 +140,7 @@ export const dmg: Verb = {
   async work(run, flags: CommonFlags & KeyFlags & { partition?: number }) {
     const file = run.inputPath()
     if (file === undefined)
-      throw new UsageError("A disk image's tables are at its end, so it must be a file: name it with -i")
+      throw new UsageError("A disk image's tables are at its end, so the input must be a file: name it with -i")
     const options = { ...run.options, ...(await decryptOptions(run, flags)), partition: flags.partition }
     const output = run.output('binary')
     const sink =

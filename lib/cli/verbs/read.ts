@@ -160,7 +160,7 @@ export const extract: Verb = {
         .finishAfter(job.finally(() => refusals.report(flags.ignoreEperm === false)))
         .catch(reporting(run, damaged)),
     )
-    if (isAllStripped) run.warn(`Nothing was extracted: -strip ${strip} used up every path`)
+    if (isAllStripped) run.warn(`Nothing was extracted: -strip ${strip} removed every component of every path`)
   },
 }
 
