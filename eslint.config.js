@@ -6,7 +6,8 @@ import typescript from 'typescript-eslint'
 // Imports point down this list only. Names in one row do not know each other.
 const layers = [
   ['cli/'],
-  ['index', 'worker'],
+  ['index', 'web', 'worker'],
+  ['web-api/'],
   ['jobs/'],
   ['disk/'],
   ['archive/', 'encryption/', 'xar/', 'cpio/', 'dmg/', 'volumes/'],
@@ -18,7 +19,7 @@ const layers = [
   ['kernels/'],
   ['options'],
   ['limits'],
-  ['errors'],
+  ['errors', 'platform'],
 ]
 
 const isFolder = name => name.endsWith('/')

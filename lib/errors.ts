@@ -51,7 +51,7 @@ export class ArchiveError extends Error {
   }
 }
 
-/** `what` names the part that is cut, as in "a pbz block". */
+/** `what` names the part that is truncated, as in "a pbz block". */
 export function truncated(what: string, details?: ErrorDetails): ArchiveError {
   return new ArchiveError('AAR_TRUNCATED', `The input ends inside ${what}: it is incomplete`, details)
 }
@@ -107,9 +107,9 @@ export function checkChoice<const Choice>(option: string, value: unknown, choice
 }
 
 /** Returns an option's value if it is a whole number within the bounds, both included. */
-export function checkInteger(option: string, value: unknown, least = 0, most = Number.MAX_SAFE_INTEGER): number {
-  if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value
-  const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`
+export function checkInteger(option: string, value: unknown, min = 0, max = Number.MAX_SAFE_INTEGER): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value
+  const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`
   const found = typeof value === 'number' ? value : describeType(value)
   throw invalidArgument(`${option} must be a whole number ${range}, not ${found}`)
 }

@@ -33,6 +33,7 @@ export {
   type BlockCompressOptions,
   type CompressOptions,
 } from './compression/compress.js'
+export type { CompressStream } from './compression/flush.js'
 export { createDecompressStream, type DecompressOptions } from './compression/decompress.js'
 export { openBlockReader } from './compression/pbz-range.js'
 

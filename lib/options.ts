@@ -2,6 +2,7 @@
 import { distance } from 'fastest-levenshtein'
 import { checkInteger, describeType, invalidArgument } from './errors.js'
 import { defaultLimits, resolveLimits, type Limits } from './limits.js'
+import { warn } from './platform.js'
 
 const common = 'signal threads onProgress onWarning limits maxOutputLength'
 const compressing = 'algorithm level'
@@ -48,8 +49,8 @@ const stages = {
 const jobs = {
   compress: `${compressing} blockSize`,
   compressSync: `${compressing} blockSize`,
-  decompress: decompressing,
-  decompressSync: decompressing,
+  decompress: `${decompressing} output`,
+  decompressSync: `${decompressing} output`,
   compressFile: `${compressing} blockSize end`,
   decompressFile: `${decompressing} end`,
   encryptFile: `${encrypting} end`,
@@ -134,7 +135,7 @@ function warnOnce(callee: Callee, name: string, known: Set<string>): void {
   warned.add(name)
   const meant = [...known].find(other => isNearMiss(name, other))
   const message = `Unknown option ${name} for ${callee} is ignored${meant ? ` (did you mean ${meant}?)` : ''}`
-  process.emitWarning(message, { code: 'AAR_UNKNOWN_OPTION' })
+  warn(message, 'AAR_UNKNOWN_OPTION')
 }
 
 function checkUnknown(callee: Callee, name: string, options: Record<string, unknown>, known: Set<string>): void {

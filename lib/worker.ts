@@ -1,6 +1,7 @@
 // The entry of every worker thread.
 import { parentPort } from 'node:worker_threads'
-import { compressBlock, compressPiece, decompressBlock, salvageBlock } from './compression/tasks.js'
+import { decompressBlock, salvageBlock } from './compression/decode-tasks.js'
+import { compressBlock, compressPiece } from './compression/encode-tasks.js'
 import { examineFiles, hashFile, readFiles } from './disk/read-tasks.js'
 import { writeFiles } from './disk/write-task.js'
 import { decodeChunk } from './dmg/chunk-task.js'

@@ -7,6 +7,7 @@ import {
 } from 'node:zlib'
 import { MiB } from '../limits.js'
 import type { Codec } from './codec.js'
+import { namedLevel } from './levels.js'
 import { nodeDecoder, nodeEncoder, PIECE_SIZE } from './node-zlib.js'
 
 const { BROTLI_PARAM_QUALITY: QUALITY, BROTLI_PARAM_LGWIN: WINDOW_BITS, BROTLI_PARAM_SIZE_HINT: SIZE } = constants
@@ -23,5 +24,9 @@ const settings = {
 /** RFC 7932. */
 export const brotli: Codec = {
   ...nodeDecoder('brotli', { sync: brotliDecompressSync, stream: createBrotliDecompress }),
-  ...nodeEncoder({ sync: brotliCompressSync, stream: createBrotliCompress }, settings),
+  ...nodeEncoder(
+    { sync: brotliCompressSync, stream: createBrotliCompress },
+    level => settings[namedLevel(level)],
+    constants.BROTLI_OPERATION_FLUSH,
+  ),
 }

@@ -1,21 +1,32 @@
 import { ArchiveError } from '../errors.js'
 import type { Limits } from '../limits.js'
+import type { ByteArray } from '../platform.js'
+import { EMPTY } from './byte-arrays.js'
+import type { LevelOrNumber } from './levels.js'
 
-/** How hard a compressor tries. Every level writes the same format. */
-export type Level = 'fast' | 'default' | 'best'
-
-export const levels: readonly Level[] = ['fast', 'default', 'best']
+export { levels, type Level } from './levels.js'
 
 /** Input that arrives over time. The bytes that it returns never change. */
 export interface ByteSource {
   /** How many bytes have been read. */
   readonly position: number
-  /** Some bytes, at most `most`, as soon as there are any. Empty only at the end. */
-  readSome(most?: number): Promise<Buffer>
+  /** Some bytes, at most `maxLength`, as soon as there are any. Empty only at the end. */
+  readSome(maxLength?: number): Promise<ByteArray>
   /** `length` bytes. Fewer only at the end. */
-  readUpTo(length: number): Promise<Buffer>
+  readUpTo(length: number): Promise<ByteArray>
   /** Gives back the bytes that were read last. */
-  unread(bytes: Buffer): void
+  unread(bytes: ByteArray): void
+  /** Set while reads find an end that is only a flush. An encoder then puts out all that it holds. */
+  readonly onFlushed?: (() => void) | undefined
+}
+
+/** For an encoder that has reached the end of its source and holds nothing back. Returns whether more input follows. */
+export function* resumeAfterFlush(source: ByteSource): Generator<ByteArray, boolean> {
+  if (!source.onFlushed) return false
+  // A stream asks for what follows this only once it has passed on all that came before.
+  yield EMPTY
+  source.onFlushed()
+  return true
 }
 
 export interface DecodeOptions {
@@ -24,7 +35,7 @@ export interface DecodeOptions {
   /** The likely size of the output, to allocate once. It comes from the input, so it may be wrong. */
   sizeHint?: number
   /** A buffer that the decoder may fill, and return the start of, in place of a new one. */
-  output?: Buffer
+  output?: ByteArray
   limits: Limits
 }
 
@@ -33,18 +44,20 @@ export interface DecodeOptions {
  * belongs to the caller: it is never a view of memory that will be used again.
  */
 export interface Decoder {
-  decode(input: Buffer, options: DecodeOptions): { output: Buffer; consumed: number }
+  decode(input: ByteArray, options: DecodeOptions): { output: ByteArray; consumed: number }
   /** Holds a bounded amount of memory, whatever the input expands to, and leaves what follows the stream unread. */
-  decodeStream(source: ByteSource, limits: Limits): AsyncIterable<Buffer>
+  decodeStream(source: ByteSource, limits: Limits): AsyncIterable<ByteArray>
   /** The decoded size according to the headers, for a format that has it. `onBlock` is told where each block starts. */
-  measure?: (input: Buffer, onBlock?: (offset: number) => void) => { size: number; consumed: number }
+  measure?: (input: ByteArray, onBlock?: (offset: number) => void) => { size: number; consumed: number }
+  /** The bytes that end a stream after any of those blocks, one for each character. */
+  endMarker?: string
 }
 
 /** Writes one compressed stream. Both forms give the same bytes, however the input arrives. */
 export interface Encoder {
   /** If the result fits in `output`, it may be the start of that. */
-  encode(input: Buffer, level: Level, output?: Buffer): Buffer
-  encodeStream(source: ByteSource, level: Level): AsyncIterable<Buffer>
+  encode(input: ByteArray, level: LevelOrNumber, output?: ByteArray): ByteArray
+  encodeStream(source: ByteSource, level: LevelOrNumber): AsyncIterable<ByteArray>
   /** For a format whose stream can be written by several threads. */
   pieces?: PieceEncoder
 }
@@ -55,11 +68,11 @@ export interface PieceEncoder {
   size: number
   /** How many bytes before a piece its matches may reach. */
   history: number
-  start: Buffer
-  end: Buffer
-  encode(piece: Piece, level: Level, output?: Buffer): Buffer
-  /** For a format whose encoded pieces cannot simply follow each other. */
-  stitch?(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Buffer>
+  start: ByteArray
+  end: ByteArray
+  encode(piece: Piece, level: LevelOrNumber, output?: ByteArray): ByteArray
+  /** For a format whose encoded pieces cannot simply follow each other. It cannot be flushed. */
+  stitch?(pieces: AsyncIterable<Uint8Array>): AsyncIterable<ByteArray>
 }
 
 /** `window` holds `historyLength` bytes that are already encoded, and then the bytes to encode. */
@@ -71,7 +84,7 @@ export interface Piece {
 /** The one shape of every algorithm. */
 export type Codec = Decoder & Encoder
 
-/** A class of its own, since to a container that knows the size it means damage. */
+/** A separate class, because a container that knows the size reports it as damage. */
 export class OutputTooLong extends ArchiveError {}
 
 export function outputTooLong(maxLength: number): ArchiveError {

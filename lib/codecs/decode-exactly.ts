@@ -1,6 +1,8 @@
 import { ArchiveError, corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'
-import { OutputTooLong, type Codec, type Decoder } from './codec.js'
+import type { ByteArray } from '../platform.js'
+import { concat, EMPTY, fromLatin1 } from './byte-arrays.js'
+import { OutputTooLong, type Decoder } from './codec.js'
 
 /** A payload whose container says what it decodes to. */
 export interface Payload {
@@ -11,11 +13,11 @@ export interface Payload {
   decodedSize: number
   limits: Limits
   /** A buffer to decode into. */
-  output?: Buffer
+  output?: ByteArray
 }
 
-/** The container has delivered all of `input`, so an early end or a surplus is damage, and not a cut or a limit. */
-export function decodeExactly(decoder: Decoder, input: Buffer, payload: Payload): Buffer {
+/** The container has delivered all of `input`, so an early end or extra output is damage, not truncation or a limit. */
+export function decodeExactly(decoder: Decoder, input: ByteArray, payload: Payload): ByteArray {
   const { what, offset, decodedSize, limits } = payload
   const damaged = (why: string, cause?: unknown) => corrupt(`${what} is damaged: ${why}`, { offset, cause })
   let decoded
@@ -37,22 +39,22 @@ export function decodeExactly(decoder: Decoder, input: Buffer, payload: Payload)
  * What a damaged payload holds before the block in which the damage was found, at `offset`. Formats with no such blocks
  * notice damage too late to say where it began, so nothing of theirs is trusted.
  */
-export function decodeIntactStart(codec: Codec, input: Buffer, offset: number, payload: Payload): Buffer {
+export function decodeIntactStart(decoder: Decoder, input: ByteArray, offset: number, payload: Payload): ByteArray {
   const { decodedSize: maxLength, limits } = payload
   const starts: number[] = []
   try {
-    codec.measure?.(input, start => start <= offset && starts.push(start))
+    decoder.measure?.(input, start => start <= offset && starts.push(start))
   } catch {
     // The blocks so far have been noted.
   }
   // Damage that shows at the end of a block has the offset of the next.
   for (const start of starts.slice(-2).reverse()) {
     try {
-      const intact = Buffer.concat([input.subarray(0, start), codec.pieces?.end ?? Buffer.alloc(0)])
-      return codec.decode(intact, { maxLength, limits }).output
+      const intact = concat([input.subarray(0, start), fromLatin1(decoder.endMarker ?? '')])
+      return decoder.decode(intact, { maxLength, limits }).output
     } catch {
       continue
     }
   }
-  return Buffer.alloc(0)
+  return EMPTY
 }

@@ -1,6 +1,7 @@
-import { setImmediate } from 'node:timers'
 import { corrupt, truncated, unsupported } from '../errors.js'
 import { KiB } from '../limits.js'
+import { nextTurn, type ByteArray } from '../platform.js'
+import { copyOf, EMPTY } from './byte-arrays.js'
 import type { Decoder } from './codec.js'
 import { Kernel, type KernelInstance } from './kernel.js'
 import { OutputBuffer } from './output-buffer.js'
@@ -19,17 +20,16 @@ interface DecoderExports {
 const DONE = 0
 const NEEDS_INPUT = 1
 const PAUSED = 3
-const MOST_INPUT_OFFERED = 1 << 30
+const MAX_INPUT_OFFERED = 1 << 30
 /** The allocator reuses buffers of this size. Larger ones are fresh pages, whose faults cost as much as decoding. */
 const CHUNK_SIZE = 64 * KiB
 
-export interface KernelDecoderDefinition {
+export interface KernelDecoderDefinition extends Pick<Decoder, 'measure' | 'endMarker'> {
   /** The format's name in messages. */
   name: string
   base64: string
   /** What the statuses -1, -2 and so on mean: a kind of damage, or a feature that the kernel lacks. */
   damage: readonly (string | { unsupported: string })[]
-  measure?: Decoder['measure']
 }
 
 /** One stream on its way through a kernel. */
@@ -64,17 +64,18 @@ class Decoding {
   }
 
   /** Copies in as much as fits, and returns the rest. */
-  feed(bytes: Buffer): Buffer {
+  feed(bytes: ByteArray): ByteArray {
     const { exports, memory } = this.#instance
     const tail = exports.inputTail()
-    const accepted = exports.acceptInput(Math.min(bytes.length, MOST_INPUT_OFFERED))
-    bytes.copy(memory, tail, 0, accepted)
+    const accepted = exports.acceptInput(Math.min(bytes.length, MAX_INPUT_OFFERED))
+    const fits = accepted === bytes.length
+    memory.set(fits ? bytes : bytes.subarray(0, accepted), tail)
     this.#end += accepted
-    return bytes.subarray(accepted)
+    return fits ? EMPTY : bytes.subarray(accepted)
   }
 
   /** Returns new output, as a view that is valid until the next step. */
-  step(isLast: boolean): Buffer {
+  step(isLast: boolean): ByteArray {
     const { exports, memory } = this.#instance
     this.#status = exports.decode(isLast)
     const length = exports.newOutputLength()
@@ -94,15 +95,15 @@ class Decoding {
   }
 
   /** A copy of the input that lay past the end of the stream. */
-  leftover(): Buffer {
+  leftover(): ByteArray {
     const { exports, memory } = this.#instance
     const tail = exports.inputTail()
-    return Buffer.from(memory.subarray(tail - exports.unreadInput(), tail))
+    return copyOf(memory.subarray(tail - exports.unreadInput(), tail))
   }
 }
 
 /** Damage is left for the kernel to report, so that the buffer form and the stream form say the same. */
-function likelySize(input: Buffer, { measure }: KernelDecoderDefinition): number | undefined {
+function likelySize(input: ByteArray, { measure }: KernelDecoderDefinition): number | undefined {
   try {
     return measure?.(input).size
   } catch {
@@ -115,8 +116,9 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
   const kernel = new Kernel<DecoderExports>(definition.base64)
   return {
     measure: definition.measure,
+    endMarker: definition.endMarker,
 
-    decode: (input, { maxLength, sizeHint = likelySize(input, definition), output: given }) =>
+    decode: (input, { maxLength, output: given, sizeHint = given ? 0 : likelySize(input, definition) }) =>
       kernel.use(instance => {
         const decoding = new Decoding(instance, definition, 0)
         const output = new OutputBuffer(maxLength, sizeHint, given)
@@ -143,10 +145,10 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
           }
           const output = decoding.step(isLast)
           for (let start = 0; start < output.length; start += CHUNK_SIZE) {
-            yield Buffer.from(output.subarray(start, start + CHUNK_SIZE))
+            yield copyOf(output.subarray(start, start + CHUNK_SIZE))
           }
           decoding.check(isLast)
-          if (decoding.isPaused) await new Promise(resolve => setImmediate(resolve))
+          if (decoding.isPaused) await nextTurn()
         }
         source.unread(decoding.leftover())
       } finally {

@@ -1,5 +1,7 @@
-import { levels, type ByteSource, type Encoder, type Level, type Piece, type PieceEncoder } from './codec.js'
+import { concat, copyOf, EMPTY, fromLatin1 } from './byte-arrays.js'
+import type { ByteSource, Encoder, Piece, PieceEncoder } from './codec.js'
 import { Kernel } from './kernel.js'
+import { levels, namedLevel, type LevelOrNumber } from './levels.js'
 import { OutputBuffer } from './output-buffer.js'
 
 /**
@@ -14,38 +16,45 @@ interface EncoderExports {
   outputStart(): number
 }
 
-export interface KernelEncoderDefinition extends Omit<PieceEncoder, 'encode'> {
+export interface KernelEncoderDefinition extends Pick<PieceEncoder, 'size' | 'history'> {
   base64: string
+  /** The bytes before the first piece and after the last, one for each character. */
+  start?: string
+  end?: string
 }
 
-/** Cuts the input into the pieces of an encoder. Each window is a new buffer. */
+/** Splits the input into the pieces of an encoder. Each window is a new buffer. */
 export async function* readPieces(source: ByteSource, { size, history }: PieceEncoder): AsyncIterable<Piece> {
-  let before = Buffer.alloc(0)
+  let before = EMPTY
   for (let isFirst = true; ; isFirst = false) {
     const bytes = await source.readUpTo(size)
     if (bytes.length === 0 && !isFirst) return
-    yield { window: Buffer.concat([before, bytes]), historyLength: before.length }
+    yield { window: concat([before, bytes]), historyLength: before.length }
     if (bytes.length < size) return
-    before = Buffer.from(bytes.subarray(size - history))
+    before = copyOf(bytes.subarray(size - history))
   }
 }
 
 /** Makes the buffer form, the stream form and the parallel form of an encoder from one kernel. */
-export function kernelEncoder({ base64, ...layout }: KernelEncoderDefinition): Required<Encoder> {
+export function kernelEncoder({ base64, size, history, ...markers }: KernelEncoderDefinition): Required<Encoder> {
   const kernel = new Kernel<EncoderExports>(base64)
-  const { size, history, start, end } = layout
+  const start = fromLatin1(markers.start ?? '')
+  const end = fromLatin1(markers.end ?? '')
 
-  function encodeInto(output: OutputBuffer, { window, historyLength }: Piece, level: Level): void {
+  function encodeInto(output: OutputBuffer, { window, historyLength }: Piece, level: LevelOrNumber): void {
     kernel.use(({ exports, memory }) => {
       memory.set(window, exports.windowStart())
-      const length = exports.encode(historyLength, window.length - historyLength, levels.indexOf(level))
+      const length = exports.encode(historyLength, window.length - historyLength, levels.indexOf(namedLevel(level)))
       const outputStart = exports.outputStart()
       output.append(memory.subarray(outputStart, outputStart + length))
     })
   }
 
   const pieces: PieceEncoder = {
-    ...layout,
+    size,
+    history,
+    start,
+    end,
     encode(piece, level, given) {
       const output = new OutputBuffer(Infinity, 0, given)
       encodeInto(output, piece, level)
@@ -68,9 +77,9 @@ export function kernelEncoder({ base64, ...layout }: KernelEncoderDefinition): R
     },
 
     async *encodeStream(source, level) {
-      yield Buffer.from(start)
+      yield copyOf(start)
       for await (const piece of readPieces(source, pieces)) yield pieces.encode(piece, level)
-      yield Buffer.from(end)
+      yield copyOf(end)
     },
   }
 }

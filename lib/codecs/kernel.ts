@@ -1,16 +1,17 @@
+import { compileKernel, viewOf, type ByteArray } from '../platform.js'
+
 // Node has WebAssembly, but TypeScript declares it only together with the DOM.
 declare const WebAssembly: {
-  Module: new (binary: Uint8Array) => object
   Instance: new (module: object) => { exports: unknown }
 }
 
 /** One instance of a kernel. Its memory has its final size from the start, so the view stays valid. */
 export interface KernelInstance<Exports> {
   readonly exports: Exports
-  readonly memory: Buffer
+  readonly memory: ByteArray
 }
 
-const MOST_IDLE_INSTANCES = 2
+const MAX_IDLE_INSTANCES = 2
 
 /** A WebAssembly module, compiled on first use, that lends out instances. Each has one user at a time. */
 export class Kernel<Exports> {
@@ -27,7 +28,7 @@ export class Kernel<Exports> {
   }
 
   release(instance: KernelInstance<Exports>): void {
-    if (this.#idle.length < MOST_IDLE_INSTANCES) this.#idle.push(instance)
+    if (this.#idle.length < MAX_IDLE_INSTANCES) this.#idle.push(instance)
   }
 
   /** Lends an instance for the length of one synchronous call. */
@@ -41,8 +42,8 @@ export class Kernel<Exports> {
   }
 
   #instantiate(): KernelInstance<Exports> {
-    this.#module ??= new WebAssembly.Module(Buffer.from(this.#base64, 'base64'))
+    this.#module ??= compileKernel(this.#base64)
     const exports = new WebAssembly.Instance(this.#module).exports as Exports & { memory: { buffer: ArrayBuffer } }
-    return { exports, memory: Buffer.from(exports.memory.buffer) }
+    return { exports, memory: viewOf(exports.memory.buffer) }
   }
 }

@@ -1,6 +1,7 @@
 import { corrupt, truncated } from '../errors.js'
 import lzfseKernel from '../kernels/built/lzfse-decoder.js'
 import lzvnKernel from '../kernels/built/lzvn-decoder.js'
+import { readUint } from './byte-arrays.js'
 import { kernelDecoder } from './kernel-decoder.js'
 
 // Both in the order of `Damage` in lib/kernels/lzfse/damage.ts.
@@ -25,6 +26,11 @@ const lzfseDamage = {
 }
 
 // See lib/kernels/lzfse/format.ts.
+const END_MAGIC = 0x24787662 // bvx$
+const STORED_MAGIC = 0x2d787662 // bvx-
+const LZVN_MAGIC = 0x6e787662 // bvxn
+const PLAIN_MAGIC = 0x31787662 // bvx1
+const PACKED_MAGIC = 0x32787662 // bvx2
 const MAGIC_SIZE = 4
 const STORED_HEADER_SIZE = 8
 const LZVN_HEADER_SIZE = 12
@@ -36,11 +42,11 @@ const MAX_TRIPLES = 10_000
 const MAX_M = 2359
 
 /** The sizes of the block at `offset`, decoded and as it is. Nothing for the end marker. */
-function measureBlock(input: Buffer, offset: number): { rawSize: number; size: number } | undefined {
+function measureBlock(input: Uint8Array, offset: number): { rawSize: number; size: number } | undefined {
   const damaged = (reason: string) => corrupt(`The LZFSE data is damaged: ${reason}`, { offset })
   const word = (at: number): number => {
     if (offset + at + 4 > input.length) throw truncated('the LZFSE data', { offset: input.length })
-    return input.readUInt32LE(offset + at)
+    return readUint(input, offset + at, 4)
   }
   const packedField = (at: number, firstBit: number) => (word(at + (firstBit >> 3)) >>> (firstBit & 7)) & 0xfffff
   const fseBlock = (literalCount: number, tripleCount: number, size: number) => {
@@ -49,18 +55,17 @@ function measureBlock(input: Buffer, offset: number): { rawSize: number; size: n
     return { rawSize: word(4), size }
   }
 
-  if (offset + MAGIC_SIZE > input.length) throw truncated('the LZFSE data', { offset: input.length })
-  switch (input.toString('latin1', offset, offset + MAGIC_SIZE)) {
-    case 'bvx$':
+  switch (word(0)) {
+    case END_MAGIC:
       return undefined
-    case 'bvx-':
+    case STORED_MAGIC:
       return { rawSize: word(4), size: STORED_HEADER_SIZE + word(4) }
-    case 'bvxn':
+    case LZVN_MAGIC:
       if (word(4) === 0) throw damaged(lzfseDamage.emptyLzvnBlock)
       return { rawSize: word(4), size: LZVN_HEADER_SIZE + word(8) }
-    case 'bvx1':
+    case PLAIN_MAGIC:
       return fseBlock(word(12), word(16), PLAIN_HEADER_SIZE + word(20) + word(24))
-    case 'bvx2': {
+    case PACKED_MAGIC: {
       const headerSize = word(24)
       if (headerSize < PACKED_HEADER_SIZE || headerSize > MAX_PACKED_HEADER_SIZE) throw damaged(lzfseDamage.headerSize)
       return fseBlock(packedField(8, 0), packedField(8, 40), headerSize + packedField(8, 20) + packedField(16, 40))
@@ -70,7 +75,7 @@ function measureBlock(input: Buffer, offset: number): { rawSize: number; size: n
   }
 }
 
-function measure(input: Buffer, onBlock?: (offset: number) => void): { size: number; consumed: number } {
+function measure(input: Uint8Array, onBlock?: (offset: number) => void): { size: number; consumed: number } {
   let size = 0
   let offset = 0
   for (let block = measureBlock(input, offset); block; block = measureBlock(input, offset)) {
@@ -86,6 +91,7 @@ export const lzfseDecoder = kernelDecoder({
   base64: lzfseKernel,
   damage: Object.values(lzfseDamage),
   measure,
+  endMarker: 'bvx$',
 })
 
 /** Bare LZVN, as in file-system compression: instructions with no block around them. */

@@ -11,8 +11,7 @@ export const lzfseEncoder = kernelEncoder({
   base64: lzfseKernel,
   size: PIECE_SIZE,
   history: LZFSE_HISTORY,
-  start: Buffer.alloc(0),
-  end: Buffer.from('bvx$'),
+  end: 'bvx$',
 })
 
 /** Bare LZVN: instructions with no block around them. */
@@ -20,6 +19,5 @@ export const lzvnEncoder = kernelEncoder({
   base64: lzvnKernel,
   size: PIECE_SIZE,
   history: LZVN_HISTORY,
-  start: Buffer.alloc(0),
-  end: Buffer.from([0x06, 0, 0, 0, 0, 0, 0, 0]),
+  end: '\x06\0\0\0\0\0\0\0',
 })

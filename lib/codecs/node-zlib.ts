@@ -3,7 +3,8 @@ import type { Transform } from 'node:stream'
 import type { Zlib } from 'node:zlib'
 import { codeOf, corrupt, truncated } from '../errors.js'
 import { GiB, KiB } from '../limits.js'
-import { outputTooLong, type Decoder, type Encoder, type Level } from './codec.js'
+import { outputTooLong, resumeAfterFlush, type Decoder, type Encoder } from './codec.js'
+import type { LevelOrNumber } from './levels.js'
 
 /** One direction of one algorithm in node:zlib, in its two forms. */
 export interface Engine<Options> {
@@ -29,31 +30,35 @@ export const PIECE_SIZE = 256 * KiB
 /** Each chunk costs a trip to the thread pool, which is felt at Node's default of 16 KiB. */
 const STREAM_CHUNK_SIZE = 256 * KiB
 
-/** For a short message, a chunk that Node cuts from its pool: allocating one takes as long as the work does. */
+/** For a short message, a chunk that Node takes from its pool: allocating one takes as long as the work does. */
 const chunkSizeFor = (input: Buffer) => (input.length < 2 * KiB ? 4 * KiB - 1 : 16 * KiB)
 
 /** Drives a stream of node:zlib one write at a time. It works only while its output is being taken. */
 class Stepper {
-  readonly #stream: Transform
+  readonly #stream: Transform & Zlib
   #wake: (() => void) | undefined
 
-  constructor(stream: Transform) {
+  constructor(stream: Transform & Zlib) {
     this.#stream = stream
     for (const event of ['readable', 'end', 'error']) stream.on(event, () => this.#wake?.())
   }
 
-  async *step(bytes: Buffer, isLast: boolean): AsyncIterable<Buffer> {
+  /** After the bytes, the stream either goes on, ends, or is flushed in the way that the number names. */
+  async *step(bytes: Buffer, then: 'continue' | 'end' | number): AsyncIterable<Buffer> {
     const stream = this.#stream
     let isWritten = false
-    if (isLast) {
+    const onWritten = () => {
+      isWritten = true
+      this.#wake?.()
+    }
+    if (then === 'continue') stream.write(bytes, onWritten)
+    else if (then === 'end') {
       // Node sends bytes together with the order to finish only if they had to wait behind another write.
       stream.write(Buffer.alloc(0))
       stream.end(bytes)
     } else {
-      stream.write(bytes, () => {
-        isWritten = true
-        this.#wake?.()
-      })
+      stream.write(bytes)
+      stream.flush(then, onWritten)
     }
     for (;;) {
       const output = stream.read() as Buffer | null
@@ -78,17 +83,17 @@ function explain(error: unknown, name: string, end: number): unknown {
 export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decoder {
   return {
     decode(input, { maxLength, sizeHint = 0 }) {
-      const most = Math.min(maxLength, bufferConstants.MAX_LENGTH)
+      const limit = Math.min(maxLength, bufferConstants.MAX_LENGTH)
       // With a byte to spare, Node sees the end without allocating another chunk.
-      const chunkSize = Math.max(Math.min(sizeHint, most, GiB) + 1, chunkSizeFor(input))
+      const chunkSize = Math.max(Math.min(sizeHint, limit, GiB) + 1, chunkSizeFor(input))
       let result: unknown
       try {
-        result = engine.sync(input, { chunkSize, maxOutputLength: Math.max(most, 1), info: true })
+        result = engine.sync(input, { chunkSize, maxOutputLength: Math.max(limit, 1), info: true })
       } catch (error) {
-        throw codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? outputTooLong(most) : explain(error, name, input.length)
+        throw codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? outputTooLong(limit) : explain(error, name, input.length)
       }
       const { buffer, engine: finished } = result as ResultWithInfo
-      if (buffer.length > most) throw outputTooLong(most)
+      if (buffer.length > limit) throw outputTooLong(limit)
       return { output: buffer, consumed: finished.bytesWritten }
     },
 
@@ -100,7 +105,7 @@ export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decode
         // Node tells of the end only by leaving input unused.
         for (;;) {
           const bytes = await source.readSome(GiB)
-          yield* stepper.step(bytes, bytes.length === 0)
+          yield* stepper.step(bytes, bytes.length === 0 ? 'end' : 'continue')
           const unused = source.position - start - stream.bytesWritten
           source.unread(bytes.subarray(bytes.length - unused))
           if (unused > 0 || bytes.length === 0) return
@@ -114,21 +119,27 @@ export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decode
   }
 }
 
-export function nodeEncoder<Options>(engine: Engine<Options>, settings: Record<Level, Options>): Encoder {
+/** `flushKind` is the library's number for a flush that keeps the history. */
+export function nodeEncoder<Options>(
+  engine: Engine<Options>,
+  settingsFor: (level: LevelOrNumber) => Options,
+  flushKind: number,
+): Encoder {
   return {
-    encode: (input, level) => engine.sync(input, { chunkSize: chunkSizeFor(input), ...settings[level] }),
+    encode: (input, level) => engine.sync(input, { chunkSize: chunkSizeFor(input), ...settingsFor(level) }),
 
     async *encodeStream(source, level) {
-      const stream = engine.stream({ ...settings[level], chunkSize: STREAM_CHUNK_SIZE })
+      const stream = engine.stream({ ...settingsFor(level), chunkSize: STREAM_CHUNK_SIZE })
       const stepper = new Stepper(stream)
       try {
-        // The last piece must come with the order to finish, as it does in the buffer form.
-        for (let piece = await source.readUpTo(PIECE_SIZE), isLast = false; !isLast;) {
-          const next = await source.readUpTo(PIECE_SIZE)
-          isLast = next.length === 0
-          yield* stepper.step(piece, isLast)
-          piece = next
-        }
+        do {
+          // The last piece must come with the order to finish, as it does in the buffer form.
+          let piece = await source.readUpTo(PIECE_SIZE)
+          for (let next; (next = await source.readUpTo(PIECE_SIZE)).length > 0; piece = next) {
+            yield* stepper.step(piece, 'continue')
+          }
+          yield* stepper.step(piece, source.onFlushed ? flushKind : 'end')
+        } while (yield* resumeAfterFlush(source))
       } finally {
         stream.destroy()
       }

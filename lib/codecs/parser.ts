@@ -4,7 +4,7 @@ import type { ByteSource } from './codec.js'
 /** Framing written once for buffers and for streams: it yields a length, and is resumed with that many bytes. */
 export type Parser<Result> = Generator<number, Result, Buffer>
 
-/** Runs a parser from `start`. `what` names the data in the error for cut input. */
+/** Runs a parser from `start`. `what` names the data in the error for truncated input. */
 export function parseBuffer<Result>(parser: Parser<Result>, input: Buffer, start: number, what: string) {
   let end = start
   for (let step = parser.next(); ;) {
@@ -14,7 +14,10 @@ export function parseBuffer<Result>(parser: Parser<Result>, input: Buffer, start
   }
 }
 
-/** Runs a parser on the next bytes of a source, and passes on each run of bytes once the parser has accepted it, or once the input has ended inside it. */
+/**
+ * Runs a parser on the next bytes of a source. Each run of bytes is passed on once the parser has accepted it, or once
+ * the input has ended inside it.
+ */
 export async function* parseAndForward<Result>(
   parser: Parser<Result>,
   source: ByteSource,

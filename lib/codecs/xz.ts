@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer'
-import { outputTooLong, type ByteSource, type Codec } from './codec.js'
+import { outputTooLong, resumeAfterFlush, type ByteSource, type Codec } from './codec.js'
+import { namedLevel } from './levels.js'
 import { OutputBuffer } from './output-buffer.js'
 import { parseAndForward, parseBuffer } from './parser.js'
 import { WHAT, xzStream } from './xz/framing.js'
@@ -28,18 +29,25 @@ async function* paced(steps: Iterable<Buffer>): AsyncIterable<Buffer> {
   }
 }
 
-async function* codeStream(open: () => Coder, runs: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+async function* codeStream(open: () => Coder, code: (coder: Coder) => AsyncIterable<Buffer>): AsyncIterable<Buffer> {
   const coder = open()
   try {
-    for await (const run of runs) yield* paced(coder.write(run))
+    yield* code(coder)
     yield* paced(coder.finish())
   } finally {
     coder.close()
   }
 }
 
-async function* everything(source: ByteSource): AsyncIterable<Buffer> {
-  for (let run = await source.readSome(); run.length > 0; run = await source.readSome()) yield run
+async function* decodeRuns(coder: Coder, runs: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  for await (const run of runs) yield* paced(coder.write(run))
+}
+
+async function* encodeSource(coder: Coder, source: ByteSource): AsyncIterable<Buffer> {
+  do {
+    for (let run; (run = await source.readSome()).length > 0;) yield* paced(coder.write(run))
+    if (source.onFlushed) yield* paced(coder.flush())
+  } while (yield* resumeAfterFlush(source))
 }
 
 /** One xz stream, which is what Apple's library calls LZMA. It is written with no check, as Apple does. */
@@ -51,16 +59,24 @@ export const xz: Codec = {
 
   decode(input, { maxLength, limits, output: given }) {
     const { result: size, end: consumed } = parseBuffer(xzStream(limits), input, 0, WHAT)
-    const most = Math.min(maxLength, constants.MAX_LENGTH)
-    if (size > most) throw outputTooLong(most)
-    const output = codeBuffer(Coder.decoder(), input.subarray(0, consumed), new OutputBuffer(most, size, given))
+    const limit = Math.min(maxLength, constants.MAX_LENGTH)
+    if (size > limit) throw outputTooLong(limit)
+    const output = codeBuffer(Coder.decoder(), input.subarray(0, consumed), new OutputBuffer(limit, size, given))
     return { output, consumed }
   },
 
-  decodeStream: (source, limits) => codeStream(() => Coder.decoder(), parseAndForward(xzStream(limits), source, WHAT)),
+  decodeStream: (source, limits) =>
+    codeStream(
+      () => Coder.decoder(),
+      coder => decodeRuns(coder, parseAndForward(xzStream(limits), source, WHAT)),
+    ),
 
   encode: (input, level, output) =>
-    codeBuffer(Coder.encoder(presets[level]), input, new OutputBuffer(Infinity, 0, output)),
+    codeBuffer(Coder.encoder(presets[namedLevel(level)]), input, new OutputBuffer(Infinity, 0, output)),
 
-  encodeStream: (source, level) => codeStream(() => Coder.encoder(presets[level]), everything(source)),
+  encodeStream: (source, level) =>
+    codeStream(
+      () => Coder.encoder(presets[namedLevel(level)]),
+      coder => encodeSource(coder, source),
+    ),
 }

@@ -1,24 +1,19 @@
-import { constants } from 'node:buffer'
-import type { Duplex } from 'node:stream'
-import { outputTooLong, OutputTooLong } from '../codecs/codec.js'
-import { formatOf } from '../codecs/table.js'
-import { checkInteger } from '../errors.js'
-import { checkLimit, GiB, KiB, resolveLimits } from '../limits.js'
+import { finished } from 'node:stream/promises'
+import { OutputTooLong } from '../codecs/codec.js'
+import { KiB } from '../limits.js'
 import { checkOptions, limitsOf } from '../options.js'
-import { countFreshOutput } from '../parallel/buffers.js'
+import { countFreshOutput, moveInto } from '../parallel/buffers.js'
+import { MAX_BYTE_LENGTH } from '../platform.js'
 import { concatenate, toBuffer, type Bytes } from '../streams/bytes.js'
-import {
-  bareCompression,
-  blockCompression,
-  createBlockCompressStream,
-  createCompressStream,
-  type CompressOptions,
-} from './compress.js'
-import { createDecompressStream, type DecompressOptions } from './decompress.js'
-import { checkAlgorithm, detect, isCompressed, type Format } from './detect.js'
-import { encodePbz, pbzDecoder } from './pbz-buffer.js'
+import { fromBytes } from '../streams/stage.js'
+import { createBlockCompressStream, createCompressStream, type CompressOptions } from './compress.js'
+import { checkTarget, decodeBuffer, measureBuffer, targetTooSmall, type Target } from './decode-buffer.js'
+import { createDecompressStream, decompressed, type DecompressOptions } from './decompress.js'
+import { checkAlgorithm, isCompressed } from './detect.js'
+import { encodeBuffer } from './encode-buffer.js'
 import { refuseDiskImage } from './signatures.js'
-import { countZeros, explainFailure, startsAnother, zerosToKeep } from './trailing.js'
+
+export { maxOutputOf as mostOutput } from './decode-buffer.js'
 
 /** Options of {@link compress} and {@link compressSync}. */
 export interface CompressBufferOptions extends CompressOptions {
@@ -26,75 +21,59 @@ export interface CompressBufferOptions extends CompressOptions {
   blockSize?: number
 }
 
-/** The bound on every result that is held whole. */
+/** The bound on every result that is held in one buffer. */
 export interface OutputLengthOptions {
-  /** A longer result fails with `AAR_LIMIT_EXCEEDED`: it is never cut short. Default 1 GiB. */
+  /** A longer result fails with `AAR_LIMIT_EXCEEDED`: it is never truncated. Default 1 GiB. */
   maxOutputLength?: number
 }
 
 /** Options of {@link decompress} and {@link decompressSync}. */
-export interface DecompressBufferOptions extends Omit<DecompressOptions, 'maxOutputLength'>, OutputLengthOptions {}
+export interface DecompressBufferOptions extends Omit<DecompressOptions, 'maxOutputLength'>, OutputLengthOptions {
+  /**
+   * Decode into this buffer, and return the part that was filled. Too small a buffer is `AAR_LIMIT_EXCEEDED`. It must
+   * not overlap the input, and its length replaces the default of `maxOutputLength`.
+   */
+  output?: Uint8Array
+}
 
 /** Up to here, setting up a stream costs more than the work, and the work is too short to hold up the event loop. */
 const SMALL_INPUT = 16 * KiB
 const SMALL_OUTPUT = 256 * KiB
 
-export function mostOutput({ maxOutputLength = GiB, limits }: DecompressBufferOptions): number {
-  const asked = maxOutputLength === Infinity ? Infinity : checkInteger('maxOutputLength', maxOutputLength)
-  return Math.min(asked, resolveLimits(limits).outputBytes, constants.MAX_LENGTH)
-}
+type Result = Buffer<ArrayBuffer>
 
-/** Calls `visit` with the input from the start of each stream on. It answers how many bytes that stream has. */
-function eachStream(
-  input: Buffer,
-  { signature }: Exclude<Format, { kind: 'plain' }>,
-  { allowTrailingBytes = false }: DecompressOptions,
-  visit: (stream: Buffer) => number,
-): void {
-  if (signature && signature !== 'pbz') refuseDiskImage(input)
-  const trailing = { signature, allowTrailingBytes }
-  let start = 0
-  do {
-    try {
-      start += visit(start === 0 ? input : input.subarray(start))
-    } catch (error) {
-      throw explainFailure(error, input, start, trailing)
-    }
-    if (start === input.length) return
-    const zeros = countZeros(input.subarray(start))
-    if (start + zeros === input.length) return
-    start += zeros - zerosToKeep(zeros, trailing)
-  } while (startsAnother(input.subarray(start), start, trailing))
-}
-
-async function through(stream: Duplex, input: Buffer, maxLength: number): Promise<Buffer> {
+async function collect(chunks: AsyncIterable<Buffer>, target: Target): Promise<Result> {
   const parts: Buffer[] = []
   let length = 0
-  for await (const part of stream.end(input) as AsyncIterable<Buffer>) {
+  for await (const part of chunks) {
     length += part.length
-    if (length > maxLength) throw outputTooLong(maxLength)
+    if (length > target.maxLength) throw targetTooSmall(target)
     parts.push(part)
   }
-  return concatenate(parts)
+  return (await concatenate(parts)) as Result
+}
+
+/** The copying is inside the stream, where decoded blocks are still in their pooled buffers. */
+async function decodeInto(output: Buffer, input: Buffer, target: Target, options: DecompressOptions): Promise<Result> {
+  let length = 0
+  const stream = fromBytes('closed', options, async function* (queue, context) {
+    for await (const bytes of context.counted(decompressed(queue, context, options))) {
+      if (length + bytes.length > target.maxLength) throw targetTooSmall(target)
+      length = moveInto(output, length, bytes)
+    }
+    yield* []
+  })
+  await finished(stream.end(input))
+  return output.subarray(0, length) as Result
 }
 
 const isSmall = (input: Buffer, { signal, onProgress }: CompressOptions) =>
   input.length <= SMALL_INPUT && !signal?.aborted && !onProgress
 
-function encodeBare(input: Buffer, options: CompressOptions): Buffer {
-  const { algorithm, level } = bareCompression(options)
-  return formatOf('bare', algorithm).encode(input, level)
-}
-
 /** Compresses on the calling thread. A string is taken as UTF-8. */
-export function compressSync(data: Bytes | string, options: CompressBufferOptions = {}): Buffer {
+export function compressSync(data: Bytes | string, options: CompressBufferOptions = {}): Buffer<ArrayBuffer> {
   options = checkOptions('compressSync', options)
-  const input = toBuffer('data', data)
-  const limits = limitsOf(options)
-  const output =
-    options.blockSize === undefined ? encodeBare(input, options) : encodePbz(input, blockCompression(options))
-  checkLimit(limits, 'outputBytes', output.length, 'The size of the output')
-  return output
+  return encodeBuffer(toBuffer('data', data), options, limitsOf(options)) as Result
 }
 
 /**
@@ -103,36 +82,24 @@ export function compressSync(data: Bytes | string, options: CompressBufferOption
  * @example
  * const packed = await compress(JSON.stringify(reply), { algorithm: 'lz4' })
  */
-export async function compress(data: Bytes | string, options: CompressBufferOptions = {}): Promise<Buffer> {
+export async function compress(
+  data: Bytes | string,
+  options: CompressBufferOptions = {},
+): Promise<Buffer<ArrayBuffer>> {
   options = checkOptions('compress', options)
   const input = toBuffer('data', data)
   if (isSmall(input, options)) return compressSync(input, options)
   const create = options.blockSize === undefined ? createCompressStream : createBlockCompressStream
-  return through(create(options), input, constants.MAX_LENGTH)
+  return collect(create(options).end(input), { output: undefined, maxLength: MAX_BYTE_LENGTH })
 }
 
 /** Decompresses on the calling thread whatever {@link createDecompressStream} does. */
-export function decompressSync(data: Bytes, options: DecompressBufferOptions = {}): Buffer {
+export function decompressSync(data: Bytes, options: DecompressBufferOptions = {}): Buffer<ArrayBuffer> {
   options = checkOptions('decompressSync', options)
   const input = toBuffer('data', data, { allowText: false })
-  const most = mostOutput(options)
-  const format = detect(input, checkAlgorithm(options.algorithm))
-  if (format.kind === 'plain') {
-    if (input.length > most) throw outputTooLong(most)
-    return Buffer.from(input)
-  }
-  const decoder = format.kind === 'pbz' ? pbzDecoder : format.decoder
-  const limits = resolveLimits(options.limits)
-  const parts: Buffer[] = []
-  let maxLength = most
-  eachStream(input, format, options, stream => {
-    const { output, consumed } = decoder.decode(stream, { maxLength, limits })
-    parts.push(output)
-    countFreshOutput(output.length)
-    maxLength -= output.length
-    return consumed
-  })
-  return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+  const result = decodeBuffer(input, checkTarget(input, options), options)
+  if (!options.output) countFreshOutput(result.length)
+  return result as Result
 }
 
 /**
@@ -141,19 +108,22 @@ export function decompressSync(data: Bytes, options: DecompressBufferOptions = {
  * @example
  * const message = JSON.parse((await decompress(body, { algorithm: 'zlib' })).toString())
  */
-export async function decompress(data: Bytes, options: DecompressBufferOptions = {}): Promise<Buffer> {
+export async function decompress(data: Bytes, options: DecompressBufferOptions = {}): Promise<Buffer<ArrayBuffer>> {
   options = checkOptions('decompress', options)
   const input = toBuffer('data', data, { allowText: false })
-  const most = mostOutput(options)
+  const target = checkTarget(input, options)
+  checkAlgorithm(options.algorithm)
   if (isSmall(input, options)) {
     try {
-      return decompressSync(input, { ...options, maxOutputLength: Math.min(most, SMALL_OUTPUT) })
+      return decodeBuffer(input, { ...target, maxLength: Math.min(target.maxLength, SMALL_OUTPUT) }, options) as Result
     } catch (error) {
       if (!(error instanceof OutputTooLong)) throw error
     }
   }
   if (isCompressed(input)) refuseDiskImage(input)
-  return through(createDecompressStream({ ...options, maxOutputLength: undefined }), input, most)
+  const unbounded = { ...options, maxOutputLength: undefined }
+  if (target.output) return decodeInto(target.output, input, target, unbounded)
+  return collect(createDecompressStream(unbounded).end(input), target)
 }
 
 /**
@@ -162,16 +132,5 @@ export async function decompress(data: Bytes, options: DecompressBufferOptions =
  */
 export function decompressedSize(data: Bytes, options: DecompressOptions = {}): number | undefined {
   options = checkOptions('decompressedSize', options)
-  const input = toBuffer('data', data, { allowText: false })
-  const format = detect(input, checkAlgorithm(options.algorithm))
-  if (format.kind === 'plain') return input.length
-  const { measure } = format.kind === 'pbz' ? pbzDecoder : format.decoder
-  if (!measure) return undefined
-  let total = 0
-  eachStream(input, format, options, stream => {
-    const { size, consumed } = measure(stream)
-    total += size
-    return consumed
-  })
-  return total
+  return measureBuffer(toBuffer('data', data, { allowText: false }), options)
 }

@@ -1,23 +1,20 @@
-import type { Duplex } from 'node:stream'
-import type { Level, PieceEncoder } from '../codecs/codec.js'
-import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
-import { checkInteger } from '../errors.js'
-import { MiB } from '../limits.js'
+import type { Algorithm } from '../codecs/algorithms.js'
+import type { Level } from '../codecs/levels.js'
 import { checkOptions } from '../options.js'
-import { mapInOrder, mapToBytes } from '../parallel/map-in-order.js'
-import type { Call } from '../parallel/task.js'
-import type { ByteQueue } from '../streams/byte-queue.js'
-import type { StageContext, StreamOptions } from '../streams/context.js'
-import { fromBytes } from '../streams/stage.js'
-import { writeBlockHeader, writeStreamHeader } from './pbz.js'
-import { compressBlock, compressPiece, type Compression, type PieceToEncode } from './tasks.js'
+import type { StreamOptions } from '../streams/context.js'
+import { fromBatches, fromBytes } from '../streams/stage.js'
+import { bareStream, blockStream } from './encode-stream.js'
+import { FlushableQueue, withFlush, type CompressStream } from './flush.js'
+import { bareCompression, blockCompression } from './settings.js'
+
+export { DEFAULT_BLOCK_SIZE } from './settings.js'
 
 /** Options of {@link createCompressStream}. */
 export interface CompressOptions extends StreamOptions {
   /** Default `'lzfse'`. */
   algorithm?: Algorithm
-  /** Default `'default'`. */
-  level?: Level
+  /** A name, or one of zlib's numbers from -1 to 9. Default `'default'`. */
+  level?: Level | number
 }
 
 /** Options of {@link createBlockCompressStream}. */
@@ -26,83 +23,20 @@ export interface BlockCompressOptions extends CompressOptions {
   blockSize?: number
 }
 
-export const DEFAULT_BLOCK_SIZE = 4 * MiB
-/** Apple reads no larger blocks. */
-const MOST_BLOCK_SIZE = 128 * MiB
-
-export type BlockCompression = Compression & { blockSize: number }
-
-export function bareCompression(options: CompressOptions): Compression {
-  const { algorithm = 'lzfse', level } = options
-  formatOf('bare', algorithm)
-  return { algorithm, level: checkLevel(level) }
-}
-
-export function blockCompression(options: BlockCompressOptions): BlockCompression {
-  const { algorithm = 'lzfse', level, blockSize = DEFAULT_BLOCK_SIZE } = options
-  formatOf('block', algorithm)
-  return { algorithm, level: checkLevel(level), blockSize: checkInteger('blockSize', blockSize, 1, MOST_BLOCK_SIZE) }
-}
-
-/** Cuts the input as the encoder would cut it itself. */
-async function* pieceCalls(
-  source: ByteQueue,
-  { size, history }: PieceEncoder,
-  compression: Compression,
-): AsyncIterable<Call<PieceToEncode>> {
-  let before: Buffer | undefined
-  do {
-    const historyLength = before?.length ?? 0
-    const input = await source.readBlock(size, before)
-    const isFull = input.length - historyLength === size
-    if (isFull) input.copy((before ??= Buffer.allocUnsafe(history)), 0, input.length - history)
-    yield { input, parameters: { ...compression, historyLength } }
-  } while (!(await source.atEnd()))
-}
-
-async function* bareStream(
-  input: ByteQueue,
-  compression: Compression,
-  context: StageContext,
-): AsyncIterable<Uint8Array> {
-  const codec = formatOf('bare', compression.algorithm)
-  const { pieces } = codec
-  if (!pieces) return void (yield* codec.encodeStream(input, compression.level))
-  yield Buffer.from(pieces.start)
-  const encoded = mapToBytes(compressPiece, pieceCalls(input, pieces, compression), context)
-  yield* pieces.stitch?.(encoded) ?? encoded
-  yield Buffer.from(pieces.end)
-}
-
-async function* blockCalls(
-  input: ByteQueue,
-  { blockSize, ...parameters }: BlockCompression,
-): AsyncIterable<Call<Compression>> {
-  for (let block; (block = await input.readBlock(blockSize)).length > 0;) yield { input: block, parameters }
-}
-
-async function* blockStream(
-  input: ByteQueue,
-  compression: BlockCompression,
-  context: StageContext,
-): AsyncIterable<Uint8Array> {
-  yield writeStreamHeader(compression)
-  for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockCalls(input, compression), context)) {
-    yield writeBlockHeader(rawSize, bytes.length)
-    yield bytes
-  }
-}
-
 /**
  * Bytes in, a bare codec stream out: what `NSData.compressed(using:)` and `compression_stream` write.
  *
  * @example
  * await pipeline(createReadStream('log.txt'), createCompressStream(), createWriteStream('log.txt.lzfse'))
  */
-export function createCompressStream(options: CompressOptions = {}): Duplex {
+export function createCompressStream(options: CompressOptions = {}): CompressStream {
   options = checkOptions('createCompressStream', options)
   const compression = bareCompression(options)
-  return fromBytes('bytes', options, (input, context) => bareStream(input, compression, context))
+  const stream = fromBatches('bytes', options, (batches, context) =>
+    bareStream(new FlushableQueue(batches), compression, context),
+  )
+  if (compression.algorithm !== 'lz4-raw') return withFlush(stream)
+  return withFlush(stream, "Raw LZ4 is a single block, and cannot be flushed: use the algorithm 'lz4'")
 }
 
 /**
@@ -112,8 +46,13 @@ export function createCompressStream(options: CompressOptions = {}): Duplex {
  * @example
  * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
  */
-export function createBlockCompressStream(options: BlockCompressOptions = {}): Duplex {
+export function createBlockCompressStream(options: BlockCompressOptions = {}): CompressStream {
   options = checkOptions('createBlockCompressStream', options)
   const compression = blockCompression(options)
-  return fromBytes('bytes', options, (input, context) => blockStream(input, compression, context))
+  const stream = fromBytes('bytes', options, (input, context) => blockStream(input, compression, context))
+  // Apple writes only the last block short, and its readers may rely on that.
+  return withFlush(
+    stream,
+    'pbz blocks cannot be flushed, since all but the last must be full: use createCompressStream',
+  )
 }

@@ -1,9 +1,15 @@
-import { bzip2 } from '../codecs/bzip2.js'
+import { algorithms, codecNameOf, type Algorithm } from '../codecs/algorithms.js'
 import type { Decoder } from '../codecs/codec.js'
-import { algorithms, formatOf, type Algorithm } from '../codecs/table.js'
-import { gzip, wrappedZlib } from '../codecs/zlib.js'
+import { decoders } from '../codecs/decoders.js'
 import { checkChoice } from '../errors.js'
+import type { ByteArray } from '../platform.js'
 import { isCutMagic, signatureOf, truncatedMagic, unknownFormat, type Signature } from './signatures.js'
+
+/** What a caller may say about the format of an input. */
+export interface FormatOptions {
+  algorithm?: Algorithm
+  allowTrailingBytes?: boolean
+}
 
 /** How an input is to be read. */
 export type Format =
@@ -14,26 +20,29 @@ export type Format =
 
 /** The decoder for a signature, and the algorithm that a caller may call it. */
 const readable: Partial<Record<Signature, { decoder: Decoder; algorithm?: Algorithm }>> = {
-  lzfse: { decoder: formatOf('bare', 'lzfse'), algorithm: 'lzfse' },
-  lz4: { decoder: formatOf('bare', 'lz4'), algorithm: 'lz4' },
-  lzbitmap: { decoder: formatOf('bare', 'lzbitmap'), algorithm: 'lzbitmap' },
-  xz: { decoder: formatOf('bare', 'lzma'), algorithm: 'lzma' },
-  gzip: { decoder: gzip, algorithm: 'zlib' },
-  zlib: { decoder: wrappedZlib, algorithm: 'zlib' },
-  bzip2: { decoder: bzip2 },
+  lzfse: { decoder: decoders.lzfse, algorithm: 'lzfse' },
+  lz4: { decoder: decoders.lz4, algorithm: 'lz4' },
+  lzbitmap: { decoder: decoders.lzbitmap, algorithm: 'lzbitmap' },
+  xz: { decoder: decoders.xz, algorithm: 'lzma' },
+  gzip: { decoder: decoders.gzip, algorithm: 'zlib' },
+  zlib: { decoder: decoders.zlib, algorithm: 'zlib' },
+  bzip2: { decoder: decoders.bzip2 },
 }
 
-export const isCompressed = (head: Buffer): boolean => (signatureOf(head) ?? '') in readable
+export const isCompressed = (head: ByteArray): boolean => (signatureOf(head) ?? '') in readable
+
+export const hasNoMagic = (algorithm: Algorithm | undefined): boolean =>
+  algorithm === 'zlib' || algorithm === 'lzvn' || algorithm === 'brotli' || algorithm === 'lz4-raw'
 
 export function checkAlgorithm(algorithm: Algorithm | undefined): Algorithm | undefined {
   return algorithm === undefined ? undefined : checkChoice('algorithm', algorithm, algorithms)
 }
 
-/** `head` is the start of the input, and shorter than a signature only if it is all of it. */
-export function detect(head: Buffer, algorithm: Algorithm | undefined): Format {
+/** `head` is the start of the input, with enough bytes to tell its signature, or else all of it. */
+export function detect(head: ByteArray, algorithm: Algorithm | undefined): Format {
   // Any bytes can start these two, so no signature means anything.
   if (algorithm === 'lz4-raw' || algorithm === 'brotli') {
-    return { kind: 'bare', signature: undefined, decoder: formatOf('bare', algorithm) }
+    return { kind: 'bare', signature: undefined, decoder: decoders[codecNameOf('bare', algorithm)] }
   }
   const signature = signatureOf(head)
   if (signature === 'pbz') return { kind: 'pbz', signature }
@@ -42,7 +51,7 @@ export function detect(head: Buffer, algorithm: Algorithm | undefined): Format {
   const known = signature && readable[signature]
   if (known && (!algorithm || algorithm === known.algorithm)) return { kind: 'bare', signature, decoder: known.decoder }
   if (algorithm === 'zlib' || algorithm === 'lzvn') {
-    return { kind: 'bare', signature: undefined, decoder: formatOf('bare', algorithm) }
+    return { kind: 'bare', signature: undefined, decoder: decoders[codecNameOf('bare', algorithm)] }
   }
   if (signature === 'archive' || signature === 'cpio') return { kind: 'plain' }
 

@@ -1,13 +1,13 @@
-// `pbz` for the synchronous whole-buffer functions.
+// Decodes `pbz` for the synchronous whole-buffer functions.
 import { outputTooLong, type Decoder } from '../codecs/codec.js'
+import { OutputBuffer } from '../codecs/output-buffer.js'
 import { truncated } from '../errors.js'
 import { defaultLimits, type Limits } from '../limits.js'
-import { runHere } from '../parallel/task.js'
-import type { BlockCompression } from './compress.js'
+import type { ByteArray } from '../platform.js'
+import { decompressBlock } from './decode-tasks.js'
 import * as pbz from './pbz.js'
-import { compressBlock, decompressBlock } from './tasks.js'
 
-function walk(input: Buffer, limits: Limits) {
+function walk(input: ByteArray, limits: Limits) {
   const stream = pbz.parseStreamHeader(input, 0, limits)
   const blocks: pbz.Block[] = []
   for (let end = pbz.STREAM_HEADER_SIZE, size = 0; ;) {
@@ -24,23 +24,19 @@ export const pbzDecoder: Omit<Decoder, 'decodeStream'> = {
   // Measuring allocates nothing, so it needs no limit.
   measure: input => walk(input, { ...defaultLimits, blockSize: Infinity }),
 
-  decode(input, { maxLength, limits }) {
+  decode(input, { maxLength, limits, output: given }) {
     const { algorithm, blocks, size, consumed } = walk(input, limits)
     if (size > maxLength) throw outputTooLong(maxLength)
-    const parts = blocks.map(block => {
+    const output = new OutputBuffer(maxLength, size, given)
+    for (const block of blocks) {
       const payload = input.subarray(block.offset + pbz.BLOCK_HEADER_SIZE).subarray(0, block.payloadSize)
-      return runHere(decompressBlock, { input: payload, parameters: { algorithm, block, limits } }).bytes
-    })
-    return { output: Buffer.concat(parts), consumed }
+      if (block.payloadSize === block.rawSize) output.append(payload)
+      else
+        output.appendInPlace(
+          block.rawSize,
+          room => decompressBlock.run(payload, { algorithm, block, limits }, room).bytes,
+        )
+    }
+    return { output: output.finish(), consumed }
   },
-}
-
-export function encodePbz(input: Buffer, compression: BlockCompression): Buffer {
-  const parts: Uint8Array[] = [pbz.writeStreamHeader(compression)]
-  for (let offset = 0; offset < input.length; offset += compression.blockSize) {
-    const call = { input: input.subarray(offset, offset + compression.blockSize), parameters: compression }
-    const { bytes, rawSize } = runHere(compressBlock, call)
-    parts.push(pbz.writeBlockHeader(rawSize, bytes.length), bytes)
-  }
-  return Buffer.concat(parts)
 }

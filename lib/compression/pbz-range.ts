@@ -3,10 +3,10 @@ import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
 import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { decompressBlock, type BlockToDecode } from './decode-tasks.js'
 import { extentReader, overlapping, type Extent, type Extents } from './extent-reader.js'
 import { BLOCK_HEADER_SIZE, parseBlockHeader, parseStreamHeader, STREAM_HEADER_SIZE, type Block } from './pbz.js'
 import { signatureOf, unknownFormat } from './signatures.js'
-import { decompressBlock, type BlockToDecode } from './tasks.js'
 
 type BlockExtent = Extent<BlockToDecode>
 

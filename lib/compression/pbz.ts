@@ -1,8 +1,10 @@
 // The framing of Apple's block compression: a 12-byte header, then blocks that are compressed each by itself, with no
 // end marker, index or checksum. Its numbers are 64-bit and big-endian.
-import { algorithmOf, formatOf, type Algorithm } from '../codecs/table.js'
+import { algorithmOf, letterOf, type Algorithm } from '../codecs/algorithms.js'
+import { dataViewOf, fromLatin1 } from '../codecs/byte-arrays.js'
 import { corrupt, truncated, unsupported } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
+import { newBytes, readLatin1, type ByteArray } from '../platform.js'
 
 export const STREAM_HEADER_SIZE = 12
 export const BLOCK_HEADER_SIZE = 16
@@ -23,26 +25,28 @@ export interface Block {
   payloadSize: number
 }
 
-const readSize = (bytes: Buffer, offset: number) => Number(bytes.readBigUInt64BE(offset))
+const readSize = (bytes: ByteArray, offset: number) => Number(dataViewOf(bytes).getBigUint64(offset))
+const writeSize = (bytes: ByteArray, offset: number, size: number) =>
+  dataViewOf(bytes).setBigUint64(offset, BigInt(size))
 
-export function writeStreamHeader({ algorithm, blockSize }: StreamHeader): Buffer {
-  const bytes = Buffer.alloc(STREAM_HEADER_SIZE)
-  bytes.write(`pbz${formatOf('block', algorithm).letter}`)
-  bytes.writeBigUInt64BE(BigInt(blockSize), 4)
+export function writeStreamHeader({ algorithm, blockSize }: StreamHeader): ByteArray {
+  const bytes = newBytes(STREAM_HEADER_SIZE)
+  bytes.set(fromLatin1(`pbz${letterOf(algorithm)}`))
+  writeSize(bytes, 4, blockSize)
   return bytes
 }
 
-export function writeBlockHeader(rawSize: number, payloadSize: number): Buffer {
-  const bytes = Buffer.alloc(BLOCK_HEADER_SIZE)
-  bytes.writeBigUInt64BE(BigInt(rawSize), 0)
-  bytes.writeBigUInt64BE(BigInt(payloadSize), 8)
+export function writeBlockHeader(rawSize: number, payloadSize: number): ByteArray {
+  const bytes = newBytes(BLOCK_HEADER_SIZE)
+  writeSize(bytes, 0, rawSize)
+  writeSize(bytes, 8, payloadSize)
   return bytes
 }
 
 /** `bytes` start with `pbz`, and are shorter than a header only where the input ends. */
-export function parseStreamHeader(bytes: Buffer, offset: number, limits: Limits): StreamHeader {
-  const letter = bytes.toString('latin1', 3, 4)
-  const algorithm = algorithmOf('block', letter)
+export function parseStreamHeader(bytes: ByteArray, offset: number, limits: Limits): StreamHeader {
+  const letter = readLatin1(bytes, 3, 4)
+  const algorithm = algorithmOf(letter)
   if (letter && !algorithm) {
     const name = letter === LZRAVEN_LETTER ? 'LZRAVEN (pbzm)' : `the algorithm ${JSON.stringify(`pbz${letter}`)}`
     throw unsupported(`This is compressed with ${name}, which is not published: repack it on a Mac`, { offset })
@@ -59,7 +63,7 @@ export function parseStreamHeader(bytes: Buffer, offset: number, limits: Limits)
  * Returns nothing where the blocks end: at the end of the input, at a header of zeros, or at bytes that cannot start a
  * header. `bytes` are shorter than a header only where the input ends.
  */
-export function parseBlockHeader(bytes: Buffer, offset: number, stream: StreamHeader): Block | undefined {
+export function parseBlockHeader(bytes: ByteArray, offset: number, stream: StreamHeader): Block | undefined {
   if (bytes[0] !== 0) return undefined
   if (bytes.length < BLOCK_HEADER_SIZE) throw truncated('the header of a pbz block', { offset: offset + bytes.length })
   const rawSize = readSize(bytes, 0)

@@ -1,5 +1,6 @@
 // The magics that a stream needs for itself: to choose a decoder, or to say what it was given instead of its format.
 import { ArchiveError } from '../errors.js'
+import { readLatin1, type ByteArray } from '../platform.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 
 const signatures = {
@@ -39,41 +40,53 @@ const magics = Object.entries(signatures).flatMap(([signature, { magics }]) =>
 )
 
 /** Two bytes that name deflate, ask for no dictionary and divide by 31. No encoder starts raw deflate that way. */
-function hasZlibHeader(head: Buffer): boolean {
-  const header = head.length < 2 ? 0 : head.readUInt16BE()
+function hasZlibHeader(head: ByteArray): boolean {
+  const header = head.length < 2 ? 0 : ((head[0] as number) << 8) | (head[1] as number)
   return (header & 0x8f20) === 0x0800 && header % 31 === 0
 }
 
-export function signatureOf(head: Buffer): Signature | undefined {
-  const text = head.toString('latin1', 0, PAGE_SIGNATURE_SIZE)
+export function signatureOf(head: ByteArray): Signature | undefined {
+  const text = readLatin1(head, 0, PAGE_SIGNATURE_SIZE)
   for (const { signature, start } of magics) if (start[0] === text[0] && text.startsWith(start)) return signature
   if (hasZlibHeader(head)) return 'zlib'
   return /^(\xef\xbb\xbf)?\s*<(!doc|!--|html|head|body|\?xml|error)/i.test(text) ? 'html' : undefined
 }
 
-/** Whether a whole input is the start of a magic, and so more likely cut than foreign. */
-export function isCutMagic(input: Buffer): boolean {
-  const text = input.toString('latin1', 0, SIGNATURE_SIZE)
+/** Whether the entire input is the start of a magic, and so more likely truncated than of another format. */
+export function isCutMagic(input: ByteArray): boolean {
+  const text = readLatin1(input, 0, SIGNATURE_SIZE)
   return text === 'x' || magics.some(({ start }) => start !== text && start.startsWith(text))
 }
 
-export function truncatedMagic({ length }: Buffer): ArchiveError {
+export function truncatedMagic({ length }: ByteArray): ArchiveError {
   const message = length === 0 ? 'The input is empty' : `The input ends after ${length} bytes: it is incomplete`
   return new ArchiveError('AAR_TRUNCATED', message, { offset: length })
 }
 
 /** The start of the input, still unread: no more of it than is needed, since the rest may be slow to come. */
-export async function peekSignature(input: ByteQueue): Promise<Buffer> {
+export async function peekSignature(input: ByteQueue): Promise<ByteArray> {
   const head = await input.peek(SIGNATURE_SIZE)
-  return /^(\xef\xbb\xbf|\s)/.test(head.toString('latin1')) ? input.peek(PAGE_SIGNATURE_SIZE) : head
+  return /^(\xef\xbb\xbf|\s)/.test(readLatin1(head, 0, SIGNATURE_SIZE)) ? input.peek(PAGE_SIGNATURE_SIZE) : head
+}
+
+/**
+ * The same, for data that is expected to have no magic. Its first flush may be as short as two bytes, so this waits for
+ * more only while they could still complete a signature.
+ */
+export async function peekUntilDecided(input: ByteQueue): Promise<ByteArray> {
+  for (let length = 2; ; length++) {
+    const head = await input.peek(length)
+    const mayBePage = /^(\xef\xbb\xbf?)?\s*(<[!?a-z-]{0,4})?$/i.test(readLatin1(head, 0, length))
+    if (head.length < length || length === PAGE_SIGNATURE_SIZE || !(mayBePage || isCutMagic(head))) return head
+  }
 }
 
 export const describeSignature = (signature: Signature): string => signatures[signature].is
 
 /** The error for input that is not `expected`, as in "an Apple Archive". It says what `head` is the start of. */
-export function unknownFormat(head: Buffer, expected: string, otherwise = ''): ArchiveError {
+export function unknownFormat(head: ByteArray, expected: string, otherwise = ''): ArchiveError {
   const signature = signatureOf(head)
-  const start = head.toString('hex', 0, 8).replace(/..\B/g, '$& ')
+  const start = Array.from(head.subarray(0, 8), byte => byte.toString(16).padStart(2, '0')).join(' ')
   const message = signature
     ? `Expected ${expected}, but this is ${signatures[signature].is}`
     : `Expected ${expected}, but this starts with the bytes ${start}${otherwise}`
@@ -81,12 +94,12 @@ export function unknownFormat(head: Buffer, expected: string, otherwise = ''): A
 }
 
 export const IMAGE_TRAILER_SIZE = 512
-const IMAGE_TRAILER_START = Buffer.from('koly\0\0\0\x04\0\0\x02\0', 'latin1')
+const IMAGE_TRAILER_START = 'koly\0\0\0\x04\0\0\x02\0'
 
 /** A disk image starts with a compressed chunk, which would pass for all of it. `input` is the end of an input, or all. */
-export function refuseDiskImage(input: Buffer): void {
+export function refuseDiskImage(input: ByteArray): void {
   const start = input.length - IMAGE_TRAILER_SIZE
-  if (start < 0 || IMAGE_TRAILER_START.compare(input, start, start + IMAGE_TRAILER_START.length) !== 0) return
+  if (start < 0 || readLatin1(input, start, start + IMAGE_TRAILER_START.length) !== IMAGE_TRAILER_START) return
   const message =
     'Expected compressed data, but this is a disk image: extract it, or read its disk with createDmgStream'
   throw new ArchiveError('AAR_UNKNOWN_FORMAT', message, { offset: 0 })

@@ -1,9 +1,10 @@
 // What may follow a compressed stream: zeros, which are padding, and further streams of the same format.
 import { ArchiveError, codeOf, corrupt } from '../errors.js'
+import type { ByteArray } from '../platform.js'
 import { isCutMagic, signatureOf, unknownFormat, type Signature } from './signatures.js'
 
 /** Raw deflate can start with this many zeros: those of an empty stored block. */
-const MOST_ZEROS_IN_A_START = 3
+const MAX_LEADING_ZEROS = 3
 
 /** The rules for one input. */
 export interface Trailing {
@@ -11,14 +12,14 @@ export interface Trailing {
   allowTrailingBytes: boolean
 }
 
-export function countZeros(bytes: Buffer): number {
+export function countZeros(bytes: ByteArray): number {
   const index = bytes.findIndex(byte => byte !== 0)
   return index < 0 ? bytes.length : index
 }
 
 /** How many of the zeros before other bytes are the start of the next stream. */
 export function zerosToKeep(zeros: number, { signature }: Trailing): number {
-  return !signature && zeros <= MOST_ZEROS_IN_A_START ? zeros : 0
+  return !signature && zeros <= MAX_LEADING_ZEROS ? zeros : 0
 }
 
 function trailingBytes(offset: number, cause?: unknown): ArchiveError {
@@ -27,7 +28,7 @@ function trailingBytes(offset: number, cause?: unknown): ArchiveError {
 }
 
 /** Decides on `head`, the bytes after a stream and its padding. */
-export function startsAnother(head: Buffer, offset: number, { signature, allowTrailingBytes }: Trailing): boolean {
+export function startsAnother(head: ByteArray, offset: number, { signature, allowTrailingBytes }: Trailing): boolean {
   if (head.length === 0) return false
   if (signature ? signatureOf(head) === signature : !allowTrailingBytes) return true
   if (allowTrailingBytes) return false
@@ -36,7 +37,7 @@ export function startsAnother(head: Buffer, offset: number, { signature, allowTr
 }
 
 /** With no magic, only a failure to decode shows that `head`, the bytes at `offset`, did not start a stream. */
-export function explainFailure(error: unknown, head: Buffer, offset: number, { signature }: Trailing): unknown {
+export function explainFailure(error: unknown, head: ByteArray, offset: number, { signature }: Trailing): unknown {
   if (signature || (codeOf(error) !== 'AAR_CORRUPT' && codeOf(error) !== 'AAR_TRUNCATED')) return error
   if (offset > 0) return trailingBytes(offset, error)
   return signatureOf(head) ? unknownFormat(head, 'data of the algorithm that was named') : error

@@ -1,4 +1,4 @@
-import type { Level } from '../codecs/codec.js'
+import type { Level, LevelOrNumber } from '../codecs/levels.js'
 import { checkLevel, formatOf, type Algorithm } from '../codecs/table.js'
 import { ArchiveError, checkCallback, checkChoice, checkInteger, invalidArgument } from '../errors.js'
 import { checkLimit, KiB, MiB, resolveLimits } from '../limits.js'
@@ -35,7 +35,7 @@ export interface EncryptOptions extends StreamOptions, SpoolOptions {
   /** Default `'lzfse'`. */
   algorithm?: Algorithm
   /** Default `'default'`. */
-  level?: Level
+  level?: Level | number
   /** Default `'sha256'`. Segments are authenticated whichever it is. */
   checksum?: SegmentChecksum
   /** Payload bytes in each segment, from 16 KiB to 256 MiB. Default 1 MiB. */
@@ -62,7 +62,7 @@ export interface Plan extends Pick<EncryptOptions, 'onSignatureKey'> {
   profile: Profile
   scryptStrength: number
   layout: Layout
-  level: Level
+  level: LevelOrNumber
   padding: Padding
   authData: Buffer
 }

@@ -42,7 +42,7 @@ export function parseRootHeader(bytes: Buffer, prologueSize: number, limits: Lim
   const segmentsPerCluster = bytes.readUInt32LE(20)
 
   const letter = bytes.toString('latin1', 24, 25)
-  const algorithm = algorithmOf('segment', letter)
+  const algorithm = algorithmOf(letter)
   if (!algorithm) {
     const name = letter === LZRAVEN_LETTER ? 'LZRAVEN' : `the algorithm ${JSON.stringify(letter)}`
     throw unsupported(`The archive is compressed with ${name}, which is not published: repack it on a Mac`)

@@ -1,6 +1,6 @@
 // All the work that grows with the payload is here, so that it can run on any thread.
-import type { Level } from '../codecs/codec.js'
 import { decodeExactly } from '../codecs/decode-exactly.js'
+import type { LevelOrNumber } from '../codecs/levels.js'
 import { expectedTime, formatOf } from '../codecs/table.js'
 import { corrupt } from '../errors.js'
 import type { Limits } from '../limits.js'
@@ -14,7 +14,7 @@ const CRYPTO_BYTES_PER_MILLISECOND = 400_000
 
 export interface SegmentToSeal {
   layout: Layout
-  level: Level
+  level: LevelOrNumber
   secret: ClusterSecret
   row: number
 }

@@ -3,21 +3,21 @@
 // byte. Bytes that nobody releases are left to the garbage collector, so formats simply pass views on.
 //
 // A caller never sees a pooled buffer: whatever leaves the library goes through `detach`.
-import { KiB, MiB } from '../limits.js'
+import { EMPTY } from '../codecs/byte-arrays.js'
+import { MiB } from '../limits.js'
+import { idleTimer, MIN_POOLED_SIZE, newArrayBuffer, newBytes, viewOf, type ByteArray } from '../platform.js'
 
-/** Below this size, the allocator is as fast as the pool. */
-export const MIN_POOLED_SIZE = 32 * KiB
+export { EMPTY, MIN_POOLED_SIZE }
+
 const MAX_SPARE_BYTES = 24 * MiB
 const IDLE_MILLISECONDS = 1000
 
 /** Memory for more than this is taken as bytes arrive, and not because the input declares a size. */
 export const MAX_TRUSTED_SIZE = 16 * MiB
 
-export const EMPTY: Buffer = Buffer.alloc(0)
-
 const spares: ArrayBuffer[] = []
 let spareBytes = 0
-let expiry: NodeJS.Timeout | undefined
+const postponeExpiry = idleTimer(() => trimSpares(0), IDLE_MILLISECONDS)
 /** For each pooled buffer that is in use, how many of its bytes have not been released. */
 const unreleased = new WeakMap<ArrayBufferLike, number>()
 
@@ -42,8 +42,8 @@ function trimSpares(maxBytes: number): void {
 }
 
 /** Makes the first `length` bytes all that is in use of a buffer: one that was filled in part, or came from a worker. */
-export function adopt(buffer: ArrayBufferLike, length: number): Buffer {
-  const bytes = Buffer.from(buffer, 0, length)
+export function adopt(buffer: ArrayBufferLike, length: number): ByteArray {
+  const bytes = viewOf(buffer, 0, length)
   if (buffer.byteLength < MIN_POOLED_SIZE) return bytes
   if (length > 0) unreleased.set(buffer, length)
   else {
@@ -51,18 +51,17 @@ export function adopt(buffer: ArrayBufferLike, length: number): Buffer {
     spareBytes += buffer.byteLength
     spares.push(buffer as ArrayBuffer)
     trimSpares(MAX_SPARE_BYTES)
-    expiry ??= setTimeout(() => trimSpares(0), IDLE_MILLISECONDS).unref()
-    expiry.refresh()
+    postponeExpiry()
   }
   return length > 0 ? bytes : EMPTY
 }
 
 /** Bytes with unknown contents. */
-export function allocate(length: number): Buffer {
-  if (length < MIN_POOLED_SIZE) return Buffer.allocUnsafe(length)
+export function allocate(length: number): ByteArray {
+  if (length < MIN_POOLED_SIZE) return newBytes(length)
   const capacity = length > MAX_TRUSTED_SIZE ? length : 2 ** Math.ceil(Math.log2(length))
   const index = spares.findLastIndex(spare => spare.byteLength === capacity)
-  if (index < 0) return adopt(Buffer.allocUnsafeSlow(capacity).buffer, length)
+  if (index < 0) return adopt(newArrayBuffer(capacity), length)
   spareBytes -= capacity
   return adopt(spares.splice(index, 1)[0] as ArrayBuffer, length)
 }
@@ -76,7 +75,7 @@ export function release({ buffer, length }: Uint8Array): void {
 }
 
 /** The start of `bytes`, with the rest released. */
-export function shorten(bytes: Buffer, length: number): Buffer {
+export function shorten(bytes: ByteArray, length: number): ByteArray {
   const start = length > 0 ? bytes.subarray(0, length) : EMPTY
   release(bytes.subarray(length))
   return start
@@ -98,7 +97,7 @@ export function retain({ buffer }: Uint8Array): void {
 export const isPooled = (bytes: Uint8Array): boolean => unreleased.has(bytes.buffer)
 
 /** Whether these bytes are all that is in use of a pooled buffer, which can then move to another thread. */
-export const isWholeBuffer = (bytes: Uint8Array): boolean =>
+export const isMovable = (bytes: Uint8Array): boolean =>
   bytes.byteOffset === 0 && unreleased.get(bytes.buffer) === bytes.length
 
 const MUCH_OUTPUT = 4 * MiB
@@ -112,13 +111,13 @@ let outputBytes = 0
  * process that turns out to take much output frees one such block, which it never touches.
  */
 export function countFreshOutput(length: number): void {
-  if (outputBytes < MUCH_OUTPUT && (outputBytes += length) >= MUCH_OUTPUT) free(Buffer.allocUnsafeSlow(31 * MiB))
+  if (outputBytes < MUCH_OUTPUT && (outputBytes += length) >= MUCH_OUTPUT) free(viewOf(newArrayBuffer(31 * MiB)))
 }
 
 /** The same bytes in memory that will never be used again, for a caller. */
-export function detach<Bytes extends Uint8Array>(bytes: Bytes): Bytes | Buffer {
+export function detach<Bytes extends Uint8Array>(bytes: Bytes): Bytes | ByteArray {
   if (!isPooled(bytes)) return bytes
-  const copy = Buffer.allocUnsafe(bytes.length)
+  const copy = newBytes(bytes.length)
   moveInto(copy, 0, bytes)
   return copy
 }

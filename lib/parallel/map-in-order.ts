@@ -1,21 +1,9 @@
 import { KiB, MiB } from '../limits.js'
 import { threadCount } from './cores.js'
 import { hasPromptWorker, isPoolFull, runOnWorker, type Client } from './pool.js'
-import { expectedTimeOf, runHere, type Call, type Result, type Task } from './task.js'
+import { expectedTimeOf, runHere, type Call, type Owner, type Ready, type Result, type Task } from './task.js'
 
-/** A result that needs no work, such as a stored block, but must keep its place. */
-export interface Ready<Output> {
-  ready: Output
-}
-
-/** The stream, or the function call, that work is done for. */
-export interface Owner {
-  /** The option of that name. */
-  readonly threads: number
-  readonly chain: object
-  /** Ends a wait once the owner has stopped. */
-  untilStopped?<Value>(waited: Promise<Value>): Promise<Value>
-}
+export type { Owner, Ready }
 
 // In milliseconds of expected work.
 /** Starting a worker costs more than this does. */

@@ -1,12 +1,14 @@
 // A task is work that any thread can run. This is all that differs between running it here and on a worker.
+import { isStartOf } from '../codecs/byte-arrays.js'
 import { ArchiveError, type ErrorCode } from '../errors.js'
+import { newArrayBuffer, viewOf, type ByteArray } from '../platform.js'
 import {
   adopt,
   allocate,
   EMPTY,
   free,
   isPooled,
-  isWholeBuffer,
+  isMovable,
   MAX_TRUSTED_SIZE,
   MIN_POOLED_SIZE,
   moveInto,
@@ -28,7 +30,7 @@ export interface Task<Parameters, Output extends object> {
    * The result must not be a view of `input`. It may be the start of `output`, which has the call's `outputSize`, or is
    * empty if that is too large to trust.
    */
-  run(input: Buffer, parameters: Parameters, output: Buffer): Output
+  run(input: ByteArray, parameters: Parameters, output: ByteArray): Output
   /** Roughly how many milliseconds a call will take. `size` is that of its input. */
   expectedTime(parameters: Parameters, size: number): number
 }
@@ -37,20 +39,33 @@ export interface Task<Parameters, Output extends object> {
 export interface Call<Parameters> {
   parameters: Parameters
   /** It goes with the call, and must not be touched again. */
-  input?: Buffer
+  input?: ByteArray
   /** An upper bound on the bytes of the result, for a task that can write them in place. */
   outputSize?: number
+}
+
+/** A result that needs no work, such as a stored block, but must keep its place. */
+export interface Ready<Output> {
+  ready: Output
+}
+
+/** The stream, or the function call, that work is done for. */
+export interface Owner {
+  /** The option of that name. */
+  readonly threads: number
+  readonly chain: object
+  /** Ends a wait once the owner has stopped. */
+  untilStopped?<Value>(waited: Promise<Value>): Promise<Value>
 }
 
 export const expectedTimeOf = <Parameters>(task: Task<Parameters, object>, { parameters, input }: Call<Parameters>) =>
   task.expectedTime(parameters, input?.length ?? 0)
 
 /** For a task that cannot tell the size of its result. `make` may return the start of the `length` bytes that it gets. */
-export function produce(length: number, make: (scratch: Buffer) => Buffer): Buffer {
+export function produce(length: number, make: (scratch: ByteArray) => ByteArray): ByteArray {
   const scratch = allocate(length)
   const bytes = make(scratch)
-  const isInScratch = bytes.buffer === scratch.buffer && bytes.byteOffset === scratch.byteOffset
-  release(scratch.subarray(isInScratch ? bytes.length : 0))
+  release(scratch.subarray(isStartOf(scratch, bytes) ? bytes.length : 0))
   return bytes
 }
 
@@ -80,7 +95,7 @@ const outputFor = ({ outputSize = 0 }: Call<unknown>) =>
   outputSize > 0 && outputSize <= MAX_TRUSTED_SIZE ? allocate(outputSize) : EMPTY
 
 /** A result is held for a while, and a short one must not keep a long buffer from the pool. */
-function resultIn(buffer: ArrayBufferLike, length: number): Buffer {
+function resultIn(buffer: ArrayBufferLike, length: number): ByteArray {
   const bytes = adopt(buffer, length)
   if (2 * length >= buffer.byteLength) return bytes
   const copy = allocate(length)
@@ -112,8 +127,8 @@ export interface Request {
 export type Reply = { buffers: ArrayBufferLike[] } & ({ result: Partial<Result> } | { failure: Failure })
 
 /** Only a buffer that holds nothing else can move. */
-function movable(bytes: Buffer): Uint8Array {
-  if (isWholeBuffer(bytes)) return bytes
+function movable(bytes: ByteArray): Uint8Array {
+  if (isMovable(bytes)) return bytes
   const pooled = allocate(bytes.length)
   const copy = isPooled(pooled) ? pooled : new Uint8Array(bytes.length)
   moveInto(copy, 0, bytes)
@@ -130,12 +145,12 @@ export function answer(tasks: readonly Task<never, object>[], { name, parameters
   try {
     const task = tasks.find(task => task.name === name)
     if (!task) throw new Error(`The task ${name} is not listed in lib/worker.ts`)
-    const view = ({ buffer, length }: Uint8Array) => Buffer.from(buffer, 0, length)
+    const view = ({ buffer, length }: Uint8Array) => viewOf(buffer, 0, length)
     const result: Partial<Result> = task.run(view(input), parameters as never, view(output))
     const { bytes } = result
     if (!bytes || bytes.buffer === output.buffer) return { buffers, result }
     let buffer = buffers.find(({ byteLength }) => byteLength >= bytes.length)
-    if (!buffer) buffers.push((buffer = Buffer.allocUnsafeSlow(bytes.length).buffer))
+    if (!buffer) buffers.push((buffer = newArrayBuffer(bytes.length)))
     const moved = new Uint8Array(buffer, 0, bytes.length)
     const isGarbage = !isPooled(bytes) && bytes.length >= MIN_POOLED_SIZE
     moveInto(moved, 0, bytes)

@@ -1,7 +1,8 @@
+import { asByteArray, copyOf } from '../codecs/byte-arrays.js'
 import type { ByteSource } from '../codecs/codec.js'
 import { codeOf, isDamage, truncated, type ArchiveError } from '../errors.js'
 import { allocate, EMPTY, MAX_TRUSTED_SIZE, moveInto, release, shorten } from '../parallel/buffers.js'
-import { asBuffer, lengthOf } from './bytes.js'
+import { newBytes, readLatin1, type ByteArray } from '../platform.js'
 import { wait, type Steps } from './steps.js'
 
 // A view costs about a hundred bytes of its own, so long runs of tiny chunks are joined as they come.
@@ -10,9 +11,9 @@ const MAX_TINY_CHUNKS = 256
 
 type Chunks = Uint8Array | Uint8Array[]
 
-function joined(parts: Buffer[]): Buffer {
-  if (parts.length === 1) return parts[0] as Buffer
-  const bytes = Buffer.allocUnsafe(lengthOf(parts))
+function joined(parts: ByteArray[]): ByteArray {
+  if (parts.length === 1) return parts[0] as ByteArray
+  const bytes = newBytes(parts.reduce((sum, part) => sum + part.length, 0))
   parts.reduce((offset, part) => moveInto(bytes, offset, part), 0)
   return bytes
 }
@@ -23,12 +24,12 @@ function joined(parts: Buffer[]): Buffer {
  *
  * If the chunks fail with damage, a read that has some bytes returns them, and the next one throws.
  *
- * The methods that return steps are for parsers of entries, and cost no promise while there are bytes at hand.
+ * The methods that return steps are for parsers of entries, and cost no promise while bytes are available.
  */
 export class ByteQueue implements ByteSource {
   readonly #chunks: AsyncIterator<Chunks> | Iterator<Chunks>
   /** Chunks to read before asking for more; the next one is last. */
-  readonly #ahead: Buffer[] = []
+  readonly #ahead: ByteArray[] = []
   #position = 0
   #damage: ArchiveError | undefined
 
@@ -41,17 +42,17 @@ export class ByteQueue implements ByteSource {
     return this.#position
   }
 
-  async readSome(most = Infinity): Promise<Buffer> {
-    return this.#ahead.length > 0 || (await this.#fill()) ? this.#take(most) : EMPTY
+  async readSome(maxLength = Infinity): Promise<ByteArray> {
+    return this.#ahead.length > 0 || (await this.#fill()) ? this.#take(maxLength) : EMPTY
   }
 
-  async readUpTo(length: number): Promise<Buffer> {
+  async readUpTo(length: number): Promise<ByteArray> {
     return this.#holds(length) ? this.#take(length) : joined(await this.readParts(length))
   }
 
   /** `length` bytes as they came, for a caller that copies them anyway. Fewer only at the end. */
-  async readParts(length: number): Promise<Buffer[]> {
-    const parts: Buffer[] = []
+  async readParts(length: number): Promise<ByteArray[]> {
+    const parts: ByteArray[] = []
     let tinyCount = 0
     for (let missing = length; missing > 0 && (this.#ahead.length > 0 || (await this.#fill(parts.length > 0)));) {
       const part = this.#take(missing)
@@ -67,7 +68,7 @@ export class ByteQueue implements ByteSource {
   }
 
   /** Exactly `length` bytes. `what` names them in the error for truncated input. */
-  async read(length: number, what: string): Promise<Buffer> {
+  async read(length: number, what: string): Promise<ByteArray> {
     const bytes = await this.readUpTo(length)
     if (bytes.length < length) throw this.explain(truncated(what, { offset: this.#position }))
     return bytes
@@ -77,11 +78,12 @@ export class ByteQueue implements ByteSource {
    * The input of a task: `before`, and then `length` bytes, or fewer at the end. Each chunk is copied as it comes, so
    * that it dies young; held until a block is full, chunks would pile up for the collector.
    */
-  async readBlock(length: number, before: Buffer = EMPTY): Promise<Buffer> {
+  async readBlock(length: number, before: ByteArray = EMPTY): Promise<ByteArray> {
     if (before.length === 0 && ((await this.atEnd()) || this.#holds(length))) return this.#take(length)
     const end = before.length + length
     let block = allocate(Math.min(end, MAX_TRUSTED_SIZE))
-    let filled = before.copy(block)
+    block.set(before)
+    let filled = before.length
     while (filled < end && (this.#ahead.length > 0 || (await this.#fill(filled > before.length)))) {
       if (filled === block.length) {
         const larger = allocate(Math.min(end, 2 * filled))
@@ -94,7 +96,7 @@ export class ByteQueue implements ByteSource {
   }
 
   /** Exactly `length` bytes, passed on as they arrive. */
-  async *stream(length: number, what: string): AsyncIterable<Buffer> {
+  async *stream(length: number, what: string): AsyncIterable<ByteArray> {
     for (let missing = length; missing > 0;) {
       const part = await this.readSome(missing)
       if (part.length === 0) throw truncated(what, { offset: this.#position })
@@ -104,22 +106,22 @@ export class ByteQueue implements ByteSource {
   }
 
   /** All that is left, passed on as it arrives. */
-  async *rest(): AsyncIterable<Buffer> {
+  async *rest(): AsyncIterable<ByteArray> {
     for (let part = await this.readSome(); part.length > 0; part = await this.readSome()) yield part
   }
 
   /** A copy of the next `length` bytes, which stay unread. Fewer only at the end. */
-  async peek(length: number): Promise<Buffer> {
+  async peek(length: number): Promise<ByteArray> {
     const bytes = await this.readUpTo(length)
     this.unread(bytes)
-    return Buffer.from(bytes)
+    return copyOf(bytes)
   }
 
   async atEnd(): Promise<boolean> {
     return this.#ahead.length === 0 && !(await this.#fill())
   }
 
-  unread(bytes: Buffer): void {
+  unread(bytes: ByteArray): void {
     if (bytes.length > 0) this.#ahead.push(bytes)
     this.#position -= bytes.length
   }
@@ -127,13 +129,13 @@ export class ByteQueue implements ByteSource {
   /** The next `length` bytes as a string with one character for each. They stay unread. Fewer only at the end. */
   *peekText(length: number): Steps<string> {
     if (length > 0 && !this.#holds(length)) this.unread(yield* wait(this.readUpTo(length)))
-    return this.#ahead.at(-1)?.toString('latin1', 0, length) ?? ''
+    return readLatin1(this.#ahead.at(-1) ?? EMPTY, 0, length)
   }
 
-  /** Some bytes, at most `most`. Empty only at the end. */
-  *takeSome(most: number): Steps<Buffer> {
+  /** Some bytes, at most `maxLength`. Empty only at the end. */
+  *takeSome(maxLength: number): Steps<ByteArray> {
     if (this.#ahead.length === 0) yield* wait(this.#fill())
-    return this.#take(most)
+    return this.#take(maxLength)
   }
 
   /** Discards bytes that have been peeked at. */
@@ -144,7 +146,7 @@ export class ByteQueue implements ByteSource {
   }
 
   /** For bytes that were read, and are not passed on. */
-  discard(bytes: Buffer): void {
+  discard(bytes: ByteArray): void {
     release(bytes)
   }
 
@@ -177,7 +179,7 @@ export class ByteQueue implements ByteSource {
       }
       if (next.done) return false
       const chunks = Array.isArray(next.value) ? next.value.toReversed() : [next.value]
-      for (const chunk of chunks) if (chunk.length > 0) this.#ahead.push(asBuffer(chunk))
+      for (const chunk of chunks) if (chunk.length > 0) this.#ahead.push(asByteArray(chunk))
     }
     return true
   }
@@ -187,11 +189,11 @@ export class ByteQueue implements ByteSource {
     return (this.#ahead.at(-1)?.length ?? -1) >= length
   }
 
-  #take(most: number): Buffer {
+  #take(maxLength: number): ByteArray {
     let bytes = this.#ahead.pop() ?? EMPTY
-    if (bytes.length > most) {
-      this.#ahead.push(bytes.subarray(most))
-      bytes = bytes.subarray(0, most)
+    if (bytes.length > maxLength) {
+      this.#ahead.push(bytes.subarray(maxLength))
+      bytes = bytes.subarray(0, maxLength)
     }
     this.#position += bytes.length
     return bytes

@@ -20,10 +20,19 @@ export function salvaging(stream: node.Duplex): node.Duplex {
 
 /** A Duplex that takes bytes. With an output of `'closed'` it is a Writable. */
 export function fromBytes(output: Side, options: StreamOptions, work: Work<ByteQueue>): node.Duplex {
+  return fromBatches(output, options, (batches, context) => work(new ByteQueue(batches), context))
+}
+
+/** The same, for work that needs the chunks as they were written. */
+export function fromBatches(
+  output: Side,
+  options: StreamOptions,
+  work: Work<AsyncIterable<Uint8Array[]>>,
+): node.Duplex {
   async function* batches(inbox: Inbox) {
     for (let batch; (batch = await run(inbox.take()));) yield batch as Uint8Array[]
   }
-  return new (stageClass())('bytes', output, options, (inbox, context) => work(new ByteQueue(batches(inbox)), context))
+  return new (stageClass())('bytes', output, options, (inbox, context) => work(batches(inbox), context))
 }
 
 /** A Duplex that takes objects. They come from anywhere, so the work has to check them. */

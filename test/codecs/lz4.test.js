@@ -1,12 +1,14 @@
 import t from 'tap'
 import { levels } from '#lib/codecs/codec.js'
-import { lz4Raw } from '#lib/codecs/lz4-raw.js'
-import { lz4 } from '#lib/codecs/lz4.js'
+import { formatOf } from '#lib/codecs/table.js'
 import { defaultLimits as limits, MiB } from '#lib/limits.js'
 import { ByteQueue } from '#lib/streams/byte-queue.js'
 import { chunkings, collect, inChunksOf, inRandomChunks, mixed, noise, prose, seeded, sha256 } from '../support/data.js'
 import { manifest, needsFixtures, readFixture } from '../support/fixtures.js'
 import { blocksOf, compressedBlock, frame, sequence, sequencesOf, storedBlock } from '../support/lz4.js'
+
+const lz4 = formatOf('bare', 'lz4')
+const lz4Raw = formatOf('bare', 'lz4-raw')
 
 const codecs = { lz4, lz4_raw: lz4Raw }
 const decode = (codec, input, maxLength = Infinity) => codec.decode(input, { maxLength, limits })
@@ -105,10 +107,10 @@ t.test('names each kind of damage', async t => {
     'literals past the size': [compressedBlock(16, valid), /more bytes/],
     'a match past the size': [compressedBlock(10, valid), /more bytes/],
     'a size too large': [compressedBlock(0xffffffff, valid), /fewer bytes/],
-    'a block that ends in its literals': [compressedBlock(17, valid.subarray(0, -1)), /whole run/],
-    'a block that ends in a distance': [compressedBlock(4, valid.subarray(0, 6)), /whole run/],
-    'a block that ends with a match': [compressedBlock(12, valid.subarray(0, 7)), /whole run/],
-    'a block with no sequence': [compressedBlock(0, Buffer.alloc(0)), /whole run/],
+    'a block that ends in its literals': [compressedBlock(17, valid.subarray(0, -1)), /complete run/],
+    'a block that ends in a distance': [compressedBlock(4, valid.subarray(0, 6)), /complete run/],
+    'a block that ends with a match': [compressedBlock(12, valid.subarray(0, 7)), /complete run/],
+    'a block with no sequence': [compressedBlock(0, Buffer.alloc(0)), /complete run/],
   }
   for (const [name, [block, message]] of Object.entries(cases))
     await fails(t, lz4, frame(block), corrupt(message), name)

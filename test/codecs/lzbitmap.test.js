@@ -1,6 +1,6 @@
 import t from 'tap'
 import { levels } from '#lib/codecs/codec.js'
-import { lzbitmap } from '#lib/codecs/lzbitmap.js'
+import { formatOf } from '#lib/codecs/table.js'
 import { mixed, noise, prose, sha256 } from '../support/data.js'
 import { manifest, needsFixtures, readFixture } from '../support/fixtures.js'
 import {
@@ -13,6 +13,8 @@ import {
   outcomes,
 } from '../support/library-codecs.js'
 import { compressedBlock, decodeStrictly, storedBlock, stream } from '../support/lzbitmap.js'
+
+const lzbitmap = formatOf('bare', 'lzbitmap')
 
 const MiB = 1 << 20
 const text = string => Buffer.from(string, 'latin1')

@@ -79,6 +79,28 @@ t.test('zlib is raw when bare, and wrapped in blocks', async t => {
   t.same(zlib.inflateSync(payload), text)
 })
 
+t.test("zlib's numbers are exact for zlib, and stand for the nearest name elsewhere", async t => {
+  const text = prose(300_000)
+  for (let level = 1; level <= 9; level++) {
+    const options = { algorithm: 'zlib', level }
+    t.ok(compressSync(text, options).equals(zlib.deflateRawSync(text, { level })), `zlib ${level}`)
+    t.ok((await compress(text, options)).equals(compressSync(text, options)), 'the stream agrees')
+  }
+  const names = { '-1': 'default', 0: 'fast', 3: 'fast', 4: 'default', 6: 'default', 7: 'best', 9: 'best' }
+  const short = text.subarray(0, 20_000)
+  for (const algorithm of bare) {
+    for (const [number, name] of Object.entries(names).filter(([number]) => algorithm !== 'zlib' || number < 1)) {
+      const packed = await compress(short, { algorithm, level: Number(number) })
+      t.ok(packed.equals(compressSync(short, { algorithm, level: name })), `${algorithm} ${number}`)
+    }
+  }
+  t.ok(
+    (await compress(text, { blockSize: 65_536, level: 9 })).equals(
+      compressSync(text, { blockSize: 65_536, level: 'best' }),
+    ),
+  )
+})
+
 t.test('a block that saves less than a sixteenth is stored', async t => {
   const data = Buffer.concat([noise(62_500), Buffer.alloc(3036)])
   t.ok(compressSync(data, { algorithm: 'lz4' }).length < data.length)
@@ -94,7 +116,7 @@ t.test('empty input is a bare header', async t => {
 t.test('options are checked at once', async t => {
   const mistakes = [
     () => createCompressStream({ algorithm: 'zstd' }),
-    () => createCompressStream({ level: 9 }),
+    ...[10, -2, 1.5, NaN, '9', 'max', null].map(level => () => createCompressStream({ level })),
     () => createCompressStream({ threads: -1 }),
     () => createBlockCompressStream({ algorithm: 'brotli' }),
     () => createBlockCompressStream({ blockSize: 0 }),

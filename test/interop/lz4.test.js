@@ -2,12 +2,14 @@
 import { execFileSync } from 'node:child_process'
 import t from 'tap'
 import { levels } from '#lib/codecs/codec.js'
-import { lz4Raw } from '#lib/codecs/lz4-raw.js'
-import { lz4 } from '#lib/codecs/lz4.js'
+import { formatOf } from '#lib/codecs/table.js'
 import { defaultLimits as limits, MiB } from '#lib/limits.js'
 import { mixed, noise, prose } from '../support/data.js'
 import { needsTool } from '../support/fixtures.js'
 import { blocksOf, compressedBlock, frame, storedBlock, uint32 } from '../support/lz4.js'
+
+const lz4 = formatOf('bare', 'lz4')
+const lz4Raw = formatOf('bare', 'lz4-raw')
 
 /** The standard frame's header for linked blocks of up to 64 KiB, with no checksum over the data. */
 const LINKED_HEADER = Buffer.from('04224d184040c0', 'hex')

@@ -9,14 +9,14 @@ const MAGIC = Buffer.from('\xfd7zXZ\0', 'latin1')
 const FLAGS_SIZE = 2
 const CRC_SIZE = 4
 const FOOTER_SIZE = 12
-const MOST_VARINT_BYTES = 9
+const MAX_VARINT_BYTES = 9
 
 const INDEX_INDICATOR = 0x00
 const FILTER_COUNT_MASK = 0x03
 const HAS_COMPRESSED_SIZE = 0x40
 const HAS_UNCOMPRESSED_SIZE = 0x80
 const FILTER_LZMA2 = 0x21
-const LARGEST_DICTIONARY_CODE = 40
+const MAX_DICTIONARY_CODE = 40
 
 // The control byte of an LZMA2 chunk.
 const END_OF_CHUNKS = 0x00
@@ -34,7 +34,7 @@ function* byte(): Parser<number> {
 }
 
 function* varint(): Parser<{ value: number; length: number }> {
-  for (let value = 0, length = 1; length <= MOST_VARINT_BYTES; length++) {
+  for (let value = 0, length = 1; length <= MAX_VARINT_BYTES; length++) {
     const next = yield* byte()
     value += (next & 0x7f) * 0x80 ** (length - 1)
     if (next < 0x80) return { value, length }
@@ -64,7 +64,7 @@ function* blockFields(): Parser<number> {
   if (filter !== FILTER_LZMA2) throw unsupported(`The xz data ends its filters with number ${filter}, not with LZMA2`)
   const { value: propertiesSize } = yield* varint()
   const code = yield* byte()
-  if (propertiesSize !== 1 || code > LARGEST_DICTIONARY_CODE) throw damaged('a dictionary has no valid size')
+  if (propertiesSize !== 1 || code > MAX_DICTIONARY_CODE) throw damaged('a dictionary has no valid size')
   return Math.min((2 + (code & 1)) * 2 ** ((code >> 1) + 11), 0xffffffff)
 }
 

@@ -28,6 +28,7 @@ const AVAILABLE_OUT = 5
 const STREAM_WORDS = 64
 
 const RUN = 0
+const SYNC_FLUSH = 1
 const FINISH = 3
 const CHECK_NONE = 0
 const NO_LIMIT = -1n
@@ -112,18 +113,28 @@ export class Coder {
     }
   }
 
+  /** Yields all that an encoder holds, in the same way. It can then take more input. */
+  *flush(): Iterable<Buffer> {
+    yield* this.#drain(SYNC_FLUSH)
+    this.#isDone = false
+  }
+
   /** Yields the rest of the output, in the same way. */
-  *finish(): Iterable<Buffer> {
-    while (!this.#isDone) {
-      const { output, status } = this.#step(Buffer.alloc(0), FINISH)
-      yield output
-      check(status)
-    }
+  finish(): Iterable<Buffer> {
+    return this.#drain(FINISH)
   }
 
   close(): void {
     this.#library.end(this.#library.stream)
     spare = new WeakRef(this.#library)
+  }
+
+  *#drain(action: number): Iterable<Buffer> {
+    while (!this.#isDone) {
+      const { output, status } = this.#step(Buffer.alloc(0), action)
+      yield output
+      check(status)
+    }
   }
 
   #step(input: Buffer, action: number): { read: number; output: Buffer; status: number } {

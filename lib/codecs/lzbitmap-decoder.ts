@@ -1,19 +1,17 @@
 import { corrupt, truncated, unsupported } from '../errors.js'
 import decoderKernel from '../kernels/built/lzbitmap-decoder.js'
-import encoderKernel from '../kernels/built/lzbitmap-encoder.js'
-import { KiB, MiB } from '../limits.js'
-import type { Codec } from './codec.js'
+import { KiB } from '../limits.js'
+import { fromLatin1, readUint } from './byte-arrays.js'
+import type { Decoder } from './codec.js'
 import { kernelDecoder } from './kernel-decoder.js'
-import { kernelEncoder } from './kernel-encoder.js'
 
 // See lib/kernels/lzbitmap/format.ts.
-const STREAM_HEADER = Buffer.from('ZBM\x09', 'latin1')
+const STREAM_HEADER = fromLatin1('ZBM\x09')
 const FLAGS_OFFSET = 3
 const KNOWN_FLAGS = [0x08, 0x09, 0x0c, 0x0d]
 const FLAG_LARGE_BLOCKS = 1
 const FIELD_SIZE = 3
 const BLOCK_HEADER_SIZE = 2 * FIELD_SIZE
-const END_BLOCK = Buffer.from([BLOCK_HEADER_SIZE, 0, 0, 0, 0, 0])
 
 const BAD_SIZES = "a block's sizes are impossible"
 
@@ -32,42 +30,41 @@ const decoder = kernelDecoder({
 })
 
 const damaged = (what: string, offset: number) => corrupt(`The LZBITMAP data is damaged: ${what}`, { offset })
-const cutAt = (offset: number) => truncated('the LZBITMAP data', { offset })
+const truncatedAt = (offset: number) => truncated('the LZBITMAP data', { offset })
 
 /** Checks the header of a stream that starts at `offset`. */
-function readFlags(bytes: Buffer, offset: number): number {
+function readFlags(bytes: Uint8Array, offset: number): number {
   for (let index = 0; index < Math.min(bytes.length, FLAGS_OFFSET); index++) {
     if (bytes[index] !== STREAM_HEADER[index]) throw damaged('it does not start with "ZBM"', offset)
   }
   const flags = bytes[FLAGS_OFFSET]
-  if (flags === undefined) throw cutAt(offset + bytes.length)
+  if (flags === undefined) throw truncatedAt(offset + bytes.length)
   if (KNOWN_FLAGS.includes(flags)) return flags
   const hex = (value: number) => `0x${value.toString(16).padStart(2, '0')}`
   const message = `The LZBITMAP data has the flags ${hex(flags)}: only ${KNOWN_FLAGS.map(hex).join(', ')} can be read`
   throw unsupported(message, { offset: offset + FLAGS_OFFSET })
 }
 
-function measure(input: Buffer, onBlock?: (offset: number) => void): { size: number; consumed: number } {
-  const mostRawSize = readFlags(input, 0) & FLAG_LARGE_BLOCKS ? 32 * KiB : 16 * KiB
+function measure(input: Uint8Array, onBlock?: (offset: number) => void): { size: number; consumed: number } {
+  const maxRawSize = readFlags(input, 0) & FLAG_LARGE_BLOCKS ? 32 * KiB : 16 * KiB
   let size = 0
   for (let offset = STREAM_HEADER.length; offset + BLOCK_HEADER_SIZE <= input.length;) {
     onBlock?.(offset)
-    const blockSize = input.readUIntLE(offset, FIELD_SIZE)
-    const rawSize = input.readUIntLE(offset + FIELD_SIZE, FIELD_SIZE)
-    if (rawSize > mostRawSize || blockSize < BLOCK_HEADER_SIZE || blockSize > BLOCK_HEADER_SIZE + rawSize) {
+    const blockSize = readUint(input, offset, FIELD_SIZE)
+    const rawSize = readUint(input, offset + FIELD_SIZE, FIELD_SIZE)
+    if (rawSize > maxRawSize || blockSize < BLOCK_HEADER_SIZE || blockSize > BLOCK_HEADER_SIZE + rawSize) {
       throw damaged(BAD_SIZES, offset)
     }
     offset += blockSize
     size += rawSize
     if (rawSize === 0) return { size, consumed: offset }
   }
-  throw cutAt(input.length)
+  throw truncatedAt(input.length)
 }
 
-export const lzbitmap: Codec = {
-  ...kernelEncoder({ base64: encoderKernel, size: MiB, history: 64 * KiB, start: STREAM_HEADER, end: END_BLOCK }),
-
+export const lzbitmapDecoder: Decoder = {
   measure,
+  endMarker: '\x06\0\0\0\0\0',
 
   decode(input, options) {
     readFlags(input, 0)
