@@ -55,7 +55,7 @@ async function bundle(outdir, plugins) {
   })
   const index = Object.entries(parts).reduce(
     (text, [name, path]) => text.replace(path, `./${name}.js`),
-    readFileSync(join(dist, 'web.js'), 'utf8'),
+    readFileSync(join(dist, 'web.js'), 'utf8').replace(/^\/\/# sourceMappingURL.*/m, ''),
   )
   writeFileSync(join(outdir, 'index.js'), index)
 }
@@ -63,6 +63,7 @@ async function bundle(outdir, plugins) {
 rmSync(web, { recursive: true, force: true })
 await bundle(web, [])
 await bundle(join(web, 'workerd'), [wasmFiles(join(web, 'workerd'))])
+writeFileSync(join(web, 'index.d.ts'), "export * from '../types/web.js'\n")
 writeFileSync(join(web, 'package.json'), `${JSON.stringify({ type: 'module', sideEffects: false })}\n`)
 const licence = readFileSync(join(root, 'node_modules/fastest-levenshtein/LICENSE.md'), 'utf8')
 writeFileSync(join(web, 'NOTICE'), `These files include fastest-levenshtein.\n\n${licence}`)

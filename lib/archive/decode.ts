@@ -1,4 +1,4 @@
-import { peekSignature, unknownFormat } from '../compression/signatures.js'
+import { DESCRIBED_SIZE, peekSignature, unknownFormat } from '../compression/signatures.js'
 import { corrupt, truncated } from '../errors.js'
 import { readNumber } from '../records/fields.js'
 import { magics, MAGIC_SIZE, PREFIX_SIZE } from '../records/header-bytes.js'
@@ -18,7 +18,10 @@ function* readHeader(input: ByteQueue): Steps<Header | undefined> {
   const magic = prefix.slice(0, MAGIC_SIZE)
   if (!magics.some(known => known.startsWith(magic))) {
     if (offset > 0) throw damaged('it does not start with AA01')
-    throw unknownFormat(yield* wait(peekSignature(input)), 'an Apple Archive')
+    const head = yield* wait(peekSignature(input))
+    // More bytes help to name the format, but are not worth waiting for.
+    const available = yield* input.takeSome(DESCRIBED_SIZE)
+    throw unknownFormat(available.length > head.length ? available : head, 'an Apple Archive')
   }
   if (prefix.length < PREFIX_SIZE) throw input.explain(truncated('a header', { offset: offset + prefix.length }))
   const size = readNumber(prefix, MAGIC_SIZE, PREFIX_SIZE - MAGIC_SIZE)

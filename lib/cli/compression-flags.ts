@@ -5,11 +5,11 @@ import * as values from './values.js'
 export interface CompressionFlags {
   a?: Algorithm
   b?: number
-  level?: Level
+  level?: Level | number
 }
 
 export const levelFlag = (): Option =>
-  new Option('--level <level>', 'how hard to try').choices(['fast', 'default', 'best'])
+  new Option('--level <level>', 'fast, default, best, or 0 to 9 as in zlib').argParser(values.level)
 
 /** For the verbs that write blocks or segments. */
 export function addCompressionFlags(command: Command, defaultSize: string): void {

@@ -1,6 +1,6 @@
 // Parsers of the values of flags.
 import { InvalidArgumentError } from 'commander'
-import { defaultLimits, type Algorithm, type Limits, type Padding } from '../index.js'
+import { defaultLimits, type Algorithm, type Level, type Limits, type Padding } from '../index.js'
 import { UsageError } from './usage.js'
 
 const units: Record<string, number> = { b: 1, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 }
@@ -38,6 +38,12 @@ export const algorithmAmong =
       `${flag} must be one of ${choices.join(', ')}: ${text.replace(/=.*/s, '=...')} is not supported here`,
     )
   }
+
+export function level(text: string): Level | number {
+  if (/^(\d|-1)$/.test(text)) return Number(text)
+  if (text === 'fast' || text === 'default' || text === 'best') return text
+  throw new InvalidArgumentError('Give fast, default, best, or a number from 0 to 9.')
+}
 
 export const padding = (text: string): Padding => (text === 'none' || text === 'adaptive' ? text : size(text) || 'none')
 

@@ -6,6 +6,7 @@ import { countFreshOutput, moveInto } from '../parallel/buffers.js'
 import { MAX_BYTE_LENGTH } from '../platform.js'
 import { concatenate, toBuffer, type Bytes } from '../streams/bytes.js'
 import { fromBytes } from '../streams/stage.js'
+import { arrayBufferOf, hasArrayBuffer } from '../streams/web-inputs.js'
 import { createBlockCompressStream, createCompressStream, type CompressOptions } from './compress.js'
 import { checkTarget, decodeBuffer, measureBuffer, targetTooSmall, type Target } from './decode-buffer.js'
 import { createDecompressStream, decompressed, type DecompressOptions } from './decompress.js'
@@ -50,7 +51,7 @@ async function collect(chunks: AsyncIterable<Buffer>, target: Target): Promise<R
     if (length > target.maxLength) throw targetTooSmall(target)
     parts.push(part)
   }
-  return (await concatenate(parts)) as Result
+  return concatenate(parts)
 }
 
 /** The copying is inside the stream, where decoded blocks are still in their pooled buffers. */
@@ -83,11 +84,11 @@ export function compressSync(data: Bytes | string, options: CompressBufferOption
  * const packed = await compress(JSON.stringify(reply), { algorithm: 'lz4' })
  */
 export async function compress(
-  data: Bytes | string,
+  data: Bytes | string | Blob | Response,
   options: CompressBufferOptions = {},
 ): Promise<Buffer<ArrayBuffer>> {
   options = checkOptions('compress', options)
-  const input = toBuffer('data', data)
+  const input = toBuffer('data', hasArrayBuffer(data) ? await arrayBufferOf(data) : data)
   if (isSmall(input, options)) return compressSync(input, options)
   const create = options.blockSize === undefined ? createCompressStream : createBlockCompressStream
   return collect(create(options).end(input), { output: undefined, maxLength: MAX_BYTE_LENGTH })
@@ -108,9 +109,12 @@ export function decompressSync(data: Bytes, options: DecompressBufferOptions = {
  * @example
  * const message = JSON.parse((await decompress(body, { algorithm: 'zlib' })).toString())
  */
-export async function decompress(data: Bytes, options: DecompressBufferOptions = {}): Promise<Buffer<ArrayBuffer>> {
+export async function decompress(
+  data: Bytes | Blob | Response,
+  options: DecompressBufferOptions = {},
+): Promise<Buffer<ArrayBuffer>> {
   options = checkOptions('decompress', options)
-  const input = toBuffer('data', data, { allowText: false })
+  const input = toBuffer('data', hasArrayBuffer(data) ? await arrayBufferOf(data) : data, { allowText: false })
   const target = checkTarget(input, options)
   checkAlgorithm(options.algorithm)
   if (isSmall(input, options)) {

@@ -56,9 +56,12 @@ export async function* blockStream(
   compression: BlockCompression,
   owner: Owner,
 ): AsyncIterable<Uint8Array> {
-  yield writeStreamHeader(compression)
+  // The header waits for the first block, so that a server whose input fails early can still answer with an error.
+  const header = [writeStreamHeader(compression)]
   for await (const { bytes, rawSize } of mapInOrder(compressBlock, blockCalls(input, compression), owner)) {
+    yield* header.splice(0)
     yield writeBlockHeader(rawSize, bytes.length)
     yield bytes
   }
+  yield* header
 }

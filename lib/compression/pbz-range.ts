@@ -2,7 +2,7 @@ import { corrupt, isDamage, truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { StageContext, type StreamOptions } from '../streams/context.js'
-import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import { openSource, type DecodingReader, type RangeReader, type Source } from '../streams/random-access.js'
 import { decompressBlock, type BlockToDecode } from './decode-tasks.js'
 import { extentReader, overlapping, type Extent, type Extents } from './extent-reader.js'
 import { BLOCK_HEADER_SIZE, parseBlockHeader, parseStreamHeader, STREAM_HEADER_SIZE, type Block } from './pbz.js'
@@ -82,13 +82,14 @@ export async function blockRanges(
  * const bytes = await reader.read(1_000_000, 512)
  * await reader.close()
  */
-export async function openBlockReader(source: Source, options: StreamOptions = {}): Promise<RangeReader> {
+export async function openBlockReader(source: Source, options: StreamOptions = {}): Promise<DecodingReader> {
   options = checkOptions('openBlockReader', options)
   const { limits, threads } = new StageContext(options)
   const { signal } = options
   const input = await openSource(source)
   try {
-    return extentReader(input, blocksOf(await indexBlocks(input, limits, signal)), { threads, limits, signal })
+    const blocks = blocksOf(await indexBlocks(input, limits, signal))
+    return extentReader(input, blocks, { threads, limits, signal }) as DecodingReader
   } catch (error) {
     await input.close()
     throw error

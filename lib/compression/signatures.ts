@@ -81,16 +81,30 @@ export async function peekUntilDecided(input: ByteQueue): Promise<ByteArray> {
   }
 }
 
-export const describeSignature = (signature: Signature): string => signatures[signature].is
+/** Formats that are only ever named in messages. They never affect how an input is read. */
+const foreignFormats: [offset: number, magic: string, is: string][] = [
+  [257, 'ustar', 'a tar archive: open it with tar'],
+  [0, '\x28\xb5\x2f\xfd', 'compressed with Zstandard: open it with zstd'],
+  [0, '7z\xbc\xaf', 'a 7z archive: open it with 7-Zip'],
+  [0, 'Rar!', 'a RAR archive'],
+]
+
+/** Enough of an input for {@link describeStart}. */
+export const DESCRIBED_SIZE = 262
+
+/** What `head` is the start of, as in "compressed with gzip". */
+export function describeStart(head: ByteArray): string | undefined {
+  const foreign = foreignFormats.find(([offset, magic]) => readLatin1(head, offset, offset + magic.length) === magic)
+  const signature = signatureOf(head)
+  return foreign?.[2] ?? (signature && signatures[signature].is)
+}
 
 /** The error for input that is not `expected`, as in "an Apple Archive". It says what `head` is the start of. */
 export function unknownFormat(head: ByteArray, expected: string, otherwise = ''): ArchiveError {
-  const signature = signatureOf(head)
+  const description = describeStart(head)
   const start = Array.from(head.subarray(0, 8), byte => byte.toString(16).padStart(2, '0')).join(' ')
-  const message = signature
-    ? `Expected ${expected}, but this is ${signatures[signature].is}`
-    : `Expected ${expected}, but this starts with the bytes ${start}${otherwise}`
-  return new ArchiveError('AAR_UNKNOWN_FORMAT', message, { offset: 0 })
+  const found = description ? `is ${description}` : `starts with the bytes ${start}${otherwise}`
+  return new ArchiveError('AAR_UNKNOWN_FORMAT', `Expected ${expected}, but this ${found}`, { offset: 0 })
 }
 
 export const IMAGE_TRAILER_SIZE = 512

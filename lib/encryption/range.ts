@@ -3,7 +3,13 @@ import { truncated } from '../errors.js'
 import type { Limits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { withContext, type StageContext } from '../streams/context.js'
-import { openSource, readExactly, type RangeReader, type Source } from '../streams/random-access.js'
+import {
+  openSource,
+  readExactly,
+  type DecodingReader,
+  type RangeReader,
+  type Source,
+} from '../streams/random-access.js'
 import { openCluster, type Link, type Segment } from './cluster.js'
 import { bytesAfterArchive } from './decrypt.js'
 import { fetchPrologue } from './read-prologue.js'
@@ -93,13 +99,13 @@ export async function decryptedRanges(
  * const trailer = await reader.read(reader.size - 512, 512)
  * await reader.close()
  */
-export async function openEncryptedReader(source: Source, options: DecryptOptions = {}): Promise<RangeReader> {
+export async function openEncryptedReader(source: Source, options: DecryptOptions = {}): Promise<DecodingReader> {
   options = checkOptions('openEncryptedReader', options)
   const unlock = unlocker(options)
   return withContext(options, async context => {
     const input = await openSource(source)
     try {
-      return await decryptedRanges(input, unlock, context, { signal: options.signal })
+      return (await decryptedRanges(input, unlock, context, { signal: options.signal })) as DecodingReader
     } catch (error) {
       await input.close()
       throw error

@@ -15,7 +15,7 @@ import { announced } from '../records/announced.js'
 import type { Filter } from '../records/filter.js'
 import { filterOf, type SelectOptions } from '../records/selection.js'
 import { withContext, type StageContext } from '../streams/context.js'
-import { rangeEnd, rangeOf, type RangeReader, type Source } from '../streams/random-access.js'
+import { rangeEnd, rangeOf, type DecodingReader, type Source } from '../streams/random-access.js'
 import type { SpoolOptions } from '../streams/spool.js'
 import { fromNothing } from '../streams/stage.js'
 import { toSteps, wait, Wait, type Steps } from '../streams/steps.js'
@@ -122,14 +122,14 @@ export async function readDmgInfo(source: Source, options: DmgReaderOptions = {}
  * const firstSector = await reader.read(0, 512)
  * await reader.close()
  */
-export async function openDmgReader(source: Source, options: DmgReaderOptions = {}): Promise<RangeReader> {
+export async function openDmgReader(source: Source, options: DmgReaderOptions = {}): Promise<DecodingReader> {
   options = checkOptions('openDmgReader', options)
   return withContext(options, async leader => {
     const [job, context] = jobUnder(leader)
     try {
       const { file, isRaw } = await decryptedFile(job, source, options, context)
       const image = isRaw ? file : await openImageRanges(file, context)
-      async function read(offset: number, length: number): Promise<Buffer> {
+      async function read(offset: number, length: number): Promise<Buffer<ArrayBuffer>> {
         options.signal?.throwIfAborted()
         checkLimit(context.limits, 'outputBytes', rangeEnd(offset, length, image.size) - offset, 'The size of a read')
         // A copy, since the caller may write to it.

@@ -1,14 +1,14 @@
-import { describeSignature, signatureOf } from '../compression/signatures.js'
+import { DESCRIBED_SIZE, describeStart } from '../compression/signatures.js'
 import { codeOf } from '../errors.js'
 import { openInput, type Input } from './input.js'
 import { iterateJob } from './job.js'
 import type { Layer, UnwrapOptions } from './layers.js'
 import { layersOf, type Found } from './reading.js'
 
-async function dataLayer({ bytes, head, format }: Found): Promise<Layer> {
+async function dataLayer({ bytes, format }: Found): Promise<Layer> {
+  const description = format ? undefined : describeStart(await bytes.peek(DESCRIBED_SIZE))
   await bytes.discardRest()
-  const signature = format ? undefined : signatureOf(head)
-  return { kind: 'data', size: bytes.position, description: signature && describeSignature(signature) }
+  return { kind: 'data', size: bytes.position, description }
 }
 
 /**

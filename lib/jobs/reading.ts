@@ -1,6 +1,7 @@
 // How every job gets from an input to what is in it, by the table of layers.
 import { checkAlgorithm } from '../compression/detect.js'
 import {
+  DESCRIBED_SIZE,
   isCutMagic,
   PAGE_SIGNATURE_SIZE,
   peekSignature,
@@ -110,12 +111,12 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
 async function innermostLayer(job: Job, input: Content, options: Reading): Promise<Found & { format: Format }> {
   let last
   for await (last of layersOf(job, input, options));
-  const { format, outer, head } = last as Found
+  const { format, outer, head, start } = last as Found
   if (format?.records || (outer && head.length === 0))
     return Object.assign(last as Found, { format: format ?? archive })
   if (isCutMagic(head)) throw truncatedMagic(head)
   throw unknownFormat(
-    head,
+    await start(DESCRIBED_SIZE).catch(() => head),
     options.expectsImage ? 'a disk image' : 'an Apple Archive',
     outer?.isEncrypted ? ': decrypt it instead' : '',
   )

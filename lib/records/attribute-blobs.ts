@@ -69,7 +69,9 @@ export function parseXAT(blob: Bytes): ExtendedAttributes {
 }
 
 /** Makes an `XAT` blob, sorted by name as Apple sorts it. Text values are taken as UTF-8. */
-export function encodeXAT(attributes: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>): Buffer {
+export function encodeXAT(
+  attributes: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>,
+): Buffer<ArrayBuffer> {
   const pairs = attributes instanceof Map ? [...(attributes as Map<string, unknown>)] : Object.entries(attributes)
   const records = pairs.map(([name, value]) => {
     if (!name || name.includes('\0')) throw invalidArgument('The name of an extended attribute is empty, or holds NUL')
@@ -91,7 +93,7 @@ export function parseACL(blob: Bytes): AccessEntry[] {
 }
 
 /** Makes an `ACL` blob. */
-export function encodeACL(entries: readonly AccessEntry[]): Buffer {
+export function encodeACL(entries: readonly AccessEntry[]): Buffer<ArrayBuffer> {
   const records = entries.map(({ type, flags, permissions, qualifierType, qualifier }) => {
     try {
       const fixed = Buffer.alloc(QUALIFIER)

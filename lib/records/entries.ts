@@ -26,7 +26,7 @@ export interface Entry {
   /** The data, as a stream. Read it to its end before the next entry, or it fails. */
   readonly body: Readable
   /** The data, whole. */
-  bytes(options?: OutputLengthOptions): Promise<Buffer>
+  bytes(options?: OutputLengthOptions): Promise<Buffer<ArrayBuffer>>
   /** The data, whole, as UTF-8. */
   text(options?: OutputLengthOptions): Promise<string>
   /** The extended attributes. */
@@ -34,7 +34,7 @@ export interface Entry {
   /** The access control list. */
   acl(): Promise<AccessEntry[]>
   /** Any blob, whole. It is empty if the entry has none with this key. */
-  blob(key: string, options?: OutputLengthOptions): Promise<Buffer>
+  blob(key: string, options?: OutputLengthOptions): Promise<Buffer<ArrayBuffer>>
 }
 
 /** Where an entry's blobs come from. It throws if one has passed by. */
@@ -57,16 +57,16 @@ export function entryOver(
   bounds: EntryBounds = {},
   onBody?: (body: Readable) => void,
 ): Entry {
-  const wholes = new Map<string, Promise<Buffer>>()
+  const wholes = new Map<string, Promise<Buffer<ArrayBuffer>>>()
   let body: Readable | undefined
 
-  async function collect(key: string): Promise<Buffer> {
+  async function collect(key: string): Promise<Buffer<ArrayBuffer>> {
     const parts: Uint8Array[] = []
     for await (const bytes of blobs(key)) parts.push(bytes)
     return concatenate(parts)
   }
 
-  async function whole(key: string, most: number): Promise<Buffer> {
+  async function whole(key: string, most: number): Promise<Buffer<ArrayBuffer>> {
     if ((numberOf(header, key, 'blob') ?? 0) > most) throw outputTooLong(most)
     const bytes = wholes.get(key) ?? collect(key)
     wholes.set(key, bytes)

@@ -15,7 +15,7 @@ export const lengthOf = (parts: readonly Uint8Array[]): number => parts.reduce((
 const JOIN_SIZE = 2 * 2 ** 20
 
 /** `Buffer.concat` that lets the event loop run, since copying a gigabyte into new pages takes a second. */
-export async function concatenate(parts: readonly Uint8Array[]): Promise<Buffer> {
+export async function concatenate(parts: readonly Uint8Array[]): Promise<Buffer<ArrayBuffer>> {
   const whole = Buffer.allocUnsafe(lengthOf(parts))
   let [end, pauseAt] = [0, JOIN_SIZE]
   for (const part of parts) {

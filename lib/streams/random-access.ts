@@ -17,12 +17,15 @@ export interface RandomAccessSource {
 export type Source = Path | Bytes | Blob | RandomAccessSource
 
 /** Decoded bytes to read at any offset. It is a {@link RandomAccessSource} itself, so readers stack. */
-export interface RangeReader extends RandomAccessSource {
+export interface RangeReader<Result extends Buffer = Buffer> extends RandomAccessSource {
   /** Returns `length` bytes from `offset`. A range that runs past the end is clamped. */
-  read(offset: number, length: number): Promise<Buffer>
+  read(offset: number, length: number): Promise<Result>
   /** Closes the file, if the reader opened one. */
   close(): Promise<void>
 }
+
+/** A reader that is given to the caller. It decodes into memory of its own, which is never shared between threads. */
+export type DecodingReader = RangeReader<Buffer<ArrayBuffer>>
 
 const PIECE_SIZE = 1 * MiB
 

@@ -14,14 +14,18 @@ export const isStream = (value: unknown): value is ByteStream => Symbol.asyncIte
 
 async function* nothing(): AsyncIterable<never> {}
 
+function checkBody(message: Response | Request): void {
+  if ('ok' in message && !message.ok) {
+    discardStream(message)
+    throw invalidArgument(`The response has the status ${`${message.status} ${message.statusText}`.trim()}`)
+  }
+  if (message.bodyUsed) throw invalidArgument('The body of this message has been read already')
+}
+
 /** The chunks of a stream, and their total size if the headers of a message give it. */
 export function openStream(stream: ByteStream): { chunks: AsyncIterable<unknown>; size?: number } {
   if (!isBody(stream)) return { chunks: stream }
-  if ('ok' in stream && !stream.ok) {
-    discardStream(stream)
-    throw invalidArgument(`The response has the status ${`${stream.status} ${stream.statusText}`.trim()}`)
-  }
-  if (stream.bodyUsed) throw invalidArgument('The body of this message has been read already')
+  checkBody(stream)
   const { headers, body } = stream
   const size = headers.has('content-encoding') ? NaN : Number(headers.get('content-length') ?? NaN)
   return { chunks: body ?? nothing(), size: Number.isSafeInteger(size) ? size : undefined }
@@ -42,4 +46,11 @@ export function iteratorOf(chunks: AsyncIterable<unknown>): AsyncIterator<unknow
     next: () => reader.read() as Promise<IteratorResult<unknown>>,
     return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
   }
+}
+
+export const hasArrayBuffer = (value: unknown): value is Blob | Response | Request => isBlob(value) || isBody(value)
+
+export function arrayBufferOf(data: Blob | Response | Request): Promise<ArrayBuffer> {
+  if (isBody(data)) checkBody(data)
+  return data.arrayBuffer()
 }

@@ -55,6 +55,7 @@ t.test(
 t.test(
   'cat',
   check({
+    'aar archive site -a zlib -level 9 | aar cat -i /dev/stdin a.txt': 'one',
     'aar cat x.aar docs/b.log copy.txt': 'twoone',
     'aar cat twice.aar a h': 'newlinked',
     'aar cat large.aar a | wc -c': String(large.length),

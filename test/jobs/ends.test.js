@@ -37,6 +37,7 @@ t.test('every kind of input', async t => {
     ReadableStream: new Blob([bytes]).stream(),
   }
   for (const [kind, input] of Object.entries(inputs)) t.same(await pathsIn(input), ['', 'a', 'big'], kind)
+  t.equal(String(await aar.decompress(new Response(await aar.compress(new Blob(['text']))))), 'text')
   const key = aar.generateKey()
   const encrypted = await through(Buffer.from('text'), aar.createEncryptStream({ key }))
   t.match(await aar.readPrologue(new Response(encrypted)), { profile: 1 })
