@@ -1,5 +1,5 @@
 // The IV of each block of an encrypted image is an HMAC-SHA-1 of its number. A block is usually 512 bytes, and a call
-// into node:crypto for each would cost several times what decrypting does, so SHA-1's compression is spelt out here.
+// into node:crypto for each would cost several times what decrypting does, so SHA-1 is implemented inline here.
 
 const BLOCK_WORDS = 16
 const DIGEST_WORDS = 5

@@ -1,9 +1,9 @@
 // A block table maps one partition's sectors to the chunks that hold them.
 import { unsupported } from '../errors.js'
-import { damaged, hex, isForeignChecksum, readChecksum, readLong, readSectors } from './fields.js'
+import { damaged, hex, isUnknownChecksum, readChecksum, readLong, readSectors } from './fields.js'
 import type { Extent } from './trailer.js'
 
-/** How a stretch of a disk is stored. `'zeros'` and `'unused'` take no room, and both read as zeros. */
+/** How a range of a disk is stored. `'zeros'` and `'unused'` take no space, and both read as zeros. */
 export type DmgChunkKind = 'zeros' | 'raw' | 'unused' | 'adc' | 'zlib' | 'bzip2' | 'lzfse' | 'lzma'
 
 const kinds = new Map<number, DmgChunkKind>([
@@ -37,14 +37,14 @@ export interface BlockTable {
   /** Where its chunks start on the disk. They follow each other with no gap. */
   offset: number
   size: number
-  /** Covers the decoded chunks, but for the unused ones. */
+  /** The CRC-32 of the decoded chunks, excluding unused ones. */
   checksum: number | undefined
-  /** It has one that is no CRC-32. */
-  hasForeignChecksum: boolean
+  /** The table has a checksum of a type other than CRC-32. */
+  hasUnknownChecksum: boolean
   chunks: Chunk[]
 }
 
-const NOTHING: Extent = { offset: 0, length: 0 }
+const EMPTY_EXTENT: Extent = { offset: 0, length: 0 }
 
 /** Apple numbers its codecs from 0x80000000, so a type just above the known ones is more likely new than damaged. */
 const isCodecType = (type: number) => type >>> 8 === 0x800000
@@ -54,23 +54,23 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
   const bad = (why: string) => damaged(`the block table of partition ${index} ${why}`)
   if (bytes.length < HEADER_SIZE || bytes.toString('latin1', 0, 4) !== 'mish') throw bad('has no mish header')
   const version = bytes.readUInt32BE(header.version)
-  if (version !== VERSION) throw bad(`has version ${version}, and not ${VERSION}`)
+  if (version !== VERSION) throw bad(`has version ${version}, expected ${VERSION}`)
   const count = bytes.readUInt32BE(header.entryCount)
   const end = HEADER_SIZE + count * ENTRY_SIZE
-  if (end > bytes.length) throw bad(`claims ${count} entries in ${bytes.length} bytes`)
+  if (end > bytes.length) throw bad(`declares ${count} entries, but has only ${bytes.length} bytes`)
   const dataOffset = readLong(bytes, header.dataOffset)
 
   function chunkAt(at: number, type: number): Chunk {
     const kind = kinds.get(type)
     if (!kind && isCodecType(type)) throw unsupported(`The disk image uses an unknown compression, ${hex(type)}`)
-    if (!kind) throw bad(`has an entry of the unknown type ${hex(type)}`)
+    if (!kind) throw bad(`has an entry of unknown type ${hex(type)}`)
     const size = readSectors(bytes, at + entry.sectorCount)
-    if (kind === 'zeros' || kind === 'unused') return { kind, size, stored: NOTHING }
+    if (kind === 'zeros' || kind === 'unused') return { kind, size, stored: EMPTY_EXTENT }
 
     const start = dataOffset + readLong(bytes, at + entry.storedOffset)
     const length = readLong(bytes, at + entry.storedLength)
     if (start + length > dataFork.length) throw bad(`points past the image's ${dataFork.length} bytes of data`)
-    if (kind === 'raw' && length !== size) throw bad(`has a raw chunk of ${size} bytes that is stored in ${length}`)
+    if (kind === 'raw' && length !== size) throw bad(`has a raw chunk of ${size} bytes with a stored size of ${length}`)
     return { kind, size, stored: { offset: dataFork.offset + start, length } }
   }
 
@@ -82,7 +82,7 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
     if (type === COMMENT) continue
     const chunk = chunkAt(at, type)
     const start = readSectors(bytes, at + entry.sector)
-    if (start !== covered) throw bad(`has a chunk at byte ${start}, where the one before ends at ${covered}`)
+    if (start !== covered) throw bad(`has a chunk at byte ${start}, but the previous chunk ends at ${covered}`)
     chunks.push(chunk)
     covered += chunk.size
   }
@@ -91,5 +91,5 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
   if (covered !== size) throw bad(`has chunks for ${covered} of its ${size} bytes`)
   const offset = readSectors(bytes, header.firstSector)
   const checksum = readChecksum(bytes, header.checksum)
-  return { offset, size, checksum, hasForeignChecksum: isForeignChecksum(bytes, header.checksum), chunks }
+  return { offset, size, checksum, hasUnknownChecksum: isUnknownChecksum(bytes, header.checksum), chunks }
 }

@@ -1,4 +1,4 @@
-// Keeps the chunks that were used last, and decodes the next ones early once reads turn out to be sequential.
+// An LRU cache of decoded chunks, with read-ahead once reads become sequential.
 import { MiB } from '../limits.js'
 import type { ChunkMap, PlacedChunk } from './chunk-map.js'
 
@@ -13,7 +13,7 @@ const MIN_SEQUENTIAL_RUN = 3
 interface Entry {
   size: number
   bytes: Promise<Buffer>
-  /** How many chunks in a row had been asked for when this one was, itself included. 0 until it is asked for. */
+  /** The length of the run of sequential requests that ends with this chunk. 0 until it is requested. */
   run: number
   /** Where the next stored chunk starts. */
   nextStart: number | undefined
@@ -28,7 +28,7 @@ export class ChunkCache {
   readonly #maxChunksAhead: number
   /** By the chunk's start on the disk, least recently used first. */
   readonly #entries = new Map<number, Entry>()
-  /** For the successor of each chunk that is cached and was asked for, the run that leads up to it. */
+  /** The `run` of each cached, requested chunk, keyed by the start of the next chunk. */
   readonly #runsBefore = new Map<number | undefined, number>()
   #size = 0
 
@@ -75,7 +75,7 @@ export class ChunkCache {
     const bytes = this.#decode(chunk, isSequential)
     const entry = { size: chunk.size, bytes, run: 0, nextStart: this.#map.after(chunk)?.start }
     this.#size += chunk.size
-    // A failure is not kept, since a source may recover. One that nobody waits for comes again if the chunk is read.
+    // Failures are not cached, since the source may recover. A failed read-ahead is retried if the chunk is read.
     bytes.catch(() => this.#remove(chunk.start, entry))
     return entry
   }

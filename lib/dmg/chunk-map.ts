@@ -1,10 +1,10 @@
-// Finds the stored chunk at any place on the disk. Whatever lies between stored chunks reads as zeros.
+// Finds the stored chunk at any offset of the disk. Gaps between stored chunks read as zeros.
 import { firstIndexWhere } from '../compression/extent-reader.js'
 import type { StoredChunk } from './fetch-chunk.js'
 import { PIECE_SIZE } from './image-file.js'
 import type { Partition } from './layout.js'
 
-/** What is decoded at once: a compressed chunk, or a piece of a raw one. */
+/** The unit of decoding: a compressed chunk, or a piece of a raw one. */
 export interface PlacedChunk extends StoredChunk {
   /** Where it starts on the disk. */
   start: number

@@ -16,19 +16,19 @@ const CHUNK = 'A chunk of the disk image'
 
 export interface ChunkToDecode {
   kind: keyof typeof decoders
-  /** Where it lies in the image's file. */
+  /** The chunk's offset in the image file. */
   offset: number
   decodedSize: number
   limits: Limits
 }
 
-/** Some bytes of the disk. */
+/** Decoded bytes of the disk. */
 export interface Sectors extends Result {
   /** Their CRC-32, unless they are left out of their partition's checksum. */
   checksum?: number
 }
 
-/** Takes the stored bytes of one compressed chunk. */
+/** Decodes the stored bytes of one compressed chunk. */
 export const decodeChunk: Task<ChunkToDecode, Sectors> = {
   name: 'decodeChunk',
   expectedTime: ({ kind, decodedSize }) => expectedTime(kind, 'decode', decodedSize),

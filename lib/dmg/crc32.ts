@@ -1,5 +1,5 @@
-// Arithmetic on CRC-32 values, so that each thread sums its own chunks and nobody sums zeros. A value is a polynomial
-// over GF(2) with x^0 in its top bit, and appending a byte to the message multiplies it by x^8.
+// Arithmetic on CRC-32 values, so that threads checksum their own chunks and zeros are never scanned. A value is a
+// polynomial over GF(2) with x^0 in its top bit, and appending a byte to the message multiplies it by x^8.
 
 const POLYNOMIAL = 0xedb88320
 const X_TO_THE_8 = 0x00800000

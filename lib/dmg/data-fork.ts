@@ -4,8 +4,8 @@ import { PIECE_SIZE, type ImageFile } from './image-file.js'
 import type { Extent, Trailer } from './trailer.js'
 
 /**
- * Reads stored chunks, and sums them on the way for as long as they come in the file's order. Images that have this
- * checksum tend to be in order, so they are read once.
+ * Reads stored chunks, and updates the data fork's checksum as long as the reads are in file order. Images that have
+ * this checksum tend to be in order, so they are read once.
  */
 export class DataFork {
   readonly #file: ImageFile
@@ -27,7 +27,7 @@ export class DataFork {
     return bytes
   }
 
-  /** Reads whatever has not been summed yet. */
+  /** Reads the bytes that have not been checksummed yet, and verifies the checksum. */
   async verify(): Promise<void> {
     if (this.#expected === undefined) return
     while (this.#summedUpTo < this.#end) {

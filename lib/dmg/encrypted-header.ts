@@ -11,7 +11,7 @@ import {
   parsePasswordRecord,
   type PasswordRecord,
 } from './password-record.js'
-import { refuseKind } from './trailer.js'
+import { unsupportedImage } from './trailer.js'
 
 export const HMAC_KEY_SIZE = 20
 
@@ -40,14 +40,14 @@ const pointer = { offset: 4, length: 12 }
 export interface EncryptedHeader {
   keySize: number
   blockSize: number
-  /** Of the plaintext. */
+  /** The size of the plaintext. */
   size: number
   dataOffset: number
-  /** There is at least one. */
+  /** Never empty. */
   passwordRecords: PasswordRecord[]
 }
 
-/** Whether a file that starts with these bytes is an encrypted image. Version 1 shows only at its end. */
+/** Whether a file that starts with these bytes is an encrypted image. Version 1 has its magic at the end. */
 export const isEncryptedImage = (head: Buffer): boolean => head.toString('latin1', 0, MAGIC.length) === MAGIC
 
 async function readPart(file: ImageFile, offset: number, length: number, what: string): Promise<Buffer> {
@@ -56,7 +56,7 @@ async function readPart(file: ImageFile, offset: number, length: number, what: s
 }
 
 async function readPasswordRecords(file: ImageFile, keyCount: number): Promise<PasswordRecord[]> {
-  if (keyCount === 0 || keyCount > MAX_KEYS) throw damaged(`it claims ${keyCount} keys`)
+  if (keyCount === 0 || keyCount > MAX_KEYS) throw damaged(`it declares ${keyCount} keys, expected 1 to ${MAX_KEYS}`)
   const pointers = await readPart(file, HEADER_SIZE, keyCount * POINTER_SIZE, 'keys')
   const records: PasswordRecord[] = []
   for (let start = 0; start < pointers.length; start += POINTER_SIZE) {
@@ -64,14 +64,14 @@ async function readPasswordRecords(file: ImageFile, keyCount: number): Promise<P
     const length = Math.min(readLong(pointers, start + pointer.length), MAX_RECORD_SIZE)
     records.push(parsePasswordRecord(await readPart(file, readLong(pointers, start + pointer.offset), length, 'keys')))
   }
-  if (records.length === 0) throw refuseKind('a disk image that is encrypted for certificates only')
+  if (records.length === 0) throw unsupportedImage('a disk image that is encrypted for certificates only')
   return records
 }
 
 async function checkMagic(file: ImageFile): Promise<void> {
   if (isEncryptedImage(await file.read({ offset: 0, length: MAGIC.length }))) return
   const tail = await file.read({ offset: Math.max(file.size - MAGIC.length, 0), length: MAGIC.length })
-  if (tail.toString('latin1') === VERSION_1_MAGIC) throw refuseKind('an encrypted disk image of version 1')
+  if (tail.toString('latin1') === VERSION_1_MAGIC) throw unsupportedImage('an encrypted disk image of version 1')
   throw damaged(`it does not start with ${MAGIC}`)
 }
 
@@ -79,7 +79,7 @@ export async function readEncryptedHeader(file: ImageFile): Promise<EncryptedHea
   await checkMagic(file)
   const bytes = await readPart(file, 0, HEADER_SIZE, 'header')
   const version = bytes.readUInt32BE(at.version)
-  if (version !== VERSION) throw refuseKind(`an encrypted disk image of version ${version}`)
+  if (version !== VERSION) throw unsupportedImage(`an encrypted disk image of version ${version}`)
 
   const [cipher, keyBits] = [bytes.readUInt32BE(at.cipher), bytes.readUInt32BE(at.keyBits)]
   if (cipher !== AES || !AES_KEY_BITS.includes(keyBits)) {
@@ -87,15 +87,17 @@ export async function readEncryptedHeader(file: ImageFile): Promise<EncryptedHea
   }
   const hmacKeyBits = bytes.readUInt32BE(at.hmacKeyBits)
   if (hmacKeyBits !== 8 * HMAC_KEY_SIZE) {
-    throw unsupported(`The disk image has an HMAC key of ${hmacKeyBits} bits, and only ${8 * HMAC_KEY_SIZE} is known`)
+    throw unsupported(`The disk image has an HMAC key of ${hmacKeyBits} bits, expected ${8 * HMAC_KEY_SIZE}`)
   }
   const blockSize = bytes.readUInt32BE(at.blockSize)
   if (blockSize === 0 || blockSize % AES_BLOCK_SIZE !== 0 || blockSize > MAX_BLOCK_SIZE) {
-    throw damaged(`it claims encrypted blocks of ${blockSize} bytes`)
+    const expected = `a multiple of ${AES_BLOCK_SIZE} from ${AES_BLOCK_SIZE} to ${MAX_BLOCK_SIZE}`
+    throw damaged(`it declares encrypted blocks of ${blockSize} bytes, expected ${expected}`)
   }
   const [size, dataOffset] = [readLong(bytes, at.size), readLong(bytes, at.dataOffset)]
   const blockCount = Math.ceil(size / blockSize)
-  if (blockCount > MAX_BLOCKS) throw damaged(`it claims ${blockCount} encrypted blocks`)
+  if (blockCount > MAX_BLOCKS)
+    throw damaged(`it declares ${blockCount} encrypted blocks, expected at most ${MAX_BLOCKS}`)
 
   const passwordRecords = await readPasswordRecords(file, bytes.readUInt32BE(at.keyCount))
   if (dataOffset + blockCount * blockSize > file.size) {

@@ -23,12 +23,12 @@ async function findKeys(header: EncryptedHeader, password: Buffer, context: Stag
     const keys = await context.untilStopped(unwrapKeys(record, password, keySize + HMAC_KEY_SIZE))
     if (keys) return keys
   }
-  throw new ArchiveError('AAR_WRONG_KEY', 'The password does not open this disk image')
+  throw new ArchiveError('AAR_WRONG_KEY', 'Wrong password for this disk image')
 }
 
 /**
  * Each block is a CBC chain of its own. Decrypting a run of them as one chain is far quicker, and is wrong only in the
- * first 16 bytes of each block: they have the ciphertext before them mixed in, where the block's IV should be.
+ * first 16 bytes of each block: they are XORed with the preceding ciphertext instead of the IV. This corrects them.
  */
 function runDecrypter(keys: Buffer, { keySize, blockSize }: EncryptedHeader) {
   const key = keys.subarray(0, keySize)
@@ -48,7 +48,7 @@ function runDecrypter(keys: Buffer, { keySize, blockSize }: EncryptedHeader) {
   }
 }
 
-/** The image inside, or a bare disk. Closing the result closes `input`; a failure to open does not. */
+/** Opens the decrypted image or raw disk. Closing the result closes `input`; a failure to open does not. */
 export async function openEncryptedImage(
   input: RangeReader,
   password: Buffer,

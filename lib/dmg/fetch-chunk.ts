@@ -6,7 +6,7 @@ import type { Chunk } from './block-table.js'
 import type { ChunkToDecode, Sectors } from './chunk-task.js'
 import type { DataFork } from './data-fork.js'
 
-/** A chunk that takes room in the file. A raw one is at most a piece long. */
+/** A chunk that has data in the file. A raw chunk is at most `PIECE_SIZE` bytes. */
 export interface StoredChunk extends Chunk {
   kind: ChunkToDecode['kind'] | 'raw'
 }

@@ -1,4 +1,4 @@
-// What the trailer and the block tables have in common. Every integer is big-endian.
+// Field readers shared by the trailer and the block tables. Every integer is big-endian.
 import { corrupt, type ArchiveError, type ErrorDetails } from '../errors.js'
 
 const SECTOR_SIZE = 512
@@ -13,15 +13,15 @@ export const damaged = (why: string, details?: ErrorDetails): ArchiveError =>
 /** A 64-bit field. It is inexact from 2^53 on, so it must be checked against a size before it is used. */
 export const readLong = (bytes: Buffer, offset: number): number => Number(bytes.readBigUInt64BE(offset))
 
-/** A count of sectors, in bytes. */
+/** Reads a sector count and converts it to bytes. */
 export const readSectors = (bytes: Buffer, offset: number): number => readLong(bytes, offset) * SECTOR_SIZE
 
-/** The value of a checksum field, or nothing if it is empty or not a CRC-32. */
+/** The value of a checksum field, or `undefined` if it is empty or not a CRC-32. */
 export function readChecksum(bytes: Buffer, offset: number): number | undefined {
   return bytes.readUInt32BE(offset) === CRC32_TYPE ? bytes.readUInt32BE(offset + CHECKSUM_VALUE) : undefined
 }
 
-export const isForeignChecksum = (bytes: Buffer, offset: number): boolean =>
+export const isUnknownChecksum = (bytes: Buffer, offset: number): boolean =>
   ![NO_CHECKSUM_TYPE, CRC32_TYPE].includes(bytes.readUInt32BE(offset))
 
 export const hex = (value: number): string => `0x${value.toString(16).padStart(8, '0')}`
@@ -29,5 +29,5 @@ export const hex = (value: number): string => `0x${value.toString(16).padStart(8
 /** `what` names the bytes that it covers, as in "partition 4". */
 export function verifyChecksum(what: string, expected: number | undefined, found: number): void {
   if (expected === undefined || expected === found) return
-  throw damaged(`the checksum of ${what} is ${hex(found)}, and should be ${hex(expected)}`)
+  throw damaged(`the checksum of ${what} is ${hex(found)}, expected ${hex(expected)}`)
 }

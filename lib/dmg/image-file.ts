@@ -4,10 +4,10 @@ import { openSource, type RangeReader, type Source } from '../streams/random-acc
 import { run } from '../streams/steps.js'
 import type { Extent } from './trailer.js'
 
-/** What need not be held whole is handled in pieces of this size. */
+/** Data that can be streamed is read in pieces of this size. */
 export const PIECE_SIZE = 1 * MiB
 
-/** An image's bytes. No read outlasts the stream, even from a source that never answers. */
+/** An image's bytes. Pending reads reject when the stream stops, even if the source never responds. */
 export class ImageFile {
   readonly #reader: RangeReader
   readonly #context: StageContext

@@ -4,9 +4,9 @@ import type { DmgChunkKind } from './block-table.js'
 import { ImageFile } from './image-file.js'
 import { readLayout, type Layout, type Partition } from './layout.js'
 
-/** A stretch of the disk, as the image lists it: partition maps and free space count too. */
+/** A range of the disk, as the image lists it. Partition maps and free space are listed too. */
 export interface DmgPartition {
-  /** Its place in the list, from 0. The `partition` option takes it. */
+  /** Its index in the list, from 0, for the `partition` option. */
   index: number
   /** Such as `'disk image (Apple_HFS : 4)'`. It may be empty, and may hold any character. */
   name: string
@@ -18,7 +18,7 @@ export interface DmgPartition {
   chunkKinds: DmgChunkKind[]
 }
 
-/** What {@link readDmgInfo} finds. */
+/** The result of {@link readDmgInfo}. */
 export interface DmgInfo {
   /** The size of the raw disk, in bytes. */
   size: number
@@ -34,7 +34,7 @@ export function describeLayout({ diskSize, partitions }: Layout): DmgInfo {
   return { size: diskSize, partitions: partitions.map(describe) }
 }
 
-/** Reads the tables, and none of the chunks. */
+/** Reads only the tables. */
 export async function readInfo(input: RangeReader, context: StageContext): Promise<DmgInfo> {
   return describeLayout(await readLayout(await ImageFile.open(input, context), context.limits))
 }

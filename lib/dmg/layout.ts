@@ -35,17 +35,17 @@ async function readTrailer(file: ImageFile): Promise<Trailer> {
 export const inDiskOrder = (partitions: Partition[]): Partition[] =>
   partitions.filter(({ size }) => size > 0).sort((one, other) => one.offset - other.offset)
 
-/** The disk ends with its last partition. Some writers leave the trailer's size at 0, and any other must agree. */
+/** The disk ends with its last partition. Some writers leave the trailer's size at 0, but other values must match. */
 function measureDisk(partitions: Partition[], declaredSize: number): number {
   let end = 0
   for (const { index, offset, size } of inDiskOrder(partitions)) {
-    if (offset < end) throw damaged(`partition ${index} starts at byte ${offset}, and not at ${end} or later`)
+    if (offset < end) throw damaged(`partition ${index} starts at byte ${offset}, expected ${end} or later`)
     end = offset + size
   }
   if (declaredSize !== 0 && end !== declaredSize) {
-    throw damaged(`its partitions hold ${end} bytes, and its disk has ${declaredSize}`)
+    throw damaged(`its partitions hold ${end} bytes, but its trailer declares ${declaredSize}`)
   }
-  if (!Number.isSafeInteger(end)) throw damaged(`it claims a disk of ${end} bytes`)
+  if (!Number.isSafeInteger(end)) throw damaged(`it declares a disk of ${end} bytes, expected less than 2^53`)
   return end
 }
 
@@ -56,9 +56,9 @@ function crc32OfWords(words: number[]): number {
 }
 
 function verifyMasterChecksum({ partitions, masterChecksum }: Layout): void {
-  // How a checksum of another type would enter it is not known.
-  if (partitions.some(({ hasForeignChecksum }) => hasForeignChecksum)) return
-  // An absent one may have been left out or counted as 0. If neither fits, damage has wiped it.
+  // It is not known how other checksum types contribute to the master checksum.
+  if (partitions.some(({ hasUnknownChecksum }) => hasUnknownChecksum)) return
+  // Writers either omit a missing checksum or count it as 0. If neither matches, the image is damaged.
   if (masterChecksum === crc32OfWords(partitions.flatMap(({ checksum }) => checksum ?? []))) return
   verifyChecksum(
     "its partitions' checksums",

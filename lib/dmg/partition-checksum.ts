@@ -6,7 +6,7 @@ import { verifyChecksum } from './fields.js'
 import { piecesOf } from './image-file.js'
 import type { Partition } from './layout.js'
 
-/** Collects the CRCs of a partition's chunks, which are decoded in any order, and checks it once it has them all. */
+/** Collects the CRCs of a partition's chunks in any order, and verifies the total once all are known. */
 export class PartitionChecksum {
   readonly partition: Partition
   readonly storedBytes: number = 0
@@ -45,7 +45,7 @@ export class PartitionChecksum {
     this.#missingBytes -= chunk.size
   }
 
-  /** Does nothing while a chunk is missing. After that, every call has the same outcome. */
+  /** Does nothing while a chunk is missing. After that, the result is cached. */
   verifyIfComplete(): Promise<void> | undefined {
     if (this.#missingBytes > 0 || this.partition.checksum === undefined) return undefined
     return (this.#outcome ??= run(this.#verify()))
@@ -58,8 +58,8 @@ export class PartitionChecksum {
     for (const { kind, size } of chunks) {
       if (kind === 'zeros') sum = joinCrc32(sum, crc32OfZeros(size), size)
       else if (kind !== 'unused' && size > 0) {
-        const whole = { offset: start, length: size }
-        for (const { offset, length } of kind === 'raw' ? piecesOf(whole) : [whole]) {
+        const extent = { offset: start, length: size }
+        for (const { offset, length } of kind === 'raw' ? piecesOf(extent) : [extent]) {
           sum = joinCrc32(sum, this.#checksums.get(offset) ?? 0, length)
         }
       }

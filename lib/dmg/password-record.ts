@@ -39,19 +39,19 @@ export function parsePasswordRecord(bytes: Buffer): PasswordRecord {
   const bad = (why: string) => damaged(`a password record ${why}`)
   function field(what: string, offset: number, maxLength: number): Buffer {
     const length = bytes.readUInt32BE(offset)
-    if (length > maxLength) throw bad(`claims ${length} bytes of ${what}, and has room for ${maxLength}`)
+    if (length > maxLength) throw bad(`declares ${length} bytes of ${what}, expected at most ${maxLength}`)
     return bytes.subarray(offset + 4, offset + 4 + length)
   }
 
-  const room = bytes.length - at.wrappedKeys - 4
-  if (room < 0) throw bad(`has only ${bytes.length} bytes`)
+  const maxKeysSize = bytes.length - at.wrappedKeys - 4
+  if (maxKeysSize < 0) throw bad(`has ${bytes.length} bytes, expected at least ${at.wrappedKeys + 4}`)
   const derivation = bytes.readUInt32BE(at.derivation)
   if (derivation !== PBKDF2) throw unsupported(`The disk image uses an unknown key derivation, ${hex(derivation)}`)
   const keyBits = bytes.readUInt32BE(at.keyBits)
   const { cipherName, blockSize } = wrappingCipher(bytes.readUInt32BE(at.cipher), keyBits)
-  const wrappedKeys = field('keys', at.wrappedKeys, room)
+  const wrappedKeys = field('keys', at.wrappedKeys, maxKeysSize)
   if (wrappedKeys.length === 0 || wrappedKeys.length % blockSize !== 0) {
-    throw bad(`has ${wrappedKeys.length} bytes of keys, and not a multiple of ${blockSize}`)
+    throw bad(`has ${wrappedKeys.length} bytes of keys, expected a positive multiple of ${blockSize}`)
   }
   return {
     iterations: bytes.readUInt32BE(at.iterations),
@@ -64,7 +64,7 @@ export function parsePasswordRecord(bytes: Buffer): PasswordRecord {
   }
 }
 
-/** The `length` bytes of keys, or nothing if the password is not this record's. */
+/** Returns `length` bytes of keys, or `undefined` if the password does not match this record. */
 export async function unwrapKeys(
   record: PasswordRecord,
   password: Buffer,
@@ -72,7 +72,7 @@ export async function unwrapKeys(
 ): Promise<Buffer | undefined> {
   const { iterations, salt, cipherName, keySize, iv, wrappedKeys } = record
   if (iterations < 1 || iterations > MAX_ITERATIONS)
-    throw damaged(`a password record asks for ${iterations} iterations`)
+    throw damaged(`a password record declares ${iterations} iterations, expected 1 to ${MAX_ITERATIONS}`)
   const decipher = createDecipheriv(
     cipherName,
     await promisify(pbkdf2)(password, salt, iterations, keySize, 'sha1'),

@@ -2,14 +2,14 @@
 import { damaged } from './fields.js'
 
 /** A real list is six elements deep. */
-const MOST_DEPTH = 32
+const MAX_DEPTH = 32
 /**
- * Characters other than words, base64 and spaces, of which a real list has about 40 for each partition. Any of them can
- * cost the parser an object, so that without a bound a list of 64 MiB could take 2 GiB to read.
+ * Limits characters other than words, base64 and spaces. A real list has about 40 per partition. Each can make the
+ * parser allocate an object, so without a limit a list of 64 MiB could take 2 GiB to parse.
  */
-const MOST_PUNCTUATION = 1_000_000
+const MAX_PUNCTUATION = 1_000_000
 
-/** The way to each block table's dictionary. Arrays beside `blkx` have `Data` keys too. */
+/** The path to each block table's dictionary. Arrays beside `blkx` have `Data` keys too. */
 const RESOURCE_PATH = ['plist', 'dict', 'resource-fork:dict', 'blkx:array', 'dict']
 
 /** One item of the `blkx` array. */
@@ -23,7 +23,7 @@ const malformed = (why: string, cause?: unknown) => damaged(`its property list i
 /** Picks the resources out of the parser's events. */
 class Collector {
   readonly resources: Resource[] = []
-  /** The open elements, each after the key whose value it is. */
+  /** The open elements, each prefixed with its dictionary key. */
   readonly #path: string[] = []
   #key: string | undefined
   #text = ''
@@ -31,7 +31,7 @@ class Collector {
 
   open(tag: string): void {
     this.#path.push(this.#key === undefined ? tag : `${this.#key}:${tag}`)
-    if (this.#path.length > MOST_DEPTH) throw malformed('it is nested too deeply')
+    if (this.#path.length > MAX_DEPTH) throw malformed(`it is nested too deeply (more than ${MAX_DEPTH} levels)`)
     this.#key = undefined
     this.#text = ''
   }
@@ -80,7 +80,7 @@ export async function readResources(xml: AsyncIterable<Buffer>): Promise<Resourc
     // Line ends can be as costly as punctuation, and a real list is full of them.
     const text = decoder.decode(bytes, { stream: true }).replace(/[\t\n\r]+/g, ' ')
     punctuation += text.replace(/[\w+/= ]+/g, '').length
-    if (punctuation > MOST_PUNCTUATION) throw malformed('it has far more markup than tables need')
+    if (punctuation > MAX_PUNCTUATION) throw malformed(`it has more than ${MAX_PUNCTUATION} markup characters`)
     parser.write(text)
   }
   parser.close()

@@ -1,4 +1,4 @@
-// The raw disk of an image, at any offset.
+// Random access to the raw disk of an image.
 import { MiB } from '../limits.js'
 import { release, retain } from '../parallel/buffers.js'
 import { threadCount } from '../parallel/cores.js'
@@ -19,14 +19,14 @@ import { readLayout, type Layout, type Partition } from './layout.js'
 import { PartitionChecksum } from './partition-checksum.js'
 
 /**
- * What `read` returns may be a view of a cached chunk: it stays valid for good, and must not be written to. The read
- * that completes a partition verifies its checksum, and once that has failed, so does every read of its stored data.
+ * `read` may return a view of a cached chunk, which stays valid and must not be modified. The read that completes a
+ * partition verifies its checksum. After a mismatch, every read of that partition's stored data fails.
  */
 export interface ImageRanges extends RangeReader {
   readonly info: DmgInfo
-  /** Decodes whatever has not been yet, and checks every checksum. `isCovered` says that all data had one. */
+  /** Decodes all remaining chunks and verifies every checksum. `isCovered` means that all data had a checksum. */
   verify(): Promise<{ isCovered: boolean }>
-  /** The same for the partitions that are nearly read. `isCovered` says that all that was read has been verified. */
+  /** Like `verify`, but only for mostly read partitions. `isCovered` means that all data read has been verified. */
   finish(): Promise<{ isCovered: boolean }>
 }
 
@@ -122,7 +122,7 @@ class ImageReader implements ImageRanges {
     return asBuffer(bytes)
   }
 
-  /** A worker gains nothing on a lone chunk, unless that would hold up the event loop. */
+  /** A single chunk is decoded on this thread, unless that would block the event loop for too long. */
   #run(call: Call<ChunkToDecode>, isSequential: boolean): Sectors | Promise<Sectors> {
     const isLoneAndShort = !isSequential && expectedTimeOf(decodeChunk, call) <= MAX_TIME_HERE
     if (isLoneAndShort || this.#context.threads === 1) return runHere(decodeChunk, call)
@@ -149,7 +149,7 @@ class ImageReader implements ImageRanges {
   }
 }
 
-/** Reads the image's tables, and none of its chunks. Closing the result closes `input`; a failure to open does not. */
+/** Reads only the image's tables. Closing the result closes `input`; a failure to open does not. */
 export async function openImageRanges(input: RangeReader, context: StageContext): Promise<ImageRanges> {
   const file = await ImageFile.open(input, context)
   return new ImageReader(input, file, await readLayout(file, context.limits), context)

@@ -22,7 +22,7 @@ async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncI
   for (const { kind, size, stored } of chunks) {
     if (kind === 'zeros' || kind === 'unused') {
       for (const { length } of piecesOf({ offset: 0, length: size })) {
-        // Each piece is new, since its reader may write to it.
+        // Allocate each piece, since the consumer may modify it.
         yield { ready: { bytes: Buffer.alloc(length), checksum: kind === 'zeros' ? crc32OfZeros(length) : undefined } }
       }
     } else if (kind === 'raw') {
@@ -52,7 +52,7 @@ function* gapBytes(size: number, context: StageContext): Iterable<Uint8Array> {
 }
 
 async function* wholeDisk({ partitions }: Layout, data: DataFork, context: StageContext): AsyncIterable<Uint8Array> {
-  // An empty partition has no place on the disk, but it may have a checksum.
+  // An empty partition occupies no part of the disk, but it may have a checksum.
   for (const partition of partitions) if (partition.size === 0) yield* partitionBytes(partition, data, context)
   let end = 0
   for (const partition of inDiskOrder(partitions)) {

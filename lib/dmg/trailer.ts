@@ -21,7 +21,7 @@ const at = {
   sectorCount: 492,
 }
 
-/** A stretch of the image's file. */
+/** A byte range of the image file. */
 export interface Extent {
   offset: number
   length: number
@@ -36,13 +36,13 @@ export interface Trailer {
   diskSize: number
 }
 
-export function refuseKind(kind: string): ArchiveError {
-  return unsupported(`This is ${kind}, which cannot be read: on a Mac, hdiutil convert makes a plain image of it`)
+export function unsupportedImage(kind: string): ArchiveError {
+  return unsupported(`This is ${kind}, which cannot be read: on a Mac, use hdiutil convert to make a plain image`)
 }
 
-/** It is a directory, so its name is all that there is to go by. */
+/** A sparse bundle is a directory, so it can only be detected by its name. */
 export function refuseSparseBundle(source: unknown): void {
-  if (typeof source === 'string' && /\.sparsebundle[\\/]*$/i.test(source)) throw refuseKind('a sparse bundle')
+  if (typeof source === 'string' && /\.sparsebundle[\\/]*$/i.test(source)) throw unsupportedImage('a sparse bundle')
 }
 
 const isEncrypted = (start: string, end: string) => start.startsWith('encrcdsa') || end.endsWith('cdsaencr')
@@ -57,20 +57,20 @@ export function isDiskImage(head: Buffer, tail: Buffer): boolean {
 export function identify(head: Buffer, tail: Buffer): void {
   const start = head.toString('latin1')
   const end = tail.toString('latin1')
-  if (isEncrypted(start, end)) throw refuseKind('an encrypted disk image in a version other than 2')
+  if (isEncrypted(start, end)) throw unsupportedImage('an encrypted disk image in a version other than 2')
 
   // An archive that stores a disk image as its last entry ends in that image's trailer.
   const isArchive = ['archive', 'pbz'].includes(signatureOf(head) ?? '')
   if (!isArchive && tail.length === TRAILER_SIZE && end.startsWith('koly')) return
 
-  if (start.startsWith('sprs')) throw refuseKind('a sparse disk image')
+  if (start.startsWith('sprs')) throw unsupportedImage('a sparse disk image')
   const found = isArchive
     ? 'this is an Apple Archive or its pbz blocks'
-    : 'this does not end in a koly trailer: it is truncated, a raw disk already, or something else'
+    : 'this does not end in a koly trailer: it is truncated, already a raw disk, or another format'
   throw new ArchiveError('AAR_UNKNOWN_FORMAT', `Expected a disk image, but ${found}`)
 }
 
-/** `offset` is where the trailer lies in the file. */
+/** `offset` is the trailer's position in the file. */
 export function parseTrailer(bytes: Buffer, offset: number): Trailer {
   function extent(what: string, field: number): Extent {
     const found = { offset: readLong(bytes, field), length: readLong(bytes, field + 8) }
@@ -79,21 +79,22 @@ export function parseTrailer(bytes: Buffer, offset: number): Trailer {
   }
 
   const version = bytes.readUInt32BE(at.version)
-  if (version !== VERSION) throw unsupported(`The disk image has version ${version}, and only ${VERSION} is known`)
+  if (version !== VERSION) throw unsupported(`Unsupported disk image version ${version}, expected ${VERSION}`)
   const size = bytes.readUInt32BE(at.trailerSize)
-  if (size !== TRAILER_SIZE) throw damaged(`its trailer claims ${size} bytes, and not ${TRAILER_SIZE}`, { offset })
+  if (size !== TRAILER_SIZE) throw damaged(`its trailer declares ${size} bytes, expected ${TRAILER_SIZE}`, { offset })
   const segments = bytes.readUInt32BE(at.segmentCount)
   if (segments > 1) {
-    throw refuseKind(`part ${bytes.readUInt32BE(at.segmentNumber)} of ${segments} of a segmented disk image`)
+    throw unsupportedImage(`part ${bytes.readUInt32BE(at.segmentNumber)} of ${segments} of a segmented disk image`)
   }
 
   const propertyList = extent('property list', at.propertyListOffset)
   if (propertyList.length === 0) {
     if (readLong(bytes, at.resourceForkLength) === 0) throw damaged('it has no property list', { offset })
-    throw refuseKind('an old disk image with its tables in a resource fork')
+    throw unsupportedImage('an old disk image with its tables in a resource fork')
   }
   const diskSize = readSectors(bytes, at.sectorCount)
-  if (!Number.isSafeInteger(diskSize)) throw damaged(`it claims a disk of ${diskSize} bytes`, { offset })
+  if (!Number.isSafeInteger(diskSize))
+    throw damaged(`it declares a disk of ${diskSize} bytes, expected less than 2^53`, { offset })
 
   return {
     dataFork: { ...extent('data', at.dataForkOffset), checksum: readChecksum(bytes, at.dataForkChecksum) },

@@ -1,13 +1,13 @@
-// Auth data is opaque to the container, but may be a list of entries: a length that counts itself, a key, 0, a value.
+// Auth data is opaque to the container, but may be a list of entries. Each is its total length, a key, NUL and a value.
 import { isUtf8 } from 'node:buffer'
 import { describeType, invalidArgument } from '../errors.js'
 import { isBytes, toBuffer, type Bytes } from '../streams/bytes.js'
 
 /** One key-value pair of an archive's auth data. */
 export interface AuthEntry {
-  /** Not unique: a key may come more than once. */
+  /** The same key may appear more than once. */
   key: string
-  /** Any bytes, or none. */
+  /** Arbitrary bytes. May be empty. */
   value: Buffer
 }
 
@@ -19,14 +19,15 @@ export type AuthData =
   | Iterable<readonly [key: string, value: Bytes | string] | { key: string; value: Bytes | string }>
 
 const LENGTH_SIZE = 4
-/** An entry costs thirty times its bytes in memory, and nothing has been authenticated when they are listed. */
-const MOST_ENTRIES = 65_536
+/** A parsed entry can take thirty times its stored size in memory, and entries are parsed before authentication. */
+const MAX_ENTRIES = 65_536
 
 function writeEntry(entry: unknown): Buffer {
   const { key, value } = Array.isArray(entry)
     ? { key: entry[0] as unknown, value: entry[1] as unknown }
     : ((entry ?? {}) as Record<string, unknown>)
-  if (typeof key !== 'string' || key.includes('\0')) throw invalidArgument('A key in authData must be text with no NUL')
+  if (typeof key !== 'string' || key.includes('\0'))
+    throw invalidArgument('A key in authData must be a string without NUL')
   const bytes = Buffer.concat([
     Buffer.alloc(LENGTH_SIZE),
     Buffer.from(`${key}\0`),
@@ -45,11 +46,11 @@ export function writeAuthData(authData: AuthData): Buffer {
   return Buffer.concat(entries.map(writeEntry))
 }
 
-/** No flag says which form is in use, so the bytes are a list only if entries fill them exactly. */
+/** No flag marks the list form, so the data counts as a list only if all of it parses as entries. */
 export function parseAuthEntries(authData: Buffer): AuthEntry[] | undefined {
   const entries: AuthEntry[] = []
   for (let offset = 0; offset < authData.length;) {
-    if (offset + LENGTH_SIZE > authData.length || entries.length === MOST_ENTRIES) return undefined
+    if (offset + LENGTH_SIZE > authData.length || entries.length === MAX_ENTRIES) return undefined
     const end = offset + authData.readUInt32LE(offset)
     const entry = authData.subarray(offset + LENGTH_SIZE, end)
     const keyLength = entry.indexOf(0)

@@ -4,10 +4,10 @@ import { corrupt } from '../errors.js'
 
 const MAGIC = 'bplist00'
 const TRAILER_SIZE = 32
-/** In the low half of an object's marker: the count follows as an integer object. */
+/** In the low nibble of an object's marker: the count follows as an integer object. */
 const LONG_COUNT = 0xf
 
-/** The high half of an object's marker. */
+/** Object types, in the high nibble of the marker. */
 const DATA = 0x4
 const ASCII = 0x5
 const ARRAY = 0xa
@@ -39,7 +39,7 @@ export class BinaryPlist {
     return reference === undefined ? undefined : this.#data(reference)
   }
 
-  /** The items of an array of data, one at a time. */
+  /** Yields the items of an array of data objects. */
   *dataList(key: string): Iterable<Buffer> {
     const reference = this.#lookUp(key)
     if (reference === undefined) return
@@ -47,7 +47,7 @@ export class BinaryPlist {
     for (let index = 0; index < count; index++) yield this.#data(this.#reference(start, index))
   }
 
-  /** A dictionary is the references of all its keys, and then those of their values. */
+  /** A dictionary stores all key references, followed by all value references. */
   #lookUp(key: string): number | undefined {
     const { start, count } = this.#expect(this.#top, DICTIONARY)
     for (let index = 0; index < count; index++) {

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { murmur64 } from '../codecs/murmur.js'
 
-/** The checksum of each segment's plain bytes, kept beside its MAC. */
+/** The checksum of each segment's plaintext, stored in addition to its MAC. */
 export type SegmentChecksum = 'none' | 'murmur64' | 'sha256'
 
-/** In the order of their numbers in the root header. */
+/** Indexed by the checksum number in the root header. */
 export const checksumNames: readonly SegmentChecksum[] = ['none', 'murmur64', 'sha256']
 
 export const checksums: Record<SegmentChecksum, { size: number; of(bytes: Uint8Array): Buffer }> = {

@@ -10,7 +10,7 @@ import type { Layout, RootHeader } from './root-header.js'
 
 const SIZES_IN_ROW = 8
 
-/** What a cluster's header says of one segment. */
+/** One segment's entry in a cluster header. */
 export interface Row {
   rawSize: number
   /** Equal to `rawSize` if, and only if, the segment is not compressed. */
@@ -21,21 +21,21 @@ export interface Row {
 
 export interface Segment extends Row {
   secret: ClusterSecret
-  /** Its place in its cluster. */
+  /** The segment's index in its cluster. */
   row: number
-  /** Where its stored bytes start in the archive. */
+  /** The offset of its stored bytes in the archive. */
   offset: number
-  /** Where its plain bytes start in the payload. */
+  /** The offset of its plaintext in the payload. */
   start: number
 }
 
-/** A place in the chain: before a cluster or, once `start` is the payload's size, before the padding. */
+/** A link in the MAC chain. It points to a cluster, or to the padding once `start` equals the payload size. */
 export interface Link {
   index: number
   offset: number
-  /** How much of the payload lies before it. */
+  /** The number of payload bytes before it. */
   start: number
-  /** Of the cluster's header, or of the padding. */
+  /** The MAC of the cluster header, or of the padding. */
   mac: Uint8Array
 }
 
@@ -63,7 +63,7 @@ export function writeRow(
   header.set(mac, macOffset(layout, row))
 }
 
-/** Encrypts and links a header in place, and returns its MAC: the link for what comes before it. */
+/** Encrypts and links a header in place. Returns its MAC, to be stored in the previous header or the prologue. */
 export function sealClusterHeader(header: Buffer, layout: Layout, secret: ClusterSecret, nextLink: Buffer): Buffer {
   const key = headerKey(secret)
   const table = header.subarray(0, tableSize(layout))
@@ -72,11 +72,11 @@ export function sealClusterHeader(header: Buffer, layout: Layout, secret: Cluste
 }
 
 export function authenticationFailed(what: string, offset: number): ArchiveError {
-  const message = `${what} at offset ${offset} fails authentication: the archive is damaged or has been changed`
+  const message = `${what} at offset ${offset} failed authentication: the archive is damaged or has been modified`
   return new ArchiveError('AAR_AUTHENTICATION_FAILED', message, { offset })
 }
 
-/** A view would take the whole header along to a worker, or keep it alive. */
+/** Copies, because a view would send the entire header to a worker, or keep it in memory. */
 const copyOf = (bytes: Buffer, offset: number, length: number) =>
   new Uint8Array(bytes.subarray(offset, offset + length))
 
@@ -88,7 +88,7 @@ export async function openCluster(
 ): Promise<{ segments: Segment[]; next: Link }> {
   const invalid = (why: string) => corrupt(`Cluster ${link.index} of the archive is invalid: ${why}`, link)
   let offset = link.offset + clusterHeaderSize(root)
-  if (offset > root.containerSize) throw invalid('its header ends after the archive does')
+  if (offset > root.containerSize) throw invalid('its header extends past the end of the archive')
 
   const header = await read(clusterHeaderSize(root), 'the header of a cluster')
   const secret = keys.clusterSecret(link.index)
@@ -105,12 +105,12 @@ export async function openCluster(
     const rawSize = table.readUInt32LE(row * rowSize(root))
     const storedSize = table.readUInt32LE(row * rowSize(root) + 4)
     // A short segment may come anywhere, since an append may have left one.
-    const room = Math.min(root.segmentSize, root.rawSize - start)
-    if (rawSize > room) throw invalid(`a segment has ${rawSize} bytes, and there is room for ${room}`)
+    const maxSize = Math.min(root.segmentSize, root.rawSize - start)
+    if (rawSize > maxSize) throw invalid(`a segment has ${rawSize} bytes, expected at most ${maxSize}`)
     if (storedSize === 0 || storedSize > rawSize || (root.algorithm === 'none' && storedSize < rawSize)) {
-      throw invalid(`a segment of ${rawSize} bytes is stored in ${storedSize}`)
+      throw invalid(`a segment of ${rawSize} bytes has an invalid stored size of ${storedSize}`)
     }
-    if (offset + storedSize > root.containerSize) throw invalid('a segment ends after the archive does')
+    if (offset + storedSize > root.containerSize) throw invalid('a segment extends past the end of the archive')
 
     const checksum = copyOf(table, row * rowSize(root) + SIZES_IN_ROW, checksums[root.checksum].size)
     const mac = copyOf(header, macOffset(root, row), MAC_SIZE)

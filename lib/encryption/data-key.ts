@@ -8,27 +8,27 @@ export const MAC_SIZE = 32
 
 const CIPHER_KEY_END = 64
 const DATA_KEY_SIZE = 80
-/** The cipher allocates its output, and fresh large buffers cost more than the cipher does. */
+/** The cipher allocates its output, and allocating a large buffer takes longer than encrypting it. */
 const PIECE_SIZE = 64 * KiB
-const NOTHING = new Uint8Array()
+const EMPTY = new Uint8Array()
 
 export function derive(
   secret: Uint8Array,
   info: string | Buffer,
   length = SECRET_SIZE,
-  salt: Uint8Array = NOTHING,
+  salt: Uint8Array = EMPTY,
 ): Buffer {
   return Buffer.from(hkdfSync('sha256', secret, salt, info, length))
 }
 
-/** The `info` of one of a series of keys. */
+/** The HKDF `info` for the key at `index` in a series. */
 export function numbered(label: string, index: number): Buffer {
   const info = Buffer.alloc(label.length + 4)
   info.writeUInt32LE(index, info.write(label))
   return info
 }
 
-/** Authenticates one message and, in every profile but 0, encrypts it. The MAC is always that of the stored bytes. */
+/** Authenticates one message and, in every profile but 0, encrypts it. The MAC always covers the stored bytes. */
 export class DataKey {
   readonly #bytes: Buffer
   readonly #isEncrypted: boolean
@@ -38,7 +38,7 @@ export class DataKey {
     this.#isEncrypted = isEncrypted
   }
 
-  mac(stored: Uint8Array, associated: Uint8Array = NOTHING): Buffer {
+  mac(stored: Uint8Array, associated: Uint8Array = EMPTY): Buffer {
     const suffix = Buffer.alloc(8)
     suffix.writeUInt32LE(associated.length)
     const hmac = createHmac('sha256', this.#bytes.subarray(0, SECRET_SIZE))
@@ -49,7 +49,7 @@ export class DataKey {
     return timingSafeEqual(mac, this.mac(stored, associated))
   }
 
-  /** Encrypts or decrypts, which are the same, into `output`. That may be `input` itself. */
+  /** Encrypts or decrypts (the same operation in CTR mode) into `output`, which may be `input`. */
   crypt(input: Buffer, output: Buffer = Buffer.allocUnsafeSlow(input.length)): Buffer {
     if (!this.#isEncrypted) {
       if (output !== input) output.set(input)

@@ -14,11 +14,11 @@ import { openSegment, type SegmentToOpen } from './segment-tasks.js'
 import { unlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
 
 export function bytesAfterArchive(offset: number): Error {
-  const message = `Other bytes follow the encrypted archive, and nothing authenticates them: it ends at offset ${offset}`
+  const message = `Unauthenticated trailing bytes follow the encrypted archive, which ends at offset ${offset}`
   return corrupt(message, { offset })
 }
 
-/** With no padding the last link is filler, and means nothing. */
+/** Without padding, the last link is random filler and is ignored. */
 async function checkPadding(input: ByteQueue, { root, keys }: Unlocked, { offset, mac }: Link): Promise<void> {
   if (offset === root.containerSize) return
   const hmac = keys.paddingHmac()
@@ -26,7 +26,7 @@ async function checkPadding(input: ByteQueue, { root, keys }: Unlocked, { offset
   if (!timingSafeEqual(hmac.digest(), mac)) throw authenticationFailed('The padding', offset)
 }
 
-/** Every MAC lies ahead of the bytes that it covers, so one pass will do. */
+/** Every MAC is stored before the bytes that it covers, so one pass is enough. */
 async function* segmentCalls(input: ByteQueue, archive: Unlocked, limits: Limits): AsyncIterable<Call<SegmentToOpen>> {
   let link = archive.firstLink
   while (link.start < archive.root.rawSize) {
@@ -51,8 +51,8 @@ export async function* decrypted(input: ByteQueue, unlock: Unlock, context: Stag
 }
 
 /**
- * An Apple Encrypted Archive in, its payload out. Only authenticated bytes come out, so after a failure what has been
- * read is a true beginning of the payload. Only the stream's end shows that it was all of it.
+ * Decrypts an Apple Encrypted Archive to its payload. Only authenticated bytes are emitted, so after an error the
+ * output is a valid prefix of the payload. The payload is complete only if the stream ends without an error.
  *
  * @example
  * await pipeline(createReadStream('db.sql.aea'), createDecryptStream({ key }), createWriteStream('db.sql'))

@@ -4,19 +4,19 @@ import { findEmbeddedSigner, type EmbeddedSigner } from './embedded-signer.js'
 import { isSigned, type ProfileNumber } from './profiles.js'
 import { writePrologue, type StoredPrologue } from './prologue.js'
 
-/** What an encrypted archive tells with no key. None of it is authenticated until the archive has been opened. */
+/** The fields of an encrypted archive that can be read without a key. They are untrusted until it has been opened. */
 export interface Prologue {
-  /** 0 signed only, 1 symmetric key, 2 that and signed, 3 recipient's key, 4 that and signed, 5 password. */
+  /** 0 signed only, 1 symmetric key, 2 symmetric key and signed, 3 public key, 4 public key and signed, 5 password. */
   profile: ProfileNumber
   /** Apple's name for the profile. */
   profileName: string
-  /** The options that it takes to open the archive: all of these, and no others. */
+  /** The key options required to open the archive. Give all of them and no others. */
   needs: ('key' | 'password' | 'recipientPrivateKey' | 'signerPublicKey')[]
-  /** The cost of the password, from 0 to 3. It is 0 where there is none. */
+  /** The scrypt cost, from 0 to 3. It is 0 if the archive has no password. */
   scryptStrength: number
   /** The auth data as it is stored. */
   authData: Buffer
-  /** The auth data as key-value pairs in their order, if that is what it is. */
+  /** The auth data as key-value pairs in stored order, or `undefined` if it is not such a list. */
   authEntries: AuthEntry[] | undefined
   /** The key and certificates that `signerPublicKey: 'embedded'` would use, if there are any. */
   embeddedSigner: EmbeddedSigner | undefined
@@ -24,7 +24,7 @@ export interface Prologue {
   identifier: string
 }
 
-/** To the container the auth data is opaque, so damage in it matters only to a caller who asks for this signer. */
+/** Auth data is opaque to the container, so a malformed signer is an error only with `signerPublicKey: 'embedded'`. */
 function usableSigner(authData: Buffer): EmbeddedSigner | undefined {
   try {
     return findEmbeddedSigner(authData)

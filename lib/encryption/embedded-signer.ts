@@ -6,24 +6,24 @@ import { BinaryPlist, isBinaryPlist } from './binary-plist.js'
 import { parsePublicKey } from './keys.js'
 import { publicKeyObject } from './p256.js'
 
-/** The signer that an archive itself names. Anybody can name anybody, so this is no reason to trust the archive. */
+/** The signer named in an archive's own auth data. Anyone can embed a key, so it does not make the archive trusted. */
 export interface EmbeddedSigner {
   /** The P-256 key that the signature is checked with. */
   publicKey: KeyObject
   /**
-   * The first either holds `publicKey` or has signed it; the rest claim to be its issuers. Their chain, dates and
-   * purposes have not been checked.
+   * The first certificate either holds `publicKey` or has signed it; the rest claim to be its issuers. Their chain,
+   * dates and purposes have not been checked.
    */
   certificates: X509Certificate[]
 }
 
 const XCODE_CHAIN_KEY = 'com.apple.ias.signature.certificate-chain'
-const MOST_CERTIFICATES = 16
+const MAX_CERTIFICATES = 16
 
 function parseCertificates(encoded: Iterable<Buffer | string>): X509Certificate[] {
   const certificates: X509Certificate[] = []
   for (const certificate of encoded) {
-    if (certificates.length === MOST_CERTIFICATES) throw new Error(`there are over ${MOST_CERTIFICATES} certificates`)
+    if (certificates.length === MAX_CERTIFICATES) throw new Error(`it has more than ${MAX_CERTIFICATES} certificates`)
     certificates.push(new X509Certificate(certificate))
   }
   return certificates
@@ -43,8 +43,8 @@ function shortcutSigner(plist: BinaryPlist): EmbeddedSigner | undefined {
   const point = plist.data('SigningPublicKey')
   if (!point) return signerOfChain(plist.dataList('SigningCertificateChain'))
 
-  // One that is shared with contacts has a bare key, signed by an Apple account. Unless that signature is checked, the
-  // certificates could be anybody's.
+  // A Shortcut shared with contacts has a bare key, signed by an Apple account. Only that signature ties the
+  // certificates to the key, so it must be verified.
   const certificates = parseCertificates(plist.dataList('AppleIDCertificateChain'))
   if (certificates[0]) {
     const key = { key: certificates[0].publicKey, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: 32 }
@@ -57,11 +57,11 @@ function shortcutSigner(plist: BinaryPlist): EmbeddedSigner | undefined {
 
 function xcodeSigner(authData: Buffer): EmbeddedSigner | undefined {
   const chain = parseAuthEntries(authData)?.find(({ key }) => key === XCODE_CHAIN_KEY)
-  const blocks = chain?.value.toString('latin1').split(/(?=-----BEGIN CERTIFICATE-----)/, MOST_CERTIFICATES + 2)
+  const blocks = chain?.value.toString('latin1').split(/(?=-----BEGIN CERTIFICATE-----)/, MAX_CERTIFICATES + 2)
   return blocks && signerOfChain(blocks.filter(block => block.startsWith('-----BEGIN')))
 }
 
-/** Nothing if the auth data names no signer, and an `ArchiveError` if it names one that cannot be used. */
+/** Returns `undefined` if the auth data names no signer. Throws an `ArchiveError` if the signer is malformed. */
 export function findEmbeddedSigner(authData: Buffer): EmbeddedSigner | undefined {
   try {
     return isBinaryPlist(authData) ? shortcutSigner(new BinaryPlist(authData)) : xcodeSigner(authData)

@@ -11,10 +11,10 @@ import { optional, parsePassword, parsePrivateKey, parsePublicKey, parseSymmetri
 import type { PrivateKey } from './p256.js'
 import { checkPadding, type Padding } from './padding.js'
 import { isEncrypted, isSigned, profiles, type Profile } from './profiles.js'
-import { MOST_SCRYPT_STRENGTH } from './prologue.js'
+import { MAX_SCRYPT_STRENGTH } from './prologue.js'
 import type { Layout } from './root-header.js'
 
-/** Options of {@link createEncryptStream} and {@link createEncryptedFileStream}. The profile follows from the keys. */
+/** Options of {@link createEncryptStream} and {@link createEncryptedFileStream}. The keys determine the profile. */
 export interface EncryptOptions extends StreamOptions, SpoolOptions {
   /** Encrypts with a key of 32 bytes. */
   key?: Key
@@ -22,21 +22,21 @@ export interface EncryptOptions extends StreamOptions, SpoolOptions {
   password?: Bytes | string
   /** Encrypts to the holder of a P-256 private key. */
   recipientPublicKey?: Key
-  /** Signs with a P-256 private key. Given alone, it leaves the payload readable by anybody. */
+  /** Signs with a P-256 private key. Without an encryption key, anyone can read the payload. */
   signingKey?: Key
   /** With no `signingKey`, writes an archive that cannot be opened until this key's owner calls {@link signArchive}. */
   signerPublicKey?: Key
-  /** Gets the key with which a signed and encrypted archive can be signed later, but not read. It may be async. */
+  /** Receives the signature key, which can sign an encrypted archive later but cannot decrypt it. May be async. */
   onSignatureKey?: (signatureKey: Buffer) => unknown
-  /** A number or a name, as `aea -profile` takes. It chooses nothing: keys that make another profile are refused. */
+  /** A number or a name, as `aea -profile` takes. Only a check: keys for a different profile are an error. */
   profile?: number | string
-  /** The cost of the password: 0 to 3 take 16, 64, 256 and 1,024 MiB of memory. Default 0, as Apple writes. */
+  /** The scrypt cost: 0 to 3 take 16, 64, 256 and 1,024 MiB of memory. Default 0, as Apple writes. */
   scryptStrength?: number
   /** Default `'lzfse'`. */
   algorithm?: Algorithm
   /** Default `'default'`. */
   level?: Level | number
-  /** Default `'sha256'`. Segments are authenticated whichever it is. */
+  /** Default `'sha256'`. Segments are authenticated regardless of this option. */
   checksum?: SegmentChecksum
   /** Payload bytes in each segment, from 16 KiB to 256 MiB. Default 1 MiB. */
   segmentSize?: number
@@ -56,8 +56,8 @@ export interface WriterKeys {
   signingKey?: PrivateKey
 }
 
-/** The checked form of {@link EncryptOptions}. */
-export interface Plan extends Pick<EncryptOptions, 'onSignatureKey'> {
+/** The validated form of {@link EncryptOptions}. */
+export interface EncryptSettings extends Pick<EncryptOptions, 'onSignatureKey'> {
   keys: WriterKeys
   profile: Profile
   scryptStrength: number
@@ -67,20 +67,20 @@ export interface Plan extends Pick<EncryptOptions, 'onSignatureKey'> {
   authData: Buffer
 }
 
-const LEAST_PASSWORD_SIZE = 20
+const MIN_PASSWORD_SIZE = 20
 
 function parseWriterKeys(options: EncryptOptions): WriterKeys {
   const password = optional(parsePassword, 'password', options.password)
-  if (password && password.length < LEAST_PASSWORD_SIZE) {
+  if (password && password.length < MIN_PASSWORD_SIZE) {
     throw invalidArgument(
-      `The password must have at least ${LEAST_PASSWORD_SIZE} bytes, as Apple demands, since whoever has the archive ` +
-        'can try passwords without limit: use several words, or generate one',
+      `The password must have at least ${MIN_PASSWORD_SIZE} bytes, as Apple requires, because anyone with the ` +
+        'archive can make unlimited guesses: use several words, or generate one',
     )
   }
   const signingKey = optional(parsePrivateKey, 'signingKey', options.signingKey)
   const signer = optional(parsePublicKey, 'signerPublicKey', options.signerPublicKey) ?? signingKey?.point
   if (signingKey && !signer?.equals(signingKey.point)) {
-    throw invalidArgument('signerPublicKey is not the public half of signingKey')
+    throw invalidArgument('signerPublicKey does not match signingKey')
   }
   const key = optional(parseSymmetricKey, 'key', options.key)
   const recipient = optional(parsePublicKey, 'recipientPublicKey', options.recipientPublicKey)
@@ -89,10 +89,10 @@ function parseWriterKeys(options: EncryptOptions): WriterKeys {
 
 function profileOf({ key, password, recipient, signer }: WriterKeys): Profile {
   const [secret, another] = [key && 'key', password && 'password', recipient && 'recipientPrivateKey'].filter(Boolean)
-  if (another) throw invalidArgument('An archive has one secret: give only one of key, password and recipientPublicKey')
+  if (another) throw invalidArgument('Give only one of key, password and recipientPublicKey')
   const profile = profiles.find(profile => profile.secret === secret && isSigned(profile) === Boolean(signer))
   if (profile) return profile
-  if (password) throw invalidArgument('No profile has both a password and a signature: use a key or a recipient')
+  if (password) throw invalidArgument('A password cannot be combined with a signature: use a key or a recipient')
   throw new ArchiveError('AAR_KEY_REQUIRED', 'Give a key, a password, a recipientPublicKey or a signingKey')
 }
 
@@ -100,7 +100,7 @@ function checkProfile(wanted: number | string, actual: Profile): void {
   const profile = profiles.find(({ number, name }) => [String(number), name].includes(String(wanted)))
   if (!profile) throw invalidArgument(`profile must be 0 to 5, or Apple's name for one, not ${wanted}`)
   if (profile === actual) return
-  throw invalidArgument(`The keys given make profile ${actual.number}, not ${profile.number} (${profile.name})`)
+  throw invalidArgument(`The given keys are for profile ${actual.number}, not ${profile.number} (${profile.name})`)
 }
 
 /** The ranges and defaults are Apple's. */
@@ -115,13 +115,14 @@ function layoutOf(options: EncryptOptions): Layout {
   }
 }
 
-export function planOf(options: EncryptOptions = {}): Plan {
+export function parseEncryptOptions(options: EncryptOptions = {}): EncryptSettings {
   const keys = parseWriterKeys(options)
   const profile = profileOf(keys)
   if (options.profile !== undefined) checkProfile(options.profile, profile)
 
-  const scryptStrength = checkInteger('scryptStrength', options.scryptStrength ?? 0, 0, MOST_SCRYPT_STRENGTH)
-  if (scryptStrength > 0 && !keys.password) throw invalidArgument('scryptStrength is for a password, and there is none')
+  const scryptStrength = checkInteger('scryptStrength', options.scryptStrength ?? 0, 0, MAX_SCRYPT_STRENGTH)
+  if (scryptStrength > 0 && !keys.password)
+    throw invalidArgument('scryptStrength is for a password, but no password was given')
   const onSignatureKey = checkCallback('onSignatureKey', options.onSignatureKey)
   if (onSignatureKey && !(isSigned(profile) && isEncrypted(profile))) {
     throw invalidArgument('Only an archive that is both signed and encrypted has a signature key')

@@ -8,7 +8,7 @@ import { checkPath, type Path } from '../streams/paths.js'
 import { spooled, type SpoolOptions } from '../streams/spool.js'
 import { fromBytes } from '../streams/stage.js'
 import { writeFully } from '../streams/write-parts.js'
-import { planOf, type EncryptOptions } from './encrypt-options.js'
+import { parseEncryptOptions, type EncryptOptions } from './encrypt-options.js'
 import { ArchiveWriter, type Part } from './writer.js'
 
 /** Options of {@link createEncryptedFileStream} and {@link encryptFile}. */
@@ -18,7 +18,7 @@ async function* bytesOf(parts: AsyncIterable<Part>): AsyncIterable<Uint8Array> {
   for await (const { bytes } of parts) yield bytes
 }
 
-/** The archive from front to back, for which all of its body has to wait in a spool. */
+/** Yields the archive in file order. The headers depend on the body, so the entire body is spooled first. */
 function inOrder(writer: ArchiveWriter, input: ByteQueue, options: SpoolOptions): AsyncIterable<Uint8Array> {
   return spooled(bytesOf(writer.body(input)), options, async function* (replayed) {
     const body = new ByteQueue(replayed)
@@ -56,24 +56,24 @@ async function writeTo(
 }
 
 /**
- * Bytes in, an Apple Encrypted Archive out. The archive's first bytes depend on its last, so nothing comes out until
- * the input has ended; until then the ciphertext waits in memory, and past 8 MiB in a nameless temporary file. To write
- * a file, {@link createEncryptedFileStream} needs neither.
+ * Encrypts bytes to an Apple Encrypted Archive. The archive's first bytes depend on its last, so there is no output
+ * until the input has ended. The ciphertext is buffered in memory up to 8 MiB, and beyond that in an unlinked temporary
+ * file. To write a file without this buffering, use {@link createEncryptedFileStream}.
  *
  * @example
  * await pipeline(createReadStream('db.sql'), createEncryptStream({ key }), response)
  */
 export function createEncryptStream(options: EncryptOptions = {}): Duplex {
   options = checkOptions('createEncryptStream', options)
-  const plan = planOf(options)
+  const settings = parseEncryptOptions(options)
   return fromBytes('bytes', options, async function* (input, context) {
-    yield* inOrder(await ArchiveWriter.start(plan, context), input, options)
+    yield* inOrder(await ArchiveWriter.start(settings, context), input, options)
   })
 }
 
 /**
  * Writes its input to a file as an Apple Encrypted Archive, with no spool. The file appears under its name only once it
- * is whole, and `finish` means that it is closed. A pipe or a device is written in order, through a spool.
+ * is complete, and `finish` means that it is closed. A pipe or a device is written in order, through a spool.
  *
  * @example
  * await pipeline(createReadStream('db.sql'), createEncryptedFileStream('db.sql.aea', { key }))
@@ -81,12 +81,12 @@ export function createEncryptStream(options: EncryptOptions = {}): Duplex {
 export function createEncryptedFileStream(file: Path, options: EncryptFileOptions = {}): Writable {
   options = checkOptions('createEncryptedFileStream', options)
   const path = checkPath('The output', file)
-  const plan = planOf(options)
+  const settings = parseEncryptOptions(options)
   // eslint-disable-next-line require-yield -- nothing comes out of a Writable
   const stream = fromBytes('closed', options, async function* (input, context) {
     const file = await OutputFile.open(path, options)
     try {
-      await writeTo(file, await ArchiveWriter.start(plan, context), input, options, context)
+      await writeTo(file, await ArchiveWriter.start(settings, context), input, options, context)
       context.throwIfStopped()
       await file.commit()
     } finally {

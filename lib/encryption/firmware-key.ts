@@ -8,14 +8,14 @@ import { POINT_SIZE, pointOnCurve, UNCOMPRESSED } from './p256.js'
 
 const URL_ENTRY = 'com.apple.wkms.fcs-key-url'
 const RESPONSE_ENTRY = 'com.apple.wkms.fcs-response'
-/** A real one has about 200 bytes, and parsing JSON costs many times its size. */
+/** A real response has about 200 bytes, and parsed JSON can take many times its size in memory. */
 const MAX_RESPONSE_SIZE = 65_536
 
 const damaged = (why: string) => corrupt(`The archive is damaged: its ${RESPONSE_ENTRY} ${why}`)
 
 function entryOf(prologue: Pick<Prologue, 'authEntries'>, name: string): Buffer | undefined {
   if (!('authEntries' in Object(prologue))) {
-    throw invalidArgument(`prologue must be what readPrologue gives, not ${describeType(prologue)}`)
+    throw invalidArgument(`prologue must be the result of readPrologue, not ${describeType(prologue)}`)
   }
   return prologue.authEntries?.find(({ key }) => key === name)?.value
 }
@@ -24,7 +24,8 @@ export const hasFirmwareKey = (prologue: Pick<Prologue, 'authEntries'>): boolean
   entryOf(prologue, RESPONSE_ENTRY) !== undefined
 
 function parseResponse(response: Buffer): Record<string, unknown> {
-  if (response.length > MAX_RESPONSE_SIZE) throw damaged(`has ${response.length} bytes`)
+  if (response.length > MAX_RESPONSE_SIZE)
+    throw damaged(`has ${response.length} bytes, expected at most ${MAX_RESPONSE_SIZE}`)
   try {
     return Object(JSON.parse(response.toString())) as Record<string, unknown>
   } catch {
@@ -36,12 +37,12 @@ function memberOf(response: Record<string, unknown>, name: string, size: number)
   const text = response[name]
   if (typeof text !== 'string') throw damaged(`has no ${name}`)
   const bytes = Buffer.from(text, 'base64')
-  if (bytes.length !== size) throw damaged(`has ${bytes.length} bytes of ${name}, and not ${size}`)
+  if (bytes.length !== size) throw damaged(`has ${bytes.length} bytes of ${name}, expected ${size}`)
   return bytes
 }
 
 /**
- * Where a firmware image says that the private key for {@link unwrapFirmwareKey} is served. Treat it as untrusted.
+ * Returns the URL of the private key for {@link unwrapFirmwareKey}, from the auth data. Treat it as untrusted.
  *
  * @example
  * console.log(firmwareKeyUrl(await readPrologue('090-1234.dmg.aea')))
@@ -51,8 +52,8 @@ export function firmwareKeyUrl(prologue: Prologue): string | undefined {
 }
 
 /**
- * The `key` of a firmware image from an IPSW or an update. `privateKey` is the one at {@link firmwareKeyUrl}; any other
- * fails with `AAR_WRONG_KEY`.
+ * Returns the `key` of a firmware image from an IPSW or an update. `privateKey` is the key served at
+ * {@link firmwareKeyUrl}; any other fails with `AAR_WRONG_KEY`.
  *
  * @example
  * const privateKey = await readKeyFile('fcs-key.pem')
@@ -62,7 +63,10 @@ export function unwrapFirmwareKey(prologue: Prologue, privateKey: Key): Buffer {
   const entry = entryOf(prologue, RESPONSE_ENTRY)
   const recipient = parsePrivateKey('The private key of the firmware', privateKey)
   if (!entry) {
-    throw new ArchiveError('AAR_KEY_REQUIRED', 'This archive holds no wrapped firmware key, and needs its own key')
+    throw new ArchiveError(
+      'AAR_KEY_REQUIRED',
+      'This archive has no wrapped firmware key: give its symmetric key instead',
+    )
   }
   const response = parseResponse(entry)
   const encapsulated = memberOf(response, 'enc-request', POINT_SIZE)

@@ -10,17 +10,17 @@ export interface KeyPair {
   publicKey: string
 }
 
-/** A new symmetric key, as `hex:` and 64 digits: what `aea -key-gen` saves. */
+/** Generates a symmetric key as `hex:` and 64 digits, the format that `aea -key-gen` saves. */
 export function generateKey(): string {
   return `hex:${randomBytes(SECRET_SIZE).toString('hex')}`
 }
 
-/** A new password of 160 random bits, in groups of digits that are safe in any shell. */
+/** Generates a password of 160 random bits, as groups of hex digits that are safe in any shell. */
 export function generatePassword(): string {
   return Array.from({ length: 5 }, () => randomBytes(4).toString('hex')).join('-')
 }
 
-/** A new P-256 key pair. */
+/** Generates a P-256 key pair. */
 export function generateKeyPair(): KeyPair {
   return generateKeyPairSync('ec', {
     namedCurve: CURVE,

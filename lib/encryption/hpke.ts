@@ -15,7 +15,7 @@ const KDF_ID = Buffer.of(0x00, 0x01)
 const AEAD_ID = Buffer.of(0x00, 0x02)
 const KEM_SUITE = Buffer.concat([Buffer.from('KEM'), KEM_ID])
 const SUITE = Buffer.concat([Buffer.from('HPKE'), KEM_ID, KDF_ID, AEAD_ID])
-const NOTHING = Buffer.alloc(0)
+const EMPTY = Buffer.alloc(0)
 
 function hmac(key: Buffer, ...parts: (Buffer | string)[]): Buffer {
   return parts.reduce((mac, part) => mac.update(part), createHmac('sha256', key)).digest()
@@ -24,20 +24,20 @@ function hmac(key: Buffer, ...parts: (Buffer | string)[]): Buffer {
 const labeledExtract = (suite: Buffer, salt: Buffer, label: string, material: Buffer) =>
   hmac(salt, VERSION, suite, label, material)
 
-/** `length` is at most that of one hash. */
+/** `length` must not exceed the hash size. */
 const labeledExpand = (suite: Buffer, key: Buffer, label: string, info: Buffer, length: number) =>
   hmac(key, Buffer.of(0, length), VERSION, suite, label, info, Buffer.of(1)).subarray(0, length)
 
 function decapsulate(recipient: PrivateKey, encapsulated: Buffer): Buffer {
-  const key = labeledExtract(KEM_SUITE, NOTHING, 'eae_prk', agree(recipient, encapsulated))
+  const key = labeledExtract(KEM_SUITE, EMPTY, 'eae_prk', agree(recipient, encapsulated))
   return labeledExpand(KEM_SUITE, key, 'shared_secret', Buffer.concat([encapsulated, recipient.point]), HASH_SIZE)
 }
 
-/** `encapsulated` must be a point on the curve, and `sealed` must end in a tag. Returns nothing if that tag is wrong. */
+/** `encapsulated` must be a point on the curve, and `sealed` must end in a tag. Returns `undefined` for a bad tag. */
 export function openSealed(recipient: PrivateKey, encapsulated: Buffer, sealed: Buffer): Buffer | undefined {
-  const hashes = ['psk_id_hash', 'info_hash'].map(label => labeledExtract(SUITE, NOTHING, label, NOTHING))
+  const hashes = ['psk_id_hash', 'info_hash'].map(label => labeledExtract(SUITE, EMPTY, label, EMPTY))
   const context = Buffer.concat([BASE_MODE, ...hashes])
-  const secret = labeledExtract(SUITE, decapsulate(recipient, encapsulated), 'secret', NOTHING)
+  const secret = labeledExtract(SUITE, decapsulate(recipient, encapsulated), 'secret', EMPTY)
   const key = labeledExpand(SUITE, secret, 'key', context, KEY_SIZE)
   const nonce = labeledExpand(SUITE, secret, 'base_nonce', context, NONCE_SIZE)
   const decipher = createDecipheriv('aes-256-gcm', key, nonce).setAuthTag(sealed.subarray(-TAG_SIZE))

@@ -4,12 +4,12 @@ import { MiB } from '../limits.js'
 import { checkPath, type Path } from '../streams/paths.js'
 import { decodeText, keyMaterial, looksLikeUtf16 } from './key-text.js'
 
-const MOST_FILE_SIZE = 1 * MiB
+const MAX_FILE_SIZE = 1 * MiB
 
-/** Reads pipes too, as in `-key <(pass show backup)`, and does not swallow an archive that was named by mistake. */
+/** Reads pipes too, as in `-key <(pass show backup)`, and stops early if a large file was named by mistake. */
 async function readSmallFile(path: string, kind: string): Promise<Buffer> {
-  const bytes = Buffer.concat((await createReadStream(path, { end: MOST_FILE_SIZE }).toArray()) as Buffer[])
-  if (bytes.length > MOST_FILE_SIZE) throw invalidArgument(`${path} is larger than 1 MiB, so it is not a ${kind} file`)
+  const bytes = Buffer.concat((await createReadStream(path, { end: MAX_FILE_SIZE }).toArray()) as Buffer[])
+  if (bytes.length > MAX_FILE_SIZE) throw invalidArgument(`${path} is larger than 1 MiB, so it is not a ${kind} file`)
   return bytes
 }
 
@@ -24,7 +24,7 @@ export async function readKeyFile(file: Path): Promise<Buffer | string> {
   const path = checkPath('The key file', file)
   const bytes = await readSmallFile(path, 'key')
   const material = keyMaterial(`The key file ${path}`, bytes)
-  // Decoded bytes could pass for text in their turn, so the option gets the file's own.
+  // The decoded bytes could look like text and be decoded a second time, so return the file's original bytes.
   return typeof material === 'string' ? material : bytes
 }
 
@@ -33,8 +33,8 @@ function withoutFinalNewlines(bytes: Buffer): Buffer {
 }
 
 /**
- * Reads a password as `aea -password` does: all of the file but its final newlines, so spaces count. A byte-order mark
- * is dropped and UTF-16 becomes UTF-8, so that the password is the one that would be typed.
+ * Reads a password as `aea -password` does: the entire file except trailing newlines, so spaces are significant. A
+ * byte-order mark is dropped and UTF-16 is converted to UTF-8, so the result matches the typed password.
  *
  * @example
  * createEncryptStream({ password: await readPasswordFile('password.txt') })
@@ -46,9 +46,9 @@ export async function readPasswordFile(file: Path): Promise<Buffer> {
   const refused = (why: string) => invalidArgument(`The password file ${path} ${why}`)
   if (text === undefined) {
     if (looksLikeUtf16(bytes)) throw refused('is UTF-32 or damaged UTF-16: save it as UTF-8')
-    // Random bytes are a fine password, and nearly always hold a control character. Text does not.
+    // Random bytes are a valid password. Unlike text, they nearly always contain a control character.
     const isBinary = bytes.some(byte => byte < 0x20 && !'\t\n\r'.includes(String.fromCharCode(byte)))
-    if (!isBinary) throw refused('is text in some legacy code page, so its letters are ambiguous: save it as UTF-8')
+    if (!isBinary) throw refused('is in an unknown legacy code page: save it as UTF-8')
   }
   const password = withoutFinalNewlines(text === undefined ? bytes : Buffer.from(text))
   if (password.length === 0) throw refused('is empty')

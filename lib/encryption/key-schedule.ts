@@ -1,4 +1,4 @@
-// Every key of an archive comes from its main key, and that from a secret, a salt and the public keys involved.
+// All keys of an archive derive from its main key, which derives from a secret, a salt and the public keys involved.
 import { createHmac, scrypt } from 'node:crypto'
 import { DataKey, derive, numbered, SECRET_SIZE } from './data-key.js'
 import { isEncrypted } from './profiles.js'
@@ -7,7 +7,7 @@ import { profileWord, type Preamble } from './prologue.js'
 /** What the caller's keys contribute to the main key. */
 export interface MainSecret {
   material: Uint8Array
-  /** Those of the one-time key, the recipient and the signer that the profile has, in that order. */
+  /** The ephemeral, recipient and signer public keys, in that order, omitting those that the profile does not use. */
   publicKeys: Uint8Array[]
 }
 
@@ -19,7 +19,7 @@ export interface ClusterSecret {
 
 const SCRYPT_BLOCK_SIZE = 8
 
-/** Takes up to seconds, on a thread of libuv. */
+/** Runs scrypt on the libuv thread pool. It can take seconds. */
 function stretch(password: Uint8Array, salt: Buffer, strength: number): Promise<Buffer> {
   const cost = 16_384 * 4 ** strength
   const options = { N: cost, r: SCRYPT_BLOCK_SIZE, p: 1, maxmem: 2 * 128 * SCRYPT_BLOCK_SIZE * cost }
@@ -56,7 +56,7 @@ export class KeySchedule {
     return { bytes: derive(this.#main, numbered('AEA_CK', index)), isEncrypted: this.#isEncrypted }
   }
 
-  /** Opens the signature and nothing else. Profile 0 leaves its signature in the clear, and has none. */
+  /** Decrypts only the signature. Profile 0 leaves its signature in the clear, and has none. */
   signatureSecret(): Buffer | undefined {
     return this.#isEncrypted ? derive(this.#main, 'AEA_SEK') : undefined
   }

@@ -1,4 +1,4 @@
-// Keys and passwords come as editors, shells and Windows save them. No message here shows any of their content.
+// Decodes keys and passwords as editors, shells and Windows save them. Error messages never include their content.
 import { isUtf8 } from 'node:buffer'
 import { describeType, invalidArgument } from '../errors.js'
 import { isBytes, toBuffer } from '../streams/bytes.js'
@@ -6,7 +6,7 @@ import { SECRET_SIZE } from './data-key.js'
 
 const PEM_START = '-----BEGIN '
 
-/** With no byte-order mark, UTF-16 shows by the zeros in the upper halves of most characters. */
+/** Without a byte-order mark, UTF-16 is detected by the zero high byte of most characters. */
 function utf16OrderOf(bytes: Buffer): 'little' | 'big' | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'little'
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'big'
@@ -17,7 +17,7 @@ function utf16OrderOf(bytes: Buffer): 'little' | 'big' | undefined {
 
 export const looksLikeUtf16 = (bytes: Buffer): boolean => utf16OrderOf(bytes) !== undefined
 
-/** Decodes UTF-8 or UTF-16, less any byte-order mark. Nothing if the bytes are neither. */
+/** Decodes UTF-8 or UTF-16 and strips any byte-order mark. Returns `undefined` for other bytes. */
 export function decodeText(bytes: Buffer): string | undefined {
   const order = utf16OrderOf(bytes)
   if (order ? bytes.length % 2 !== 0 : !isUtf8(bytes)) return undefined
@@ -42,18 +42,18 @@ function decodeKeyText(name: string, text: string): Buffer | string {
   const allowed = prefix === undefined ? 'hex or base64' : /^base64/i.test(prefix) ? 'base64' : 'hex'
   if (allowed !== 'base64' && /^[\da-f]+$/i.test(digits)) {
     if (digits.length % 2 === 0) return Buffer.from(digits, 'hex')
-    throw invalidArgument(`${name} has ${digits.length} hex digits, an odd number: one may have been lost`)
+    throw invalidArgument(`${name} has ${digits.length} hex digits, an odd number: one may be missing`)
   }
   if (allowed !== 'hex' && /^[\w+/-]+={0,2}$/.test(digits)) return Buffer.from(digits, 'base64')
-  throw invalidArgument(`${name} is text, but not ${allowed}: it must hold one key, and is not a password or a path`)
+  throw invalidArgument(`${name} is not ${allowed}: expected a single key, not a password or a path`)
 }
 
-/** The bytes that a caller's key stands for, in a copy of their own, or its PEM text. */
+/** Returns a copy of the key's decoded bytes, or its PEM text. */
 export function keyMaterial(name: string, value: unknown): Buffer | string {
   if (typeof value === 'string') return decodeKeyText(name, value)
   if (!isBytes(value)) throw invalidArgument(`${name} must be bytes, text or a KeyObject, not ${describeType(value)}`)
   const bytes = Buffer.from(toBuffer(name, value))
-  // Any 32 bytes are a key, and no key is that short as text.
+  // Exactly 32 bytes are always a raw key, since every text form is longer.
   if (bytes.length === SECRET_SIZE) return bytes
   const text = decodeText(bytes) ?? bytes.toString('latin1')
   const isText = text.includes(PEM_START) || /^[\s -~]*$/.test(text)

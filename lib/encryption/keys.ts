@@ -1,4 +1,4 @@
-// Keys in all the forms that people have them in. `name` is the option or the file, for messages.
+// Parses keys in every supported encoding. `name` is the option or file name to use in error messages.
 import { createPrivateKey, createPublicKey, KeyObject, X509Certificate, type JsonWebKey } from 'node:crypto'
 import { invalidArgument } from '../errors.js'
 import { toBuffer, type Bytes } from '../streams/bytes.js'
@@ -26,22 +26,22 @@ function wrongSize(name: string, bytes: Buffer, expected: string): Error {
   const [last = '', newline] = /(\r?\n)$/.exec(bytes.toString('latin1')) ?? []
   const size = bytes.length - last.length
   if (newline && [SECRET_SIZE, POINT_SIZE - 1, POINT_SIZE, X963_PRIVATE_SIZE].includes(size)) {
-    return invalidArgument(`${name} is ${size} raw bytes and a newline, which a raw key cannot have: remove it`)
+    return invalidArgument(`${name} is ${size} raw bytes and a newline: remove the newline`)
   }
-  return invalidArgument(`${name} comes to ${bytes.length} bytes, but must be ${expected}`)
+  return invalidArgument(`${name} has ${bytes.length} bytes, but must be ${expected}`)
 }
 
 export function parseSymmetricKey(name: string, value: unknown): Buffer {
   const isObject = value instanceof KeyObject
   const material = isObject ? value.type === 'secret' && value.export() : keyMaterial(name, value)
   if (!Buffer.isBuffer(material)) {
-    throw invalidArgument(`${name} is half of a key pair, or a certificate, but must be a secret of 32 bytes`)
+    throw invalidArgument(`${name} must be a 32-byte symmetric key, not a public key, private key or certificate`)
   }
   if (material.length === SECRET_SIZE) return material
-  throw wrongSize(name, material, '32: raw, or as 64 hex digits, or in base64')
+  throw wrongSize(name, material, '32 bytes: raw, 64 hex digits or base64')
 }
 
-function firstThatWorks(...attempts: (() => KeyObject)[]): KeyObject | undefined {
+function tryInOrder(...attempts: (() => KeyObject)[]): KeyObject | undefined {
   for (const attempt of attempts) {
     try {
       return attempt()
@@ -53,17 +53,18 @@ function firstThatWorks(...attempts: (() => KeyObject)[]): KeyObject | undefined
 }
 
 function importPem(name: string, pem: string): KeyObject {
-  const key = firstThatWorks(
+  const key = tryInOrder(
     () => createPrivateKey(pem),
     () => createPublicKey(pem),
   )
   if (key) return key
-  if (!/ENCRYPTED PRIVATE KEY|,ENCRYPTED/.test(pem)) throw invalidArgument(`${name} is PEM, but damaged or not a key`)
+  if (!/ENCRYPTED PRIVATE KEY|,ENCRYPTED/.test(pem))
+    throw invalidArgument(`${name} is PEM, but is damaged or does not contain a key`)
   throw invalidArgument(`${name} is protected by a passphrase: open it with createPrivateKey or openssl ec first`)
 }
 
 function importDer(key: Buffer): KeyObject | undefined {
-  return firstThatWorks(
+  return tryInOrder(
     () => createPrivateKey({ key, format: 'der', type: 'pkcs8' }),
     () => createPrivateKey({ key, format: 'der', type: 'sec1' }),
     () => createPublicKey({ key, format: 'der', type: 'spki' }),
@@ -73,7 +74,7 @@ function importDer(key: Buffer): KeyObject | undefined {
 
 /** Node 20 can deadlock while it describes a freshly generated key, so a caller's object is only ever exported. */
 function copyOf(key: KeyObject): KeyObject | undefined {
-  return firstThatWorks(() =>
+  return tryInOrder(() =>
     key.type === 'private'
       ? createPrivateKey(key.export({ format: 'pem', type: 'pkcs8' }))
       : createPublicKey(key.export({ format: 'pem', type: 'spki' })),
@@ -91,7 +92,7 @@ function exportX963(name: string, key: KeyObject | undefined): Buffer {
   return Buffer.concat([Buffer.of(UNCOMPRESSED), ...[x, y, d].map(number => Buffer.from(number, 'base64url'))])
 }
 
-/** Takes a P-256 key out of whatever wraps it. What is left is one of CryptoKit's forms, or no key. */
+/** Strips any PEM, DER or object wrapper. The result is in one of CryptoKit's forms if it is a valid key. */
 function unwrap(name: string, value: unknown): Buffer {
   if (value instanceof X509Certificate) return exportX963(name, importDer(value.raw))
   if (value instanceof KeyObject) return exportX963(name, copyOf(value))
@@ -103,10 +104,10 @@ function unwrap(name: string, value: unknown): Buffer {
 
 function privateKeyIn(name: string, bytes: Buffer): PrivateKey {
   if (bytes.length === POINT_SIZE || bytes.length === POINT_SIZE - 1) {
-    throw invalidArgument(`${name} is a public key, but must be a private one`)
+    throw invalidArgument(`${name} is a public key, but must be a private key`)
   }
   if (bytes.length !== SCALAR_SIZE && bytes.length !== X963_PRIVATE_SIZE) {
-    throw wrongSize(name, bytes, 'a P-256 private key: 97 bytes of X9.63, 32 raw ones, PEM or DER')
+    throw wrongSize(name, bytes, 'a P-256 private key: 97 bytes of X9.63, 32 raw bytes, PEM or DER')
   }
   const key = privateKeyOf(bytes.subarray(-SCALAR_SIZE))
   if (key && (bytes.length === SCALAR_SIZE || key.point.equals(bytes.subarray(0, POINT_SIZE)))) return key
@@ -115,12 +116,12 @@ function privateKeyIn(name: string, bytes: Buffer): PrivateKey {
 
 export const parsePrivateKey = (name: string, value: unknown): PrivateKey => privateKeyIn(name, unwrap(name, value))
 
-/** Returns the point. A private key stands for its public half, unless it is 32 raw bytes, which could be anything. */
+/** Returns the point. Also accepts a private key, except as 32 raw bytes, which are ambiguous. */
 export function parsePublicKey(name: string, value: unknown): Buffer {
   const bytes = unwrap(name, value)
   if (bytes.length === X963_PRIVATE_SIZE) return privateKeyIn(name, bytes).point
   if (![POINT_SIZE, POINT_SIZE - 1, COMPRESSED_POINT_SIZE].includes(bytes.length)) {
-    throw wrongSize(name, bytes, 'a P-256 public key: 65 bytes of X9.63, 64 raw ones, PEM or DER')
+    throw wrongSize(name, bytes, 'a P-256 public key: 65 bytes of X9.63, 64 raw bytes, PEM or DER')
   }
   const point = pointOnCurve(bytes.length === POINT_SIZE - 1 ? Buffer.concat([Buffer.of(UNCOMPRESSED), bytes]) : bytes)
   if (point) return point

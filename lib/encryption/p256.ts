@@ -1,4 +1,4 @@
-// Keys on the curve P-256, held as the format has them: a public key is its uncompressed point, 04 | X | Y.
+// Keys on the curve P-256, in the format's representation: a public key is its uncompressed point, 04 | X | Y.
 import { createECDH, createPrivateKey, createPublicKey, ECDH, type JsonWebKey, type KeyObject } from 'node:crypto'
 
 export const CURVE = 'prime256v1'
@@ -11,7 +11,7 @@ export interface PrivateKey {
   point: Buffer
 }
 
-/** The uncompressed form of a point, or nothing if it is not on the curve. */
+/** The uncompressed form of a point, or `undefined` if it is not on the curve. */
 export function pointOnCurve(encoded: Buffer): Buffer | undefined {
   try {
     const point = ECDH.convertKey(encoded, CURVE, undefined, undefined, 'uncompressed') as Buffer
@@ -27,7 +27,7 @@ function agreementWith(scalar: Buffer): ECDH {
   return agreement
 }
 
-/** Nothing if the scalar is 0, or not below the curve's order. */
+/** Returns `undefined` if the scalar is 0, or not below the curve's order. */
 export function privateKeyOf(scalar: Buffer): PrivateKey | undefined {
   try {
     return { scalar, point: agreementWith(scalar).getPublicKey() }
@@ -37,14 +37,14 @@ export function privateKeyOf(scalar: Buffer): PrivateKey | undefined {
 }
 
 /** The writer's side of the key agreement. */
-export function agreeOnce(recipient: Buffer): { oneTimePoint: Buffer; secret: Buffer } {
+export function ephemeralAgreement(recipient: Buffer): { ephemeralPoint: Buffer; secret: Buffer } {
   const agreement = createECDH(CURVE)
-  return { oneTimePoint: agreement.generateKeys(), secret: agreement.computeSecret(recipient) }
+  return { ephemeralPoint: agreement.generateKeys(), secret: agreement.computeSecret(recipient) }
 }
 
-/** The recipient's side. */
-export const agree = ({ scalar }: PrivateKey, oneTimePoint: Buffer): Buffer =>
-  agreementWith(scalar).computeSecret(oneTimePoint)
+/** The recipient's side of the key agreement. */
+export const agree = ({ scalar }: PrivateKey, ephemeralPoint: Buffer): Buffer =>
+  agreementWith(scalar).computeSecret(ephemeralPoint)
 
 function jwkOf(point: Buffer): JsonWebKey {
   const middle = 1 + SCALAR_SIZE

@@ -1,16 +1,16 @@
 /** The number of one of the six ways to protect an archive. */
 export type ProfileNumber = 0 | 1 | 2 | 3 | 4 | 5
 
-/** An option that holds what an archive is decrypted with. */
+/** The name of an option that holds a decryption secret. */
 export type SecretName = 'key' | 'password' | 'recipientPrivateKey'
 
 export interface Profile {
   number: ProfileNumber
-  /** As `aea -profile` takes it. */
+  /** The name that `aea -profile` accepts. */
   name: string
-  /** With none, the archive is signed and not encrypted. */
+  /** Absent if the archive is signed but not encrypted. */
   secret?: SecretName
-  /** 0 where there is no signature. */
+  /** 0 if the archive is not signed. */
   signatureFieldSize: number
   keyFieldSize: number
 }

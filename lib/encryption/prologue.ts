@@ -13,17 +13,17 @@ import { ROOT_HEADER_SIZE } from './root-header.js'
 
 const START_SIZE = 12
 export const SALT_SIZE = 32
-export const MOST_SCRYPT_STRENGTH = 3
+export const MAX_SCRYPT_STRENGTH = 3
 
 const MAGIC = 'AEA1'
 const WHAT = 'the prologue of an encrypted archive'
 
-/** The fields that a writer settles before it has seen any input. */
+/** The fields that are fixed before the writer reads any input. */
 export interface Preamble {
   profile: Profile
   scryptStrength: number
   authData: Buffer
-  /** Random bytes in profile 0, and the writer's one-time public key in profiles 3 and 4. */
+  /** Random bytes in profile 0, and the writer's ephemeral public key in profiles 3 and 4. */
   keyField: Buffer
   salt: Buffer
 }
@@ -59,16 +59,18 @@ export function writePrologue(prologue: StoredPrologue): Buffer {
   return Buffer.concat([start, authData, signatureField, keyField, salt, rootMac, rootHeader, firstLink])
 }
 
-/** `start` is the first twelve bytes. They are not yet authenticated, so what they ask for is bounded here. */
+/** `start` is the first twelve bytes. They are not yet authenticated, so their values are range-checked here. */
 function parseStart(start: Buffer, limits: Limits) {
   const number = start.readUIntLE(4, 3)
   const profile = profiles[number]
   if (!profile) {
-    throw unsupported(`The archive has profile ${number}, and only 0 to 5 are known: it may be damaged`, { offset: 4 })
+    throw unsupported(`Unknown encryption profile ${number}, expected 0 to 5: the archive may be damaged`, {
+      offset: 4,
+    })
   }
   const scryptStrength = start.readUInt8(7)
-  if (scryptStrength > MOST_SCRYPT_STRENGTH) {
-    const message = `The archive has scrypt strength ${scryptStrength}, and only 0 to 3 are known: it may be damaged`
+  if (scryptStrength > MAX_SCRYPT_STRENGTH) {
+    const message = `Unknown scrypt strength ${scryptStrength}, expected 0 to 3: the archive may be damaged`
     throw unsupported(message, { offset: 7 })
   }
   const authDataSize = start.readUInt32LE(8)
@@ -76,7 +78,7 @@ function parseStart(start: Buffer, limits: Limits) {
   return { profile, scryptStrength, authDataSize }
 }
 
-/** Takes the prologue from the front of the input, and not a byte more. */
+/** Consumes exactly the prologue from the start of the input. */
 export async function takePrologue(input: ByteQueue, limits: Limits): Promise<StoredPrologue> {
   const head = await peekSignature(input)
   if (head.length === 0) throw new ArchiveError('AAR_TRUNCATED', 'The input is empty', { offset: 0 })
@@ -100,7 +102,7 @@ export async function takePrologue(input: ByteQueue, limits: Limits): Promise<St
   }
 }
 
-/** For {@link takePrologue} on a source: exactly the prologue's bytes, in two reads. */
+/** Fetches exactly the prologue from a random-access source, in two reads, for {@link takePrologue}. */
 export async function* prologueChunks(
   source: { read(offset: number, length: number): Promise<Buffer> },
   limits: Limits,

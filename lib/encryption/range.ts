@@ -20,7 +20,7 @@ import { unlocker, type DecryptOptions, type Unlock, type Unlocked } from './unl
 class ClusterChain {
   readonly #input: RangeReader
   readonly #archive: Unlocked
-  /** As far as the chain has been followed. */
+  /** The links found so far. */
   readonly #links: Link[]
   #latest: { index: number; opening: ReturnType<typeof openCluster> } | undefined
 
@@ -44,7 +44,7 @@ class ClusterChain {
     return found.flat()
   }
 
-  /** Reads at the same time share one fetch of a header. A failure is not kept, since a source may recover. */
+  /** Concurrent reads share one fetch of a header. Failures are not cached, since the source may recover. */
   async #open(link: Link): ReturnType<typeof openCluster> {
     if (this.#latest?.index !== link.index) {
       const read = (length: number, what: string) => readExactly(this.#input, link.offset, length, what)
@@ -92,7 +92,7 @@ export async function decryptedRanges(
 
 /**
  * Opens an encrypted archive for reading at any offset of its payload. A read fetches and authenticates only the
- * segments that it touches and the cluster headers that lead to them, so it says nothing about the rest.
+ * segments that it touches and the cluster headers that lead to them, so damage elsewhere is not detected.
  *
  * @example
  * const reader = await openEncryptedReader('disk.dmg.aea', { key })

@@ -12,7 +12,7 @@ export function fetchPrologue(source: RangeReader, limits: Limits): Promise<Stor
   return takePrologue(new ByteQueue(prologueChunks(source, limits)), limits)
 }
 
-/** Describes the prologue, which stays unread. */
+/** Describes the prologue without consuming it. */
 export async function peekPrologue(input: ByteQueue, limits: Limits): Promise<Prologue> {
   const stored = await takePrologue(input, limits)
   input.unread(writePrologue(stored))
@@ -24,8 +24,8 @@ async function* checked(chunks: AsyncIterable<unknown>): AsyncIterable<Buffer> {
 }
 
 /**
- * Reads what an encrypted archive tells with no key. A stream is ended after the prologue, as by leaving a `for await`;
- * to see the prologue and go on decrypting, use `resolveKeys`.
+ * Reads an encrypted archive's prologue, which needs no key. A stream is closed afterwards, as when a `for await` loop
+ * exits early. To see the prologue and continue decrypting, use `resolveKeys`.
  *
  * @example
  * const { needs, authEntries, identifier } = await readPrologue('update.aea')

@@ -1,4 +1,4 @@
-// The keys of someone who opens an archive, and whether they are the ones that its profile calls for.
+// Parses the decryption keys, and checks them against the archive's profile and root MAC.
 import { ArchiveError, corrupt } from '../errors.js'
 import type { Bytes } from '../streams/bytes.js'
 import { KeySchedule, type MainSecret } from './key-schedule.js'
@@ -7,7 +7,7 @@ import { agree, pointOnCurve, UNCOMPRESSED, type PrivateKey } from './p256.js'
 import { isSigned, type Profile, type SecretName } from './profiles.js'
 import { rootAssociatedData, signatureOffset, type StoredPrologue } from './prologue.js'
 
-/** What opens an archive. Give exactly those that its profile needs: one that it would ignore is an error. */
+/** The keys that open an archive. Give exactly those that its profile needs: an unused key is an error. */
 export interface DecryptKeys {
   /** The 32-byte key of profiles 1 and 2. */
   key?: Key
@@ -17,7 +17,7 @@ export interface DecryptKeys {
   recipientPrivateKey?: Key
   /**
    * The signer's P-256 public key, for profiles 0, 2 and 4. `'embedded'` takes it from the archive, as Shortcuts and
-   * Xcode's downloads need. That shows that the archive is intact, and not who made it: see `onSigner`.
+   * Xcode's downloads need. That proves that the archive is intact, but not who made it: see `onSigner`.
    */
   signerPublicKey?: Key
 }
@@ -35,7 +35,7 @@ const secrets: Record<SecretName, string> = {
   recipientPrivateKey: "a recipient's private key",
 }
 
-/** `earlier` fills in those that `given` leaves out. */
+/** Keys missing from `given` are taken from `earlier`. */
 export function parseReaderKeys(given: DecryptKeys, earlier: ReaderKeys = {}): ReaderKeys {
   const { key, password, recipientPrivateKey: recipient, signerPublicKey: signer } = given
   return {
@@ -47,8 +47,8 @@ export function parseReaderKeys(given: DecryptKeys, earlier: ReaderKeys = {}): R
   }
 }
 
-/** A key that went unused would let a forged archive of a weaker profile pass for the one that the caller expects. */
-export function checkKeysFit(profile: Profile, keys: ReaderKeys): void {
+/** Ignoring an unused key would let an attacker substitute an archive with a weaker profile. */
+export function checkKeysMatchProfile(profile: Profile, keys: ReaderKeys): void {
   const { secret } = profile
   const unused = (Object.keys(secrets) as SecretName[]).find(name => keys[name] && name !== secret)
   if (secret && !keys[secret]) {
@@ -73,13 +73,13 @@ function mainSecret(prologue: StoredPrologue, { key, password, recipientPrivateK
   if (!recipientPrivateKey) return { material: key ?? password ?? keyField, publicKeys: [] }
   if (keyField[0] !== UNCOMPRESSED || !pointOnCurve(keyField)) {
     const offset = signatureOffset(prologue) + prologue.signatureField.length
-    throw corrupt("The archive is damaged: its writer's one-time key is not a point on P-256", { offset })
+    throw corrupt("The archive is damaged: its writer's ephemeral key is not a point on P-256", { offset })
   }
   return { material: agree(recipientPrivateKey, keyField), publicKeys: [keyField, recipientPrivateKey.point] }
 }
 
-/** What cannot be seen in a password, and so is the likely cause where it is wrong. */
-function oddityOf(password: Buffer): string | undefined {
+/** Describes an invisible feature of a password, which is the likely reason that it was rejected. */
+function passwordHint(password: Buffer): string | undefined {
   const text = password.toString()
   if (/[\r\n]/.test(text)) return 'has a line break'
   if (text !== text.trim()) return 'starts or ends with white space'
@@ -89,20 +89,24 @@ function oddityOf(password: Buffer): string | undefined {
 function wrongKey({ secret }: Profile, { password, signerPublicKey }: ReaderKeys): ArchiveError {
   const isEmbedded = signerPublicKey === 'embedded'
   if (isEmbedded && !secret) {
-    const message = 'The prologue fails authentication: the archive is damaged or has been changed'
+    const message = 'The prologue failed authentication: the archive is damaged or has been modified'
     return new ArchiveError('AAR_AUTHENTICATION_FAILED', message, { offset: 0 })
   }
   const suspects = [
     secret && secrets[secret].replace(/^a /, 'the '),
     signerPublicKey && !isEmbedded && "the signer's public key",
   ]
-  const oddity = password && oddityOf(password)
+  const hint = password && passwordHint(password)
   const message = `Either ${suspects.filter(Boolean).join(' or ')} is wrong, or the start of the archive is damaged`
-  return new ArchiveError('AAR_WRONG_KEY', oddity ? `${message}. The password ${oddity}, which counts` : message)
+  return new ArchiveError('AAR_WRONG_KEY', hint ? `${message}. The password ${hint}, which is significant` : message)
 }
 
-/** Derives the archive's keys from ones that fit its profile, and proves them by the root MAC. */
-export async function proveKeys(prologue: StoredPrologue, given: ReaderKeys, signer?: Buffer): Promise<KeySchedule> {
+/** Derives the archive's keys and verifies them against the root MAC. `given` must match the profile. */
+export async function deriveAndVerifyKeys(
+  prologue: StoredPrologue,
+  given: ReaderKeys,
+  signer?: Buffer,
+): Promise<KeySchedule> {
   const secret = mainSecret(prologue, given)
   if (signer) secret.publicKeys.push(signer)
   const keys = await KeySchedule.derive(prologue, secret)

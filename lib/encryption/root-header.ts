@@ -7,7 +7,7 @@ export const ROOT_HEADER_SIZE = 48
 
 const LZRAVEN_LETTER = 'm'
 
-/** How the payload is cut up and stored. */
+/** How the payload is split and stored. */
 export interface Layout {
   /** Payload bytes in a full segment. */
   segmentSize: number
@@ -34,7 +34,7 @@ export function writeRootHeader(root: RootHeader): Buffer {
   return bytes
 }
 
-/** `bytes` are authentic, but a writer can authenticate any values. `prologueSize` is where the clusters start. */
+/** `bytes` are authenticated, but their values are still untrusted. `prologueSize` is where the clusters start. */
 export function parseRootHeader(bytes: Buffer, prologueSize: number, limits: Limits): RootHeader {
   const rawSize = Number(bytes.readBigUInt64LE(0))
   const containerSize = Number(bytes.readBigUInt64LE(8))
@@ -45,16 +45,20 @@ export function parseRootHeader(bytes: Buffer, prologueSize: number, limits: Lim
   const algorithm = algorithmOf(letter)
   if (!algorithm) {
     const name = letter === LZRAVEN_LETTER ? 'LZRAVEN' : `the algorithm ${JSON.stringify(letter)}`
-    throw unsupported(`The archive is compressed with ${name}, which is not published: repack it on a Mac`)
+    throw unsupported(
+      `The archive is compressed with ${name}, which is undocumented and not supported: repack it on a Mac`,
+    )
   }
   const checksumNumber = bytes.readUInt8(25)
   const checksum = checksumNames[checksumNumber]
-  if (!checksum) throw unsupported(`The archive has checksum ${checksumNumber}, and only 0 to 2 are known`)
+  if (!checksum) throw unsupported(`The archive has unknown checksum type ${checksumNumber}, expected 0 to 2`)
 
   const invalid = (why: string) => corrupt(`The archive's root header is invalid: ${why}`)
   if (!Number.isSafeInteger(rawSize) || !Number.isSafeInteger(containerSize)) throw invalid('a size is above 2^53')
-  if (containerSize < prologueSize) throw invalid(`it declares ${containerSize} bytes, fewer than the prologue has`)
-  if (segmentSize === 0 || segmentsPerCluster === 0) throw invalid('its segments or clusters have no room')
+  if (containerSize < prologueSize)
+    throw invalid(`the archive size is ${containerSize}, less than the prologue's ${prologueSize} bytes`)
+  if (segmentSize === 0 || segmentsPerCluster === 0)
+    throw invalid('the segment size or the number of segments per cluster is 0')
   checkLimit(limits, 'segmentSize', segmentSize, 'The segment size of the archive')
   checkLimit(limits, 'segmentsPerCluster', segmentsPerCluster, 'The number of segments in a cluster')
   return { rawSize, containerSize, segmentSize, segmentsPerCluster, algorithm, checksum }

@@ -19,7 +19,7 @@ export interface SegmentToSeal {
   row: number
 }
 
-/** Takes plain bytes, and gives the stored ones with their row. */
+/** Compresses and encrypts one segment. Returns the stored bytes and their header row. */
 export const sealSegment: Task<SegmentToSeal, Result & Row> = {
   name: 'sealSegment',
   expectedTime: ({ layout, level }, size) =>
@@ -29,7 +29,7 @@ export const sealSegment: Task<SegmentToSeal, Result & Row> = {
     const key = segmentKey(secret, row)
     const bytes = produce(input.length, scratch => {
       const compressed = formatOf('segment', layout.algorithm).codec?.encode(input, level, scratch)
-      // Only the sizes say whether a segment is compressed, so compression has to save a byte.
+      // Only the sizes say whether a segment is compressed, so compression must save at least one byte.
       const plain = compressed && compressed.length < input.length ? compressed : input
       return key.crypt(plain, scratch.subarray(0, plain.length))
     })
@@ -61,7 +61,7 @@ function decrypt(stored: Buffer, { layout, segment, limits }: SegmentToOpen, out
   )
 }
 
-/** Takes stored bytes, and gives the plain ones. No decoder sees a byte before the MAC has passed. */
+/** Decrypts and decompresses one segment. The MAC is verified before any byte reaches a decoder. */
 export const openSegment: Task<SegmentToOpen, Result> = {
   name: 'openSegment',
   expectedTime: ({ layout, segment: { rawSize } }) =>

@@ -10,15 +10,21 @@ import type { PrivateKey } from './p256.js'
 import { isEncrypted, isSigned } from './profiles.js'
 import { signatureOffset, type StoredPrologue } from './prologue.js'
 import { fetchPrologue } from './read-prologue.js'
-import { checkKeysFit, parseReaderKeys, proveKeys, type DecryptKeys, type ReaderKeys } from './reader-keys.js'
-import { judgeSignature, writeSignatureField } from './signature.js'
+import {
+  checkKeysMatchProfile,
+  parseReaderKeys,
+  deriveAndVerifyKeys,
+  type DecryptKeys,
+  type ReaderKeys,
+} from './reader-keys.js'
+import { signatureStatus, writeSignatureField } from './signature.js'
 
 /** Options of {@link signArchive}. An encrypted archive takes `signatureKey`, or else the key that decrypts it. */
 export interface SignOptions
   extends Pick<DecryptKeys, 'key' | 'recipientPrivateKey'>, Pick<StreamOptions, 'signal' | 'limits'> {
-  /** The private half of the `signerPublicKey` that the archive was written with. */
+  /** The private key for the `signerPublicKey` that the archive was written with. */
   signingKey: Key
-  /** What `onSignatureKey` was given. With this alone, a wrong `signingKey` shows only when the archive is opened. */
+  /** The key from `onSignatureKey`. With only this, a wrong `signingKey` is detected only on decryption. */
   signatureKey?: Key
 }
 
@@ -27,7 +33,7 @@ interface SignerKeys extends ReaderKeys {
   signatureKey?: Buffer
 }
 
-/** The secret that encrypts the signature, once the keys have been checked as far as they can be. */
+/** Verifies the keys as far as possible, and returns the secret that encrypts the signature. */
 async function signatureSecretOf(prologue: StoredPrologue, keys: SignerKeys): Promise<Buffer | undefined> {
   const { profile } = prologue
   const { signingKey, signatureKey } = keys
@@ -35,20 +41,20 @@ async function signatureSecretOf(prologue: StoredPrologue, keys: SignerKeys): Pr
 
   if (isEncrypted(profile) && !keys.key && !keys.recipientPrivateKey) {
     if (!signatureKey) {
-      const message = `Signing this encrypted archive takes its signature key (signatureKey) or its ${profile.secret}`
+      const message = `Signing an encrypted archive requires its signature key (signatureKey) or its ${profile.secret}`
       throw new ArchiveError('AAR_KEY_REQUIRED', message)
     }
-    const verdict = judgeSignature(prologue, signatureKey, signingKey.point)
-    if (verdict === 'unreadable') throw wrong('Either the signature key is wrong, or the signature is damaged')
-    if (verdict === 'invalid')
-      throw wrong(`The archive has another signature: to replace it, give its ${profile.secret}`)
+    const status = signatureStatus(prologue, signatureKey, signingKey.point)
+    if (status === 'unreadable') throw wrong('Either the signature key is wrong, or the signature is damaged')
+    if (status === 'invalid')
+      throw wrong(`The archive already has a different signature: to replace it, give its ${profile.secret}`)
     return signatureKey
   }
 
   const given = { ...keys, signerPublicKey: signingKey.point }
-  checkKeysFit(profile, given)
-  const secret = (await proveKeys(prologue, given, signingKey.point)).signatureSecret()
-  if (signatureKey && !secret?.equals(signatureKey)) throw wrong("The signature key is not this archive's")
+  checkKeysMatchProfile(profile, given)
+  const secret = (await deriveAndVerifyKeys(prologue, given, signingKey.point)).signatureSecret()
+  if (signatureKey && !secret?.equals(signatureKey)) throw wrong('The signature key does not match this archive')
   return secret
 }
 
@@ -72,7 +78,7 @@ async function overwrite(file: FileHandle, offset: number, before: Buffer, after
 export async function signArchive(archive: Path, options: SignOptions): Promise<void> {
   const path = checkPath('The archive', archive)
   options = checkOptions('signArchive', options ?? {})
-  if (options.signingKey === undefined) throw new ArchiveError('AAR_KEY_REQUIRED', 'Signing takes a signingKey')
+  if (options.signingKey === undefined) throw new ArchiveError('AAR_KEY_REQUIRED', 'Signing requires a signingKey')
   if ('overwrite' in options && !options.overwrite) {
     throw invalidArgument('signArchive changes the archive in place, so it cannot honour overwrite: false')
   }
@@ -87,10 +93,10 @@ export async function signArchive(archive: Path, options: SignOptions): Promise<
     const prologue = await fetchPrologue(await readerOverFile(file, path), limits)
     if (!isSigned(prologue.profile)) {
       const { number } = prologue.profile
-      throw invalidArgument(`${path} has profile ${number}, with no room for a signature: write it again with a signer`)
+      throw invalidArgument(`${path} has profile ${number}, which has no signature field: write it again with a signer`)
     }
     const secret = await signatureSecretOf(prologue, keys)
-    if (judgeSignature(prologue, secret, keys.signingKey.point) === 'valid') return
+    if (signatureStatus(prologue, secret, keys.signingKey.point) === 'valid') return
     options.signal?.throwIfAborted()
     const field = writeSignatureField(prologue, secret, keys.signingKey)
     await overwrite(file, signatureOffset(prologue), prologue.signatureField, field)

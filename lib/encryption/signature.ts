@@ -1,4 +1,4 @@
-// ECDSA over the prologue with its signature field zeroed. The field holds DER filled up with zeros; in an encrypted
+// ECDSA over the prologue with its signature field zeroed. The field holds DER padded with zeros; in an encrypted
 // archive that is itself encrypted, and followed by a MAC.
 import { sign, verify } from 'node:crypto'
 import { ArchiveError } from '../errors.js'
@@ -9,14 +9,14 @@ import { signatureOffset, writePrologue, type StoredPrologue } from './prologue.
 const SIGNATURE_SIZE = 128
 
 /** `'unreadable'` means that the field's own MAC fails. */
-export type Verdict = 'valid' | 'absent' | 'invalid' | 'unreadable'
+export type SignatureStatus = 'valid' | 'absent' | 'invalid' | 'unreadable'
 
 const isZero = (bytes: Buffer) => bytes.every(byte => byte === 0)
 
 const signedMessage = (prologue: Omit<StoredPrologue, 'signatureField'>) =>
   writePrologue({ ...prologue, signatureField: Buffer.alloc(prologue.profile.signatureFieldSize) })
 
-/** With no `signingKey`, the field of an archive that is to be signed later. */
+/** Without `signingKey`, returns the placeholder for an archive that will be signed later. */
 export function writeSignatureField(
   prologue: Omit<StoredPrologue, 'signatureField'>,
   signatureSecret: Uint8Array | undefined,
@@ -30,11 +30,11 @@ export function writeSignatureField(
   return Buffer.concat([stored, key.mac(stored)])
 }
 
-export function judgeSignature(
+export function signatureStatus(
   prologue: StoredPrologue,
   signatureSecret: Uint8Array | undefined,
   signer: Buffer,
-): Verdict {
+): SignatureStatus {
   const { signatureField } = prologue
   if (isZero(signatureField)) return 'absent'
   let signature = signatureField.subarray(0, SIGNATURE_SIZE)
@@ -45,7 +45,7 @@ export function judgeSignature(
     if (isZero(signature)) return 'absent'
   }
   const length = 2 + signature.readUInt8(1)
-  // Nothing else covers the filling, and no changed byte may pass.
+  // Nothing else authenticates the zero padding, and every modified byte must be detected.
   if (!isZero(signature.subarray(length))) return 'invalid'
   const isValid = verify('sha256', signedMessage(prologue), publicKeyObject(signer), signature.subarray(0, length))
   return isValid ? 'valid' : 'invalid'
@@ -56,11 +56,11 @@ export function checkSignature(
   signatureSecret: Uint8Array | undefined,
   signer: Buffer,
 ): void {
-  const verdict = judgeSignature(prologue, signatureSecret, signer)
-  if (verdict === 'valid') return
+  const status = signatureStatus(prologue, signatureSecret, signer)
+  if (status === 'valid') return
   const message =
-    verdict === 'absent'
+    status === 'absent'
       ? 'The archive has not been signed yet: its signer has to sign it first'
-      : "The archive's signature is not valid: the archive is damaged or has been changed"
+      : "The archive's signature is not valid: the archive is damaged or has been modified"
   throw new ArchiveError('AAR_AUTHENTICATION_FAILED', message, { offset: signatureOffset(prologue) })
 }

@@ -11,7 +11,13 @@ import { hasFirmwareKey } from './firmware-key.js'
 import type { KeySchedule } from './key-schedule.js'
 import { parsePublicKey } from './keys.js'
 import { prologueSize, type StoredPrologue } from './prologue.js'
-import { checkKeysFit, parseReaderKeys, proveKeys, type DecryptKeys, type ReaderKeys } from './reader-keys.js'
+import {
+  checkKeysMatchProfile,
+  parseReaderKeys,
+  deriveAndVerifyKeys,
+  type DecryptKeys,
+  type ReaderKeys,
+} from './reader-keys.js'
 import { parseRootHeader, type RootHeader } from './root-header.js'
 import { checkSignature } from './signature.js'
 
@@ -19,17 +25,17 @@ import { checkSignature } from './signature.js'
 export interface DecryptOptions extends DecryptKeys, StreamOptions {
   /**
    * Chooses or fetches keys once the prologue has been read. They are added to any that were given as options. The
-   * prologue is not yet authenticated, so an address in it is a stranger's word.
+   * prologue is not yet authenticated, so treat URLs in it as untrusted.
    */
   resolveKeys?: (prologue: Prologue) => DecryptKeys | undefined | PromiseLike<DecryptKeys | undefined>
   /**
-   * Called for `signerPublicKey: 'embedded'`, once the signature has passed and before any output. The archive is
-   * intact; whether to trust its signer is for this callback to decide. It may be async, and refuses by throwing.
+   * Called for `signerPublicKey: 'embedded'`, after the signature is verified and before any output. The callback
+   * decides whether to trust the signer, and throws to reject the archive. It may be async.
    */
   onSigner?: (signer: EmbeddedSigner) => unknown
 }
 
-/** The checked form of {@link DecryptOptions}. */
+/** The validated form of {@link DecryptOptions}. */
 interface Credentials extends Pick<DecryptOptions, 'resolveKeys' | 'onSigner'> {
   keys: ReaderKeys
 }
@@ -41,7 +47,7 @@ export interface Unlocked {
   firstLink: Link
 }
 
-/** Opens one archive. However often it is called, keys are asked for and derived once. */
+/** Opens one archive. The result is cached, so keys are resolved and derived only once. */
 export type Unlock = (prologue: StoredPrologue, context: StageContext) => Promise<Unlocked>
 
 export function unlocker(options: DecryptOptions): Unlock {
@@ -81,10 +87,10 @@ async function unlock(prologue: StoredPrologue, credentials: Credentials, contex
   checkLimit(context.limits, 'scryptStrength', prologue.scryptStrength, 'The scrypt strength', { offset: 7 })
   const given = await context.untilStopped(gatherKeys(prologue, credentials))
   checkFirmwareHasKey(prologue, given)
-  checkKeysFit(prologue.profile, given)
+  checkKeysMatchProfile(prologue.profile, given)
 
   const { signer, embedded } = signerFor(prologue, given)
-  const keys = await context.untilStopped(proveKeys(prologue, given, signer))
+  const keys = await context.untilStopped(deriveAndVerifyKeys(prologue, given, signer))
   if (signer) checkSignature(prologue, keys.signatureSecret(), signer)
   if (embedded) await context.untilStopped(credentials.onSigner?.(embedded))
 

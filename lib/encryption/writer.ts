@@ -9,16 +9,16 @@ import type { StageContext } from '../streams/context.js'
 import { run } from '../streams/steps.js'
 import { blankClusterHeader, sealClusterHeader, writeRow } from './cluster.js'
 import { MAC_SIZE } from './data-key.js'
-import type { Plan } from './encrypt-options.js'
+import type { EncryptSettings } from './encrypt-options.js'
 import { KeySchedule, type MainSecret } from './key-schedule.js'
-import { agreeOnce } from './p256.js'
+import { ephemeralAgreement } from './p256.js'
 import { paddedSize } from './padding.js'
 import { prologueSize, rootAssociatedData, SALT_SIZE, writePrologue, type Preamble } from './prologue.js'
 import { writeRootHeader } from './root-header.js'
 import { sealSegment, type SegmentToSeal } from './segment-tasks.js'
 import { writeSignatureField } from './signature.js'
 
-/** Bytes, and their place in the archive. */
+/** Bytes with their offset in the archive. */
 export interface Part<Content = Uint8Array> {
   offset: number
   bytes: Content
@@ -26,43 +26,46 @@ export interface Part<Content = Uint8Array> {
 
 const PADDING_PIECE_SIZE = 256 * KiB
 
-function freshSecret({ profile, keys: { key, password, recipient } }: Plan): MainSecret & { keyField: Buffer } {
+function freshSecret({
+  profile,
+  keys: { key, password, recipient },
+}: EncryptSettings): MainSecret & { keyField: Buffer } {
   if (recipient) {
-    const { oneTimePoint, secret } = agreeOnce(recipient)
-    return { keyField: oneTimePoint, material: secret, publicKeys: [oneTimePoint, recipient] }
+    const { ephemeralPoint, secret } = ephemeralAgreement(recipient)
+    return { keyField: ephemeralPoint, material: secret, publicKeys: [ephemeralPoint, recipient] }
   }
   const keyField = randomBytes(profile.keyFieldSize)
   return { keyField, material: key ?? password ?? keyField, publicKeys: [] }
 }
 
 export class ArchiveWriter {
-  readonly #plan: Plan
+  readonly #settings: EncryptSettings
   readonly #preamble: Preamble
   readonly #keys: KeySchedule
   readonly #context: StageContext
   readonly #clusterHeaders: Part<Buffer>[] = []
   #size: number
   #rawSize = 0
-  /** Filler, unless there turns out to be padding. */
+  /** Random filler, replaced by the padding's MAC if there is padding. */
   #lastLink: Buffer = randomBytes(MAC_SIZE)
 
-  private constructor(plan: Plan, preamble: Preamble, keys: KeySchedule, context: StageContext) {
-    this.#plan = plan
+  private constructor(settings: EncryptSettings, preamble: Preamble, keys: KeySchedule, context: StageContext) {
+    this.#settings = settings
     this.#preamble = preamble
     this.#keys = keys
     this.#context = context
-    this.#size = prologueSize(plan.profile, plan.authData.length)
+    this.#size = prologueSize(settings.profile, settings.authData.length)
   }
 
-  static async start(plan: Plan, context: StageContext): Promise<ArchiveWriter> {
-    const { profile, scryptStrength, authData } = plan
-    const { keyField, ...secret } = freshSecret(plan)
-    if (plan.keys.signer) secret.publicKeys.push(plan.keys.signer)
+  static async start(settings: EncryptSettings, context: StageContext): Promise<ArchiveWriter> {
+    const { profile, scryptStrength, authData } = settings
+    const { keyField, ...secret } = freshSecret(settings)
+    if (settings.keys.signer) secret.publicKeys.push(settings.keys.signer)
     const preamble = { profile, scryptStrength, authData, keyField, salt: randomBytes(SALT_SIZE) }
     const keys = await context.untilStopped(KeySchedule.derive(preamble, secret))
     const signatureSecret = keys.signatureSecret()
-    if (signatureSecret) await context.untilStopped(plan.onSignatureKey?.(signatureSecret))
-    return new ArchiveWriter(plan, preamble, keys, context)
+    if (signatureSecret) await context.untilStopped(settings.onSignatureKey?.(signatureSecret))
+    return new ArchiveWriter(settings, preamble, keys, context)
   }
 
   /** The segments and then the padding, in order. */
@@ -75,14 +78,14 @@ export class ArchiveWriter {
   async headers(): Promise<Part[]> {
     let link = this.#lastLink
     for (const [index, { bytes }] of [...this.#clusterHeaders.entries()].reverse()) {
-      link = sealClusterHeader(bytes, this.#plan.layout, this.#keys.clusterSecret(index), link)
+      link = sealClusterHeader(bytes, this.#settings.layout, this.#keys.clusterSecret(index), link)
       await this.#pause()
     }
     return [{ offset: 0, bytes: this.#prologue(link) }, ...this.#clusterHeaders]
   }
 
   async *#calls(input: ByteQueue): AsyncIterable<Call<SegmentToSeal>> {
-    const { layout, level } = this.#plan
+    const { layout, level } = this.#settings
     for (let cluster = 0; ; cluster++) {
       const secret = this.#keys.clusterSecret(cluster)
       for (let row = 0; row < layout.segmentsPerCluster; row++) {
@@ -94,7 +97,7 @@ export class ArchiveWriter {
   }
 
   async *#segments(input: ByteQueue): AsyncIterable<Part> {
-    const { layout } = this.#plan
+    const { layout } = this.#settings
     let header: Buffer | undefined
     let row = 0
     for await (const segment of mapInOrder(sealSegment, this.#calls(input), this.#context)) {
@@ -111,7 +114,7 @@ export class ArchiveWriter {
   }
 
   async *#padding(): AsyncIterable<Part> {
-    const end = paddedSize(this.#size, this.#plan.padding)
+    const end = paddedSize(this.#size, this.#settings.padding)
     if (end === this.#size) return
     const hmac = this.#keys.paddingHmac()
     while (this.#size < end) {
@@ -124,7 +127,7 @@ export class ArchiveWriter {
   }
 
   #prologue(firstLink: Buffer): Buffer {
-    const { layout, keys } = this.#plan
+    const { layout, keys } = this.#settings
     const key = this.#keys.rootKey()
     const rootHeader = key.crypt(writeRootHeader({ ...layout, rawSize: this.#rawSize, containerSize: this.#size }))
     const rootMac = key.mac(rootHeader, rootAssociatedData(this.#preamble, firstLink))
@@ -141,7 +144,7 @@ export class ArchiveWriter {
     return { offset, bytes }
   }
 
-  /** Nothing leaves the stream until the end, so it does not get to pace this work, or to stop it. */
+  /** The stream emits nothing until the end, so yielding to the event loop and checking for an abort happen here. */
   #pause(): Promise<void> {
     return run(this.#context.pause())
   }

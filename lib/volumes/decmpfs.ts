@@ -6,7 +6,7 @@ import { ArchiveError, UnreadableData } from '../errors.js'
 import { KiB, MiB, type Limits } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { RangeReader } from '../streams/random-access.js'
-import { piecesOf, sizeOf, wholeOf } from './disk.js'
+import { piecesOf, sizeOf, readFork } from './disk.js'
 import type { Fork, Node } from './model.js'
 
 export const COMPRESSED_FLAG = 0x20
@@ -25,11 +25,11 @@ interface Method {
   decoder?: Decoder
   /** Whether a chunk with this first byte is stored as it is, after that byte. */
   isStored(marker: number): boolean
-  /** Bytes to pass over before the decoder's own. Without zlib's header its checksum, which may be absent, is not needed. */
+  /** Header bytes to skip. Decoding zlib as raw deflate avoids needing its checksum, which may be absent. */
   skipped?: number
 }
 
-/** By the odd type, whose data is in the attribute. The next one has it in the fork. */
+/** Keyed by the odd type, which stores its data in the attribute. The next even type uses the resource fork. */
 const methods = new Map<number, Method>([
   [3, { decoder: formatOf('bare', 'zlib'), isStored: marker => (marker & 0x0f) === 0x0f, skipped: ZLIB_HEADER_SIZE }],
   [7, { decoder: formatOf('bare', 'lzvn'), isStored: marker => marker === 0x06 }],
@@ -40,7 +40,7 @@ const methods = new Map<number, Method>([
 
 export interface Compressed {
   size: number
-  /** The resource fork holds the data, and is no attribute of the file. */
+  /** The resource fork holds the compressed data, so it is not listed as an attribute. */
   usesFork: boolean
   /** Exactly `size` bytes. */
   pieces(): AsyncIterable<Buffer>
@@ -49,7 +49,7 @@ export interface Compressed {
 const damaged = (path: string, why: string, cause?: unknown) =>
   new UnreadableData('AAR_CORRUPT', `The compressed data of ${path} is damaged: ${why}`, { path, cause })
 
-/** A decoder stops at its own end, and whatever follows that is ignored. */
+/** Bytes after the end of the compressed stream are ignored. */
 function decodeChunk(method: Method, stored: Buffer, size: number, path: string, limits: Limits): Buffer {
   let bytes: Buffer | undefined
   try {
@@ -79,7 +79,7 @@ class ForkReader {
   async read(offset: number, length: number, maxLength: number): Promise<Buffer> {
     const gap = offset - this.#input.position
     if (gap < 0 || gap > MiB || length < 0 || length > maxLength || offset + length > this.#size) {
-      throw damaged(this.#path, 'a chunk or its table is out of place')
+      throw damaged(this.#path, `a chunk or the chunk table has an invalid offset (${offset}) or length (${length})`)
     }
     if (gap > 0) await this.#input.readParts(gap)
     return this.#input.read(length, 'a resource fork')
@@ -99,21 +99,21 @@ async function chunkTable(
       offsets.readUInt32LE(4 * index + 4) - offsets.readUInt32LE(4 * index),
     ]
   }
-  // This type imitates a classic resource fork: a big-endian offset, and there a length, a count and the table.
+  // This type imitates a classic resource fork: a big-endian offset, which points to a length, a count and the table.
   const start = (await fork.read(0, 4, 4)).readUInt32BE() + 4
   const table = await fork.read(start + 4, 8 * count, limits.attributeSize)
   return index => [start + table.readUInt32LE(8 * index), table.readUInt32LE(8 * index + 4)]
 }
 
-/** Reads only the attribute. A file whose data cannot be had fails once that is asked for. */
-export async function compressedIn(
+/** Reads only the attribute. Missing or invalid data is reported only when `pieces` is read. */
+export async function openCompressed(
   disk: RangeReader,
   { attributes }: Node,
   path: string,
   limits: Limits,
 ): Promise<Compressed> {
   const fork = attributes?.get(DECMPFS)
-  const attribute = fork && sizeOf(fork) <= MAX_STORED_CHUNK_SIZE ? await wholeOf(disk, fork) : undefined
+  const attribute = fork && sizeOf(fork) <= MAX_STORED_CHUNK_SIZE ? await readFork(disk, fork) : undefined
   const isValid =
     attribute &&
     attribute.length >= HEADER_SIZE &&

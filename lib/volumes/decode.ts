@@ -1,5 +1,5 @@
-// The records of volumes: directories first, and then all else in the order of the disk, so that each chunk of an image is
-// decoded about once. Nothing but metadata is read for an entry that is skipped.
+// Turns volumes into records: directories first, then other entries in disk order, so that each chunk of an image is
+// decoded about once. Only metadata is read for a skipped entry.
 import { corrupt, UnreadableData, type ArchiveError } from '../errors.js'
 import { checkLimit, GiB } from '../limits.js'
 import { encodeXAT } from '../records/attribute-blobs.js'
@@ -11,21 +11,21 @@ import { dataRecords, type Records, type Skipping } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
 import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
-import { COMPRESSED_FLAG, compressedIn, DECMPFS, RESOURCE_FORK, type Compressed } from './decmpfs.js'
-import { piecesOf, positionOf, sizeOf, wholeOf } from './disk.js'
+import { COMPRESSED_FLAG, openCompressed, DECMPFS, RESOURCE_FORK, type Compressed } from './decmpfs.js'
+import { piecesOf, positionOf, sizeOf, readFork } from './disk.js'
 import type { FoundVolume } from './find.js'
 import type { Fork, Node } from './model.js'
 import { walk } from './walk.js'
 
-/** Beside its name and its value, an attribute has a size and a NUL in its blob. */
+/** Besides its name and value, an attribute has a size and a NUL in its blob. */
 const ATTRIBUTE_OVERHEAD = 5
 
-/** A few bytes can claim a file of zeros that takes days to read. `limits.outputBytes` replaces this bound. */
+/** A few bytes can declare a sparse file that takes days to read. `limits.outputBytes` replaces this bound. */
 const MAX_HOLE_SIZE = 256 * GiB
 
 const startOf = ({ data, attributes }: Node) => positionOf(data) ?? positionOf(attributes?.get(RESOURCE_FORK)) ?? 0
 
-function shownAttributes({ attributes }: Node, compressed: Compressed | undefined): [string, Fork][] {
+function visibleAttributes({ attributes }: Node, compressed: Compressed | undefined): [string, Fork][] {
   const isHidden = (name: string) =>
     name.startsWith('com.apple.system.') ||
     (compressed && (name === DECMPFS || (compressed.usesFork && name === RESOURCE_FORK)))
@@ -86,8 +86,8 @@ export class VolumeDecoding {
     const type = node.children ? 'directory' : (typeOfMode(mode) ?? 'unknown')
     const text = textOf(paths[0] ?? '')
     const compressed =
-      type === 'file' && flags & COMPRESSED_FLAG ? yield* wait(compressedIn(disk, node, text, limits)) : undefined
-    const attributes = shownAttributes(node, compressed)
+      type === 'file' && flags & COMPRESSED_FLAG ? yield* wait(openCompressed(disk, node, text, limits)) : undefined
+    const attributes = visibleAttributes(node, compressed)
     const attributeSize = attributes.reduce(
       (sum, [name, fork]) => sum + ATTRIBUTE_OVERHEAD + Buffer.byteLength(name) + sizeOf(fork),
       0,
@@ -116,7 +116,7 @@ export class VolumeDecoding {
       const header = headerFor(entry)
       const pieces =
         index === 0 && type === 'file' ? (compressed?.pieces() ?? (data && piecesOf(disk, data))) : undefined
-      // A reader is done with an empty file as soon as it has the header.
+      // Consumers finish an empty file at its header, so errors must be found before the header is emitted.
       if (compressed && pieces && size === 0) yield* this.#checkEmpty(header, note, pieces)
       this.#skipping.isSkipped = false
       yield { kind: 'header', header: compressed || type === 'symlink' ? withNote(header, note) : header }
@@ -146,7 +146,7 @@ export class VolumeDecoding {
   *#targetOf(disk: RangeReader, fork: Fork | undefined, path: string): Steps<ByteString> {
     checkLimit(this.#context.limits, 'pathLength', sizeOf(fork), 'The length of the target of a link', { path })
     if (!fork) throw corrupt(`The link ${path} is damaged: it has no target`, { path })
-    return toByteString(yield* wait(wholeOf(disk, fork)))
+    return toByteString(yield* wait(readFork(disk, fork)))
   }
 
   *#attributes(disk: RangeReader, header: Header, attributes: [string, Fork][], size: number): Records {
@@ -154,7 +154,7 @@ export class VolumeDecoding {
     checkLimit(this.#context.limits, 'attributeSize', size, `The size of the attributes of ${path}`, { path })
     const values = new Map<string, Buffer>()
     for (const [name, fork] of attributes)
-      values.set(name, Buffer.isBuffer(fork) ? fork : yield* wait(wholeOf(disk, fork)))
+      values.set(name, Buffer.isBuffer(fork) ? fork : yield* wait(readFork(disk, fork)))
     yield* dataRecords(header, 'XAT', encodeXAT(values))
   }
 }

@@ -8,7 +8,7 @@ const BLOCK_SIZE = 256 * KiB
 const MAX_CACHED_BLOCKS = 32
 const PIECE_SIZE = 1024 * KiB
 
-/** A part of a disk. It may be shorter than asked for, as in an image whose free end was left off. */
+/** A part of a disk. It may be shorter than asked for, as in an image whose trailing free space was trimmed. */
 export function partOf(disk: RangeReader, start: number, length: number, context: StageContext): RangeReader {
   const size = Math.max(Math.min(length, disk.size - start), 0)
   const read = (offset: number, length: number) =>
@@ -16,7 +16,7 @@ export function partOf(disk: RangeReader, start: number, length: number, context
   return { size, read, close: async () => {} }
 }
 
-/** For a disk whose every read is a system call or a request. File systems make many small ones near each other. */
+/** Adds a block cache. File system parsers make many small, nearby reads, each a system call or a request. */
 export function cached(disk: RangeReader): RangeReader {
   const blocks = new Map<number, Buffer>()
   async function read(offset: number, length: number): Promise<Buffer> {
@@ -50,8 +50,8 @@ export async function* piecesOf(disk: RangeReader, fork: Fork): AsyncIterable<Bu
   }
 }
 
-/** All of a fork whose size the caller has checked. */
-export async function wholeOf(disk: RangeReader, fork: Fork): Promise<Buffer> {
+/** Reads an entire fork into memory. The caller must check its size first. */
+export async function readFork(disk: RangeReader, fork: Fork): Promise<Buffer> {
   const parts: Buffer[] = []
   for await (const bytes of piecesOf(disk, fork)) parts.push(bytes)
   return Buffer.concat(parts)

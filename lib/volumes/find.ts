@@ -1,4 +1,4 @@
-// From a raw disk to its volumes.
+// Finds the volumes on a raw disk.
 import { ArchiveError, corrupt, invalidArgument, unsupported } from '../errors.js'
 import { KiB } from '../limits.js'
 import type { StageContext } from '../streams/context.js'
@@ -13,7 +13,7 @@ export const DISK_HEAD_SIZE = 2 * KiB
 
 const fileSystems = [apfs, hfs]
 
-/** Only so that they can be refused by name. */
+/** Unsupported file systems, recognised only to name them in messages. */
 const otherFileSystems: [name: string, offset: number, magic: string][] = [
   ['exFAT', 3, 'EXFAT   '],
   ['NTFS', 3, 'NTFS    '],
@@ -42,7 +42,7 @@ export interface Volumes {
 export const otherFileSystemIn = (head: Buffer): string | undefined =>
   otherFileSystems.find(([, offset, magic]) => head.toString('latin1', offset, offset + magic.length) === magic)?.[0]
 
-/** Whether these first bytes are those of a disk. Short magics of other file systems would match too much. */
+/** Whether `head` is the start of a disk. Short magics of other file systems are left out to avoid false matches. */
 export const startsAsDisk = (head: Buffer): boolean =>
   hasMap(head) ||
   fileSystems.some(system => system.recognises(head)) ||
@@ -52,7 +52,7 @@ export const startsAsDisk = (head: Buffer): boolean =>
 export const isPartOfDisk = (head: Buffer): boolean =>
   startsAsDisk(head) || /^(4546492050415254|.{8}0000aa11aa1100306543ecac)/.test(head.toString('hex', 0, 16))
 
-/** A partition that cannot be opened counts as one volume, since the others may still be of use. */
+/** A partition that cannot be opened counts as one volume, since the others may still be readable. */
 async function volumesOn(disk: RangeReader, system: FileSystem, context: StageContext): Promise<Volume[]> {
   try {
     return await system.volumesOn(disk, context)
@@ -62,21 +62,21 @@ async function volumesOn(disk: RangeReader, system: FileSystem, context: StageCo
   }
 }
 
-export async function findVolumes(whole: RangeReader, context: StageContext): Promise<Volumes> {
-  const { map, partitions } = await readMap(partOf(whole, 0, whole.size, context))
+export async function findVolumes(wholeDisk: RangeReader, context: StageContext): Promise<Volumes> {
+  const { map, partitions } = await readMap(partOf(wholeDisk, 0, wholeDisk.size, context))
   const found: Volumes = { map, volumes: [], others: [] }
   const misplaced = (offset: number) =>
     corrupt(`The partition map is damaged: a partition at ${offset} overlaps another, or lies outside the disk`)
   let end = 0
   for (const { offset, length, isHidden } of partitions.sort((one, other) => one.offset - other.offset)) {
-    if (length < 0 || offset > whole.size || offset < end) throw misplaced(offset)
-    const disk = partOf(whole, offset, length, context)
+    if (length < 0 || offset > wholeDisk.size || offset < end) throw misplaced(offset)
+    const disk = partOf(wholeDisk, offset, length, context)
     const head = await disk.read(0, DISK_HEAD_SIZE)
     const system = fileSystems.find(system => system.recognises(head))
     const other = system || isHidden ? undefined : otherFileSystemIn(await disk.read(0, OTHER_HEAD_SIZE))
     if (other) found.others.push(other)
     if (!system) continue
-    // On a hybrid disc, a partition of another kind contains ours.
+    // On a hybrid disc, an unsupported partition may contain this one.
     end = offset + length
     for (const volume of await volumesOn(disk, system, context))
       found.volumes.push({ ...volume, fileSystem: system.name, disk })
@@ -90,12 +90,13 @@ export function chooseVolumes(
   wanted: string | number | undefined,
   context: StageContext,
 ): FoundVolume[] {
-  const foreign = `The disk has the file system ${[...new Set(others)].join(' and ')}, and only HFS+ and APFS can be read`
+  const otherNames = [...new Set(others)].join(' and ')
+  const unsupportedMessage = `The disk has the file system ${otherNames}, but only HFS+ and APFS are supported`
   if (volumes.length === 0)
     throw others.length > 0
-      ? unsupported(foreign)
+      ? unsupported(unsupportedMessage)
       : new ArchiveError('AAR_UNKNOWN_FORMAT', 'The disk has no HFS+ or APFS volume')
-  if (wanted === undefined && others.length > 0) context.warn(unsupported(foreign))
+  if (wanted === undefined && others.length > 0) context.warn(unsupported(unsupportedMessage))
   if (wanted === undefined) return volumes
   const named = volumes.filter(({ name }) => typeof wanted === 'string' && name.normalize() === wanted.normalize())
   if (named.length > 1) throw invalidArgument(`Several volumes are named ${wanted}: give an index`)

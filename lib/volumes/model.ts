@@ -1,22 +1,22 @@
-// What a file system's parser gives: a tree of nodes that says where all bytes lie, and has read none of the files'.
+// The output of a file system parser: a tree of nodes that locates each file's data without reading it.
 import type { ArchiveError } from '../errors.js'
 import type { ByteString } from '../records/byte-string.js'
 import type { Timespec } from '../records/fields.js'
 import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
 
-/** Bytes on the disk that the parser was given. With no `offset`, they are a hole. */
+/** A byte range of the partition. Without an `offset`, it is a hole. */
 export interface Extent {
   offset: number | undefined
   length: number
 }
 
-/** Bytes that the metadata held, or extents whose lengths add up to exactly `size`. */
+/** Bytes stored inline in the metadata, or extents whose lengths add up to exactly `size`. */
 export type Fork = Buffer | { size: number; extents: Extent[] }
 
 /** A file, a directory or anything else. The names of a hard link share one node. */
 export interface Node {
-  /** With the type bits. */
+  /** Includes the file type bits. */
   mode: number
   uid?: number
   gid?: number
@@ -24,13 +24,13 @@ export interface Node {
   flags: number
   birthtime?: Timespec
   mtime?: Timespec
-  /** For a device, its own number. */
+  /** The device number, for a device node. */
   device?: number
   /** A file's data fork, or the target of a symbolic link with no terminator. */
   data?: Fork
   /** As macOS names them, with `com.apple.ResourceFork`, `com.apple.FinderInfo` and `com.apple.decmpfs`. */
   attributes?: Map<string, Fork>
-  /** For a directory, without what macOS hides. Whoever walks the tree checks the names, and looks out for cycles. */
+  /** For a directory, without what macOS hides. The caller must validate names and detect cycles. */
   children?: { name: ByteString; node: Node }[]
 }
 

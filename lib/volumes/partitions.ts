@@ -1,4 +1,4 @@
-// Partition maps are read from the disk itself, and each partition is then judged by its own bytes.
+// Partition maps are read from the disk itself, and each partition is then identified by its content.
 import { crc32 } from 'node:zlib'
 import { corrupt } from '../errors.js'
 import { KiB } from '../limits.js'
@@ -7,7 +7,7 @@ import { readExactly, type RangeReader } from '../streams/random-access.js'
 export interface Partition {
   offset: number
   length: number
-  /** It only serves to start a computer, and a Mac does not show it. */
+  /** An EFI boot partition, which macOS does not show. */
   isHidden?: boolean
 }
 
@@ -36,7 +36,7 @@ async function readGpt(disk: RangeReader, sectorSize: number): Promise<Partition
     throw damaged('its header does not match its checksum')
   const [count, entrySize] = [header.readUInt32LE(gpt.count), header.readUInt32LE(gpt.entrySize)]
   if (count > MAX_PARTITIONS || entrySize < gptEntry.minSize || entrySize > MAX_GPT_ENTRY_SIZE)
-    throw damaged(`it claims ${count} entries of ${entrySize} bytes`)
+    throw damaged(`it declares ${count} entries of ${entrySize} bytes, which is out of range`)
   const entries = await readExactly(
     disk,
     Number(header.readBigUInt64LE(gpt.entries)) * sectorSize,
@@ -62,7 +62,7 @@ async function readApm(disk: RangeReader, blockSize: number): Promise<Partition[
   for (let index = 1, count = 1; index <= count; index++) {
     const entry = await readExactly(disk, index * blockSize, SECTOR_SIZE, 'the partition map')
     if (index === 1) count = entry.readUInt32BE(apm.count)
-    if (!startsWith(entry, 0, 'PM') || count > MAX_PARTITIONS) throw damaged(`entry ${index} of ${count} is none`)
+    if (!startsWith(entry, 0, 'PM') || count > MAX_PARTITIONS) throw damaged(`entry ${index} of ${count} is invalid`)
     const type = entry.toString('latin1', apm.type, apm.typeEnd)
     if (/^Apple_(partition_map|Free|Driver|Patches|Void)/.test(type)) continue
     partitions.push({
@@ -73,7 +73,7 @@ async function readApm(disk: RangeReader, blockSize: number): Promise<Partition[
   return partitions
 }
 
-/** Nothing, unless the sector is one that lists partitions. The first sector of a FAT volume has the signature too. */
+/** Returns `undefined` unless the sector lists partitions. The first sector of a FAT volume has the same signature. */
 function mbrPartitions(head: Buffer): Partition[] | undefined {
   if (!startsWith(head, mbr.signature, '\x55\xaa')) return undefined
   const entries = [0, 1, 2, 3].map(index => head.subarray(mbr.entries + index * mbr.entrySize))

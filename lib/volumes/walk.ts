@@ -1,4 +1,4 @@
-// Nothing in a file system's format stops a damaged one from holding `..`, a slash in a name, or a cycle.
+// A damaged or malicious file system can contain `..`, a slash in a name, or a cycle.
 import { ArchiveError, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
@@ -16,7 +16,7 @@ export interface Named {
 /** Links to directories repeat whole trees, and a few dozen of them could make billions of paths. */
 const MAX_REPEATED_ENTRIES = 200_000
 
-/** Every path in a tree: a directory, and then all that is in it. */
+/** Yields every path in a tree, each directory before its contents. */
 export function* walk(root: Named, messenger: Messenger, context: StageContext): Steps<void, Named> {
   const { limits } = context
   const repeating = limits.entries === Infinity ? { ...limits, entries: MAX_REPEATED_ENTRIES } : limits
@@ -27,7 +27,7 @@ export function* walk(root: Named, messenger: Messenger, context: StageContext):
     const { path, node }: Named = current
     yield current
     if (ancestors.has(node))
-      throw corrupt(`The volume is damaged: the directory ${textOf(path)} is inside itself`, { path: textOf(path) })
+      throw corrupt(`The volume is damaged: the directory ${textOf(path)} contains itself`, { path: textOf(path) })
     if (node.children && (path === '' || !(yield* messenger.send('searchPruneDirectory', textOf(path))))) {
       checkLimit(limits, 'pathDepth', open.length, 'The depth of a path')
       open.push({ path, node, next: 0, isRepeated: seen.has(node) })
@@ -40,7 +40,7 @@ export function* walk(root: Named, messenger: Messenger, context: StageContext):
       if (child) current = childOf(parent.path, child.name, child.node, context)
       else ancestors.delete((open.pop() as Named).node)
       if (child && parent.isRepeated)
-        checkLimit(repeating, 'entries', ++repeated, 'The number of entries that links to directories repeat')
+        checkLimit(repeating, 'entries', ++repeated, 'The number of entries repeated by directory hard links')
     }
   }
 }
@@ -51,7 +51,7 @@ function childOf(parent: ByteString, name: ByteString, node: Node, { limits }: S
   if (!/^\.{0,2}$|[/\0]/.test(name)) return { path, node }
   throw new ArchiveError(
     'AAR_UNSAFE_PATH',
-    `The name "${textOf(name)}" in ${textOf(parent) || 'the root'} is refused: it is not one component of a path`,
+    `The name "${textOf(name)}" in ${textOf(parent) || 'the root'} is refused: it is not a valid path component`,
     { path: textOf(path) },
   )
 }

@@ -50,13 +50,13 @@ refuses('other kinds of image are named', 'AAR_UNSUPPORTED', [
 ])
 
 refuses('a damaged trailer', 'AAR_CORRUPT', [
-  [trailerWith(set(8, 511)), /claims 511 bytes/],
+  [trailerWith(set(8, 511)), /declares 511 bytes/],
   [trailerWith(set(224, 0n)), /no property list/],
   [trailerWith(set(216, 2n ** 63n)), /property list ends at/],
   [trailerWith(set(224, 2n ** 64n - 1n)), /property list ends at/],
   [trailerWith(set(32, 2n ** 40n)), /data ends at/],
-  [trailerWith(set(492, 2n ** 60n)), /claims a disk of/],
-  [trailerWith(set(492, 17n)), /hold 8192 bytes, and its disk has 8704/],
+  [trailerWith(set(492, 2n ** 60n)), /declares a disk of/],
+  [trailerWith(set(492, 17n)), /hold 8192 bytes, but its trailer declares 8704/],
   [trailerWith(set(360, 1)), /checksum of its partitions' checksums/],
   [image.subarray(100), /past the trailer/],
 ])
@@ -64,15 +64,15 @@ refuses('a damaged trailer', 'AAR_CORRUPT', [
 refuses('a damaged block table', 'AAR_CORRUPT', [
   [tableWith(set(0, 0), 2), /partition 2 has no mish header/],
   [tableWith(set(4, 2)), /version 2/],
-  [tableWith(set(200, 0xffffffff)), /claims 4294967295 entries/],
+  [tableWith(set(200, 0xffffffff)), /declares 4294967295 entries/],
   [tableWith(set(200, 1)), /chunks for 1024 of its 2048 bytes/],
-  [tableWith(set(8, 1n), 1), /partition 1 starts at byte 512, and not at 2048/],
+  [tableWith(set(8, 1n), 1), /partition 1 starts at byte 512, expected 2048/],
   [tableWith(set(24, 2n ** 62n)), /points past/],
   [tableWith(set(72, 1)), /checksum of its partitions' checksums/],
   [tableWith(set(FIRST, 77)), /unknown type 0x0000004d/],
-  [tableWith(set(FIRST + 32, 1000n)), /raw chunk of 1024 bytes that is stored in 1000/],
-  [tableWith(set(THIRD + 8, 1n)), /chunk at byte 512, where the one before ends at 1024/],
-  [tableWith(set(THIRD + 8, 3n)), /chunk at byte 1536, where the one before ends at 1024/],
+  [tableWith(set(FIRST + 32, 1000n)), /raw chunk of 1024 bytes with a stored size of 1000/],
+  [tableWith(set(THIRD + 8, 1n)), /chunk at byte 512, but the previous chunk ends at 1024/],
+  [tableWith(set(THIRD + 8, 3n)), /chunk at byte 1536, but the previous chunk ends at 1024/],
   [tableWith(set(THIRD + 24, 2n ** 32n)), /points past/],
   [tableWith(set(FIRST + 16, 2n ** 64n - 1n), 1), /has chunks for/],
 ])
@@ -84,7 +84,7 @@ refuses('a damaged or hostile property list', 'AAR_CORRUPT', [
   [xmlWith('Data', 'Date'), /partition 0 has no block table/],
   [xmlWith(/<data>.*?</, '<data>bWlzaA==<'), /no mish header/],
   [xmlWith('<dict>', '<array>'.repeat(100_000)), /nested too deeply/],
-  [xmlWith('<dict>', `<dict><!--${'-x'.repeat(1_000_000)}-->`), /far more markup/],
+  [xmlWith('<dict>', `<dict><!--${'-x'.repeat(1_000_000)}-->`), /more than 1000000 markup characters/],
   [xmlWith(/<plist([^]*)map/, '<!DOCTYPE plist [<!ENTITY a "text">]><plist$1&a;'), /undefined entity/],
 ])
 
@@ -106,7 +106,7 @@ t.test('damaged data', async t => {
   const storedAs = (kind, stored, options) => buildDmg([{ chunks: [{ kind, data, stored }] }], options)
   const otherBytes = storedAs('raw', noise(1024))
   const cases = [
-    [otherBytes, /checksum of partition 0 is 0x\w{8}, and should be/],
+    [otherBytes, /checksum of partition 0 is 0x\w{8}, expected/],
     [otherBytes, /checksum of partition 0/, { partition: 0 }],
     [tableWith(set(FIRST + 40, 2), 2), /checksum of partition 2/],
     [trailerWith(set(88, 1)), /checksum of its stored data/],

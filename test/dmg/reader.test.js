@@ -26,7 +26,7 @@ async function open(image, context = new StageContext({})) {
 const chunks = Array.from({ length: 40 }, (_, index) => ({ kind: 'zlib', data: Buffer.alloc(MiB, index) }))
 const large = buildDmg([{ chunks }])
 
-t.test('any range is read, also at the same time', async t => {
+t.test('any range can be read, including concurrently', async t => {
   const { reader } = await open(buildDmg(partitions, { backwards: true }))
   const ranges = [0, 1, 1023, 1024, 2500, 4000, 8191, 8192, 9000].flatMap(at => [0, 1, 1024, 9000].map(n => [at, n]))
   const found = await Promise.all(ranges.map(range => reader.read(...range)))
@@ -80,7 +80,7 @@ t.test('a raw chunk is read in part, and finish completes only what is nearly re
   t.strictSame(await reader.finish(), { isCovered: true })
 })
 
-t.test('damage that is only decoded ahead fails no read', async t => {
+t.test('a damaged chunk that is only read ahead does not fail a read', async t => {
   const [good] = withStored([{ chunks: [{ kind: 'zlib', data: mixed(512) }] }])[0].chunks
   const list = [{ ...good }, { ...good }, { ...good }, { ...good, stored: noise(50) }]
   const { reader } = await open(buildDmg([{ chunks: list }]))
@@ -89,7 +89,7 @@ t.test('damage that is only decoded ahead fails no read', async t => {
   t.equal(await codeOf(reader.read(1536, 1)), 'AAR_CORRUPT')
 })
 
-t.test('a stop ends a wait for the source', async t => {
+t.test('stopping rejects a pending read of the source', async t => {
   const [context, image] = [new StageContext({}), buildDmg(partitions)]
   const source = await openSource(image)
   const read = (offset, length) => (offset === 0 && length > 8 ? new Promise(() => {}) : source.read(offset, length))

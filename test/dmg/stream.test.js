@@ -20,7 +20,7 @@ const disk = diskOf(partitions)
 
 const read = (source, options) => collect(createDmgStream(source, options))
 
-/** A source that notes what it is asked for. */
+/** A source that records its reads. */
 function watched(bytes) {
   const reads = []
   const read = async (offset, length) => (reads.push({ offset, length }), bytes.subarray(offset, offset + length))
@@ -68,7 +68,7 @@ t.test('the partitions are listed, and each can be read alone', async t => {
   t.throws(() => createDmgStream(image, { partition: '1' }), { code: 'AAR_INVALID_ARGUMENT' })
 })
 
-t.test('data that is in order is read once, checksum and all', async t => {
+t.test('data that is in order is read once, including for its checksum', async t => {
   const source = watched(image)
   await read(source)
   const total = source.reads.reduce((sum, { length }) => sum + length, 0)
@@ -88,7 +88,7 @@ t.test('progress runs up to the size of the output', async t => {
   }
 })
 
-t.test('gigabytes of zeros reach a slow reader in flat memory', async t => {
+t.test('gigabytes of zeros reach a slow reader in bounded memory', async t => {
   const chunks = [
     { kind: 'zeros', size: 2.5 * GiB },
     { kind: 'unused', size: 2 * GiB },
@@ -114,7 +114,7 @@ t.test('gigabytes of zeros reach a slow reader in flat memory', async t => {
   t.ok(most.growth < 256 * MiB, `buffers grew by ${most.growth} bytes`)
 })
 
-t.test('a reader may write to what it is given', async t => {
+t.test('a consumer may modify the chunks that it reads', async t => {
   let isBlank = true
   for await (const bytes of createDmgStream(buildDmg([{ chunks: [{ kind: 'zeros', size: 8 * MiB }] }]))) {
     isBlank &&= bytes[0] === 0

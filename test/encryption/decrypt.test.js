@@ -30,7 +30,7 @@ t.test('a missing key is named', async t => {
   t.match(await failureOf(decrypt(archives[1], { password })), { message: /symmetric key.*not a password/ })
 })
 
-t.test('a wrong key is not called damage, and is not shown', async t => {
+t.test('a wrong key is reported as such, and is not included in the message', async t => {
   const wrong = {
     key: noise(32).toString('hex'),
     password: `${password} `,
@@ -73,7 +73,7 @@ t.test('resolveKeys', async t => {
   await t.resolves(once(stream.end(archives[1]), 'close'), 'one that never answers does not hold up a destroy')
 })
 
-t.test('what the prologue asks for is bounded before any key is used', async t => {
+t.test('limits apply to the prologue before any key is used', async t => {
   const patched = (profile, offset, ...bytes) =>
     Buffer.from(archives[profile]).fill(Buffer.from(bytes), offset, offset + bytes.length)
   const resolveKeys = () => t.fail('asked for keys')
@@ -100,7 +100,7 @@ t.test('other input', async t => {
   t.equal(await codeOf(decrypt(archives[1], { key, limits: { outputBytes: 999 } })), 'AAR_LIMIT_EXCEEDED')
 })
 
-t.test('an authentic archive is still checked, since its writer may be a stranger', async t => {
+t.test('an authenticated archive is still validated, since its writer is untrusted', async t => {
   const raw = data
   const stored = deflateSync(raw)
   t.same(
@@ -112,18 +112,18 @@ t.test('an authentic archive is still checked, since its writer may be a strange
     [{}, { segmentSize: 2 ** 32 - 1 }, 'AAR_LIMIT_EXCEEDED', /limits.segmentSize/],
     [{}, { segmentsPerCluster: 2 ** 32 - 1 }, 'AAR_LIMIT_EXCEEDED', /limits.segmentsPerCluster/],
     [{}, { letter: 'm' }, 'AAR_UNSUPPORTED', /LZRAVEN/],
-    [{}, { checksum: 3 }, 'AAR_UNSUPPORTED', /checksum 3/],
-    [{}, { segmentSize: 0 }, 'AAR_CORRUPT', /no room/],
-    [{}, { segmentsPerCluster: 0 }, 'AAR_CORRUPT', /no room/],
+    [{}, { checksum: 3 }, 'AAR_UNSUPPORTED', /checksum type 3/],
+    [{}, { segmentSize: 0 }, 'AAR_CORRUPT', /segments per cluster is 0/],
+    [{}, { segmentsPerCluster: 0 }, 'AAR_CORRUPT', /segments per cluster is 0/],
     [{}, { rawSize: 2n ** 63n }, 'AAR_CORRUPT', /2\^53/],
-    [{}, { containerSize: 100 }, 'AAR_CORRUPT', /fewer than the prologue/],
-    [{}, { containerSize: 200 }, 'AAR_CORRUPT', /header ends after/],
-    [{}, { containerSize: 3000 }, 'AAR_CORRUPT', /segment ends after/],
-    [{}, { rawSize: 999 }, 'AAR_CORRUPT', /room for 999/],
-    [{}, { segmentSize: 500 }, 'AAR_CORRUPT', /room for 500/],
-    [{}, { rawSize: 1001 }, 'AAR_CORRUPT', /0 bytes is stored in 0/],
-    [{ storedSize: 1001 }, {}, 'AAR_CORRUPT', /stored in 1001/],
-    [{ stored }, { letter: '-' }, 'AAR_CORRUPT', /is stored in/],
+    [{}, { containerSize: 100 }, 'AAR_CORRUPT', /less than the prologue/],
+    [{}, { containerSize: 200 }, 'AAR_CORRUPT', /header extends past the end/],
+    [{}, { containerSize: 3000 }, 'AAR_CORRUPT', /segment extends past the end/],
+    [{}, { rawSize: 999 }, 'AAR_CORRUPT', /expected at most 999/],
+    [{}, { segmentSize: 500 }, 'AAR_CORRUPT', /expected at most 500/],
+    [{}, { rawSize: 1001 }, 'AAR_CORRUPT', /0 bytes has an invalid stored size of 0/],
+    [{ storedSize: 1001 }, {}, 'AAR_CORRUPT', /stored size of 1001/],
+    [{ stored }, { letter: '-' }, 'AAR_CORRUPT', /has an invalid stored size/],
     [{ stored: deflateSync(Buffer.alloc(500_000)) }, {}, 'AAR_CORRUPT', /more than the 1000/],
     [{ stored: stored.subarray(0, 100) }, {}, 'AAR_CORRUPT', /ends early/],
     [{ checksum: noise(32) }, {}, 'AAR_CORRUPT', /wrong checksum/],

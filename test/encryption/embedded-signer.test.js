@@ -48,7 +48,7 @@ t.test('auth data with no usable signer', async t => {
     [binaryPlist({ Other: data }), 'AAR_KEY_REQUIRED', /does not hold/],
     ['bplist00', 'AAR_CORRUPT', /property list/],
     [binaryPlist({ SigningCertificateChain: [data] }), 'AAR_CORRUPT', /signer/],
-    [binaryPlist({ SigningCertificateChain: Array(17).fill(leaf.raw) }), 'AAR_CORRUPT', /over 16/],
+    [binaryPlist({ SigningCertificateChain: Array(17).fill(leaf.raw) }), 'AAR_CORRUPT', /more than 16/],
     [binaryPlist({ SigningCertificateChain: forContacts.AppleIDCertificateChain }), 'AAR_CORRUPT', /P-256/],
     [binaryPlist(borrowed), 'AAR_CORRUPT', /has not signed the key/],
   ]

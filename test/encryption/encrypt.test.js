@@ -43,7 +43,7 @@ t.test('every codec and checksum', async t => {
   }
 })
 
-t.test('a cluster starts with its first byte, and not before', async t => {
+t.test('no cluster is written until it has data', async t => {
   const headerSize = 32 * 72 + 32
   const clustersFor = { 0: 0, 1: 1, [SEGMENT]: 1, [32 * SEGMENT]: 1, [32 * SEGMENT + 1]: 2, [64 * SEGMENT + 5]: 3 }
   for (const [size, clusters] of Object.entries(clustersFor)) {
@@ -132,11 +132,11 @@ t.test('keys are copied, so that the caller may wipe them', async t => {
 t.test('bad options are refused at once', async t => {
   t.equal((await failureOf(() => createEncryptStream())).code, 'AAR_KEY_REQUIRED')
   const cases = [
-    [{ password: 'nineteen characters' }, /at least 20 bytes, as Apple demands, since/],
+    [{ password: 'nineteen characters' }, /at least 20 bytes, as Apple requires, because/],
     [{ key, password }, /only one/],
-    [{ password, signingKey: signer.privateKey }, /No profile has both/],
-    [{ signingKey: signer.privateKey, signerPublicKey: recipient.publicKey }, /not the public half/],
-    [{ key, profile: 5 }, /make profile 1, not 5/],
+    [{ password, signingKey: signer.privateKey }, /password cannot be combined with a signature/],
+    [{ signingKey: signer.privateKey, signerPublicKey: recipient.publicKey }, /does not match signingKey/],
+    [{ key, profile: 5 }, /are for profile 1, not 5/],
     [{ key, profile: 'best' }, /0 to 5/],
     [{ key, scryptStrength: 1 }, /for a password/],
     [{ password, scryptStrength: 4 }, /from 0 to 3/],

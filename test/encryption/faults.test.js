@@ -92,7 +92,7 @@ t.test('a kill leaves no spool', needsProc, async t => {
 
 // The four writes of a small file are its segment, padding, cluster header and prologue.
 for (const [method, nth] of [['open'], ['write', 1], ['write', 2], ['write', 3], ['write', 4], ['close']]) {
-  t.test(`a full disk at ${method} ${nth ?? ''} leaves no file, and spares the old one`, needsProc, async t => {
+  t.test(`a full disk at ${method} ${nth ?? ''} leaves no file, and keeps the old one`, needsProc, async t => {
     const directory = t.testdir({ 'old.aea': 'old' })
     fillDisk(t, method, nth)
     for (const name of ['new.aea', 'old.aea']) {

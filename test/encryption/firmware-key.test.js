@@ -50,7 +50,7 @@ t.test('the command takes -fcs-key, and advises it', async t => {
   t.match(run('decrypt x.aea -fcs-key pem -key pem'), { status: 2, stderr: /together/ })
 })
 
-t.test('every verb sees through a .dmg.aea', async t => {
+t.test('every verb reads the files inside a .dmg.aea', async t => {
   const disk = buildHfs([{ path: 'usr/lib/a', data: 'library' }])
   const run = commandIn(
     scratch(t, { 'x.aea': await firmwareWith(JSON.stringify(response), dmgOf(disk)), pem: privateKey }),

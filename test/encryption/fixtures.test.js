@@ -5,8 +5,8 @@ import { chunkings, sha256 } from '../support/data.js'
 import { fixturePath, manifest, needsFixtures, readFixture } from '../support/fixtures.js'
 import { failureOf, through } from '../support/streams.js'
 
-/** A byte at a time, this takes in a file of every profile, and one with padding. */
-const MOST_CHUNKS = 3000
+/** Enough to feed a file of every profile, and one with padding, a byte at a time. */
+const MAX_CHUNKS = 3000
 
 const keysOf = ({ keys }) => ({
   key: keys.symmetricKeyHex,
@@ -31,7 +31,7 @@ t.test("every file gives its manifest's result, however it arrives", needsFixtur
   for (const row of manifest('aea')) {
     const found = { 'at an offset': await outcomeOf(readAtOnce(fixturePath('aea', row.file), keysOf(row))) }
     for (const [way, chunks] of chunkings(readFixture('aea', row.file))) {
-      if (chunks.length > MOST_CHUNKS) continue
+      if (chunks.length > MAX_CHUNKS) continue
       found[way] = await outcomeOf(through(chunks, createDecryptStream(keysOf(row))))
     }
     t.same(found, Object.fromEntries(Object.keys(found).map(way => [way, expectedOf(row)])), row.file)

@@ -88,8 +88,8 @@ t.test('a bad key gets a message that names the cause, and does not show the key
     [parseSymmetricKey, 'keys/backup.key', /not a password or a path/],
     [parseSymmetricKey, ' \n', /empty/],
     [parseSymmetricKey, null, /not null/],
-    [parseSymmetricKey, signer.privateKey, /key pair/],
-    [parseSymmetricKey, privateKey, /key pair/],
+    [parseSymmetricKey, signer.privateKey, /symmetric key, not a public key, private key/],
+    [parseSymmetricKey, privateKey, /symmetric key, not a public key, private key/],
     [parsePrivateKey, signer.publicKey, /is a public key/],
     [parsePrivateKey, Buffer.alloc(32), /not a valid/],
     [parsePrivateKey, Buffer.concat([point, noise(32)]), /not a valid/],
@@ -109,7 +109,7 @@ t.test('a bad key gets a message that names the cause, and does not show the key
   }
 })
 
-t.test('so does an ambiguous file', async t => {
+t.test('an ambiguous key or password file gets a message that names the cause', async t => {
   const cases = [
     [readPasswordFile, Buffer.from('pässwörd\r\n', 'latin1'), /legacy code page/],
     [readPasswordFile, Buffer.from('\xff\xfe\0\0p\0\0\0', 'latin1'), /UTF-32/],

@@ -63,7 +63,7 @@ t.test('damage fails the reads that touch it, and no others', async t => {
   t.equal(await codeOf(brokenChain.read(data.length - 1, 1)), 'AAR_AUTHENTICATION_FAILED')
 })
 
-t.test('a source that fails once can be asked again', async t => {
+t.test('a source that fails once can be retried', async t => {
   const source = logged(archive)
   const reader = await openEncryptedReader(source, { key })
   const { read } = source

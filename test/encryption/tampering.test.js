@@ -46,7 +46,7 @@ async function check(t, what, damaged, before, code, readWith = keys) {
   t.ok(found && released.equals(data.subarray(0, before)), what, { code: error?.code, released: released.length })
 }
 
-t.test('the untouched archive is whole', async t => {
+t.test('the unmodified archive decrypts completely', async t => {
   const { error, released } = await attempt(archive, keys)
   t.ok(!error && released.equals(data))
   t.ok(region('padding').end > region('padding').start)
@@ -61,7 +61,7 @@ t.test('a changed byte in every region', async t => {
   }
 })
 
-t.test('a cut at every boundary, and inside the last segment and the padding', async t => {
+t.test('truncation at every boundary, and inside the last segment and the padding', async t => {
   for (const { name, start, before } of regions)
     await check(t, name, archive.subarray(0, start), before, 'AAR_TRUNCATED')
   for (const { name, end, before } of regions.slice(-2)) {
@@ -84,12 +84,12 @@ t.test('segments and clusters that are dropped, swapped or borrowed', async t =>
   await check(t, 'a cluster dropped', replacing(cluster, region('segment 63')), cluster.before, failed)
 })
 
-t.test('nothing overtakes a damaged segment on the workers', async t => {
+t.test('no output follows a damaged segment when workers decrypt', async t => {
   const { start, before } = region('segment 64')
   await check(t, 'in parallel', flipped(archive, start), before, 'AAR_AUTHENTICATION_FAILED', { ...keys, threads: 0 })
 })
 
-t.test('every byte of a small archive counts, and so does every cut', async t => {
+t.test('every modified byte and every truncation of a small archive is detected', async t => {
   const tiny = await encrypt(Buffer.alloc(0), { ...profileKeys[0].write, authData: 'auth', padding: 330 })
   const hello = await encrypt(Buffer.from('hello'), { key, ...small, checksum: 'none', padding: 16 })
   const { read } = profileKeys[0]

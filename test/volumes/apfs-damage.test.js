@@ -5,8 +5,8 @@ import { RECORD } from '../support/apfs-records.js'
 import { buildApfs, objectsIn } from '../support/apfs.js'
 
 const volumes = [{ entries: sampleEntries }]
-const sound = buildApfs(volumes, { recordsPerNode: 8 })
-const objects = objectsIn(sound)
+const valid = buildApfs(volumes, { recordsPerNode: 8 })
+const objects = objectsIn(valid)
 
 const find = (type, subtype = 0) => objects.find(object => object.type === type && object.subtype === subtype)
 const [superblock, volume] = [find(TYPE.container), find(TYPE.volume)]
@@ -21,12 +21,12 @@ const checkpoint = objects.findLast(({ bytes }) => bytes.equals(superblock.bytes
 const [FIRST_CHILD, SECOND_CHILD] = [4096 - 40 - 8, 4096 - 40 - 16]
 
 function withFields({ number }, ...fields) {
-  const disk = Buffer.from(sound)
+  const disk = Buffer.from(valid)
   setChecksum(struct(disk.subarray(number * 4096, (number + 1) * 4096), ...fields))
   return disk
 }
 
-const withFlippedBit = ({ number }, disk = Buffer.from(sound)) => ((disk[number * 4096 + 2000] ^= 1), disk)
+const withFlippedBit = ({ number }, disk = Buffer.from(valid)) => ((disk[number * 4096 + 2000] ^= 1), disk)
 
 const withRecords = (editRecords, entries = sampleEntries) =>
   buildApfs([{ entries }], { editRecords, blocksPerExtent: 1 })
@@ -60,9 +60,9 @@ const refusals = {
     [/not contiguous/, withFields(superblock, [104, 4, 0x80000004])],
   ],
   AAR_TRUNCATED: [
-    [/superblock/, sound.subarray(0, 38)],
-    [/superblock/, sound.subarray(0, 4000)],
-    [/container/, sound.subarray(0, -1)],
+    [/superblock/, valid.subarray(0, 38)],
+    [/superblock/, valid.subarray(0, 4000)],
+    [/container/, valid.subarray(0, -1)],
     [
       /container/,
       buildApfs(volumes, {
@@ -85,7 +85,7 @@ const refusals = {
     [/is missing from its object map/, withFields(map, [4096 - 40 - 16, 4, 1])],
     [/leads to block \d+ twice/, withFields(root, [FIRST_CHILD, 8, root.bytes.readUInt32LE(8)])],
     [/leads to block \d+ twice/, withFields(root, [SECOND_CHILD, 8, root.bytes.readUInt32LE(FIRST_CHILD)])],
-    [/has level 1 and should have 0/, withFields(leaf, [34, 2, 1])],
+    [/has level 1, expected 0/, withFields(leaf, [34, 2, 1])],
     [/wrong kind of node/, withFields(leaf, [32, 2, 6])],
     [/table that does not fit/, withFields(leaf, [36, 4, 0xffffffff])],
     [/record that does not fit/, withFields(leaf, [56, 2, 5000])],
@@ -94,10 +94,10 @@ const refusals = {
     [/records that overlap/, withFields(leaf, [58, 2, 3000], [66, 2, 3000])],
     [/an extent, at block 1000000, does not fit/, withValue(RECORD.extent, [8, 8, 1_000_000])],
     [/extents that overlap/, withRecord(RECORD.extent, (record, records) => records.push(record))],
-    [/claims \d+ bytes/, withSizes([file], () => 2n ** 63n)],
+    [/declares \d+ bytes/, withSizes([file], () => 2n ** 63n)],
     [/many different sizes/, withSizes([file, ...clones], index => index + 1)],
     [/has two records/, withRecord(RECORD.inode, (record, records) => records.push(record))],
-    [/two attributes of one name/, withRecord(RECORD.attribute, (record, records) => records.push(record))],
+    [/two attributes with the same name/, withRecord(RECORD.attribute, (record, records) => records.push(record))],
     [/inode 999, which does not exist/, withValue(RECORD.entry, [0, 8, 999])],
     [/name with no terminator/, withRecord(RECORD.entry, ({ key }) => key.fill(1, key.length - 1))],
     [/is too short/, withRecord(RECORD.entry, record => (record.value = longs(2)))],
@@ -106,7 +106,7 @@ const refusals = {
     [/where its attribute is stored/, withValue(RECORD.attribute, [0, 2, 0])],
     [/no root directory/, withInode(2n, [80, 2, 0o100644])],
     [/symbolic link with no target/, withInode(16n, [80, 2, 0o120755])],
-    [/has entries, and is not a directory/, withInode(17n, [80, 2, 0o100644])],
+    [/has entries, but is not a directory/, withInode(17n, [80, 2, 0o100644])],
   ],
 }
 
@@ -116,7 +116,7 @@ for (const [code, cases] of Object.entries(refusals)) {
   })
 }
 
-t.test('a checkpoint that was never completed is passed over', async t => {
+t.test('a checkpoint that was never completed is ignored', async t => {
   const disk = buildApfs(volumes, { staleBlockZero: true })
   t.equal((await volumesOf(disk)).length, 1)
   t.equal((await volumesOf(withFlippedBit(checkpoint, disk))).length, 0)

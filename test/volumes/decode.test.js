@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
+import { crc32 } from 'node:zlib'
 import t from 'tap'
 import * as aar from '#lib/index.js'
 import { walk } from '#lib/volumes/walk.js'
@@ -44,6 +45,10 @@ t.test('what is refused', async t => {
     .fill(0, 446 + 16 + 9, 446 + 16 + 12)
     .fill(65, 446 + 16 + 8, 446 + 16 + 9)
   const iso = Buffer.alloc(64 * 1024).fill('CD001', 32_769, 32_774)
+  const hugeGpt = maps.GPT([volume('a')])
+  const gptHeader = hugeGpt.subarray(512, 604).fill(0, 16, 20)
+  gptHeader.writeUInt32LE(1025, 80)
+  gptHeader.writeUInt32LE(crc32(gptHeader), 16)
   const cases = [
     [fat, 'AAR_UNSUPPORTED', /FAT/],
     [dmgOf(iso), 'AAR_UNSUPPORTED', /ISO 9660/],
@@ -51,6 +56,9 @@ t.test('what is refused', async t => {
     [Buffer.concat([Buffer.from('sprs'), noise(5000)]), 'AAR_UNSUPPORTED', /sparse/],
     [overlapping, 'AAR_CORRUPT', /overlaps/],
     [maps.GPT([volume('a')]).fill(7, 1100, 1101), 'AAR_CORRUPT', /checksum/],
+    [maps.GPT([volume('a')]).fill(7, 540, 541), 'AAR_CORRUPT', /header does not match its checksum/],
+    [hugeGpt, 'AAR_CORRUPT', /1025 entries of 128 bytes/],
+    [maps.APM([volume('a'), volume('b')]).fill(0, 1024, 1026), 'AAR_CORRUPT', /entry 2 of 2 is invalid/],
     [buildHfs([{ path: '..' }]), 'AAR_UNSAFE_PATH', /\.\./],
   ]
   for (const [input, code, message] of cases) t.match(await failureOf(pathsIn(input)), { code, message })
@@ -85,7 +93,7 @@ t.test('every type of decmpfs', async t => {
   for (const type of types) t.ok(dataOf(type).equals(fs.readFileSync(join(out, `${type}`))), `type ${type}`)
 })
 
-t.test('a file that cannot be decoded costs only itself, and is never taken for empty or for zeros', async t => {
+t.test('a file that cannot be decoded fails alone, and is never returned as empty or as zeros', async t => {
   const damaged = compressed('bad', 12, prose(150_000))
   damaged.xattrs['com.apple.ResourceFork'].fill(0, 20, 40)
   for (const [file, code] of [
@@ -104,6 +112,25 @@ t.test('a file that cannot be decoded costs only itself, and is never taken for 
     ]
     t.same(await Promise.all(readers.map(codeOf)), Array(4).fill(code))
     t.equal((await pathsIn(disk)).length, 4)
+  }
+})
+
+t.test('an invalid decmpfs attribute or chunk table is reported', async t => {
+  const edited = (type, name, edit) => {
+    const file = compressed('bad', type, prose(100))
+    edit(file.xattrs[`com.apple.${name}`])
+    return file
+  }
+  const withSize = (type, size) => edited(type, 'decmpfs', bytes => bytes.writeUInt32LE(size, 8))
+  for (const [file, message] of [
+    [{ path: 'bad', flags: 0x20 }, /no valid attribute/],
+    [edited(11, 'decmpfs', bytes => bytes.write('none')), /no valid attribute/],
+    [withSize(1, 101), /cannot hold 101 bytes/],
+    [withSize(11, 2 ** 25 + 1), /cannot hold 33554433 bytes/],
+    [withSize(9, 101), /does not decode to 101 bytes/],
+    [edited(12, 'ResourceFork', bytes => bytes.writeUInt32LE(9999, 4)), /invalid offset \(8\) or length \(9991\)/],
+  ]) {
+    t.match(await failureOf(aar.testArchive(buildHfs([file]), { onWarning() {} })), { code: 'AAR_CORRUPT', message })
   }
 })
 
@@ -148,7 +175,7 @@ t.test('the second name of a file that cannot be decoded is not given filler', a
   t.same(contents(out), {})
 })
 
-t.test('a volume that cannot be read costs only itself', async t => {
+t.test('a volume that cannot be read does not affect the others', async t => {
   const [disk, out] = [
     maps.MBR([
       Buffer.concat([buildApfs([{}]).subarray(0, 4096), Buffer.alloc(8192)]).fill(7, 100, 101),
@@ -162,7 +189,7 @@ t.test('a volume that cannot be read costs only itself', async t => {
   t.match(await gather(aar.inspect(disk)), [{ volumes: [{ problem: /damaged/ }, { name: 'Good' }] }])
 })
 
-t.test('an image is named, also when it is truncated or cannot seek', async t => {
+t.test('errors identify a disk image, even when it is truncated or cannot seek', async t => {
   const image = dmgOf(volume('a'), 'lzfse', 4096)
   const streamOf = bytes => Readable.from([bytes])
   t.match(await failureOf(pathsIn(image.subarray(0, -600))), { code: 'AAR_TRUNCATED', message: /disk image/ })

@@ -13,14 +13,14 @@ import { codeOf, failureOf, gather, through } from '../support/streams.js'
 import { scratch } from '../support/tree.js'
 
 const describe = bytes => ({ size: bytes.length, sha256: sha256(bytes) })
-const notEvidence = /^type(5|13)\.bin$/
+const unverifiedFiles = /^type(5|13)\.bin$/
 
-/** A stream reads the files that are no evidence too, and so fails after its last entry. */
+/** A stream also reads the files that the manifest does not vouch for, so it fails after its last entry. */
 async function* upToKnownFailure(source) {
   try {
     yield* source
   } catch (error) {
-    if (!notEvidence.test(error.path)) throw error
+    if (!unverifiedFiles.test(error.path)) throw error
   }
 }
 
@@ -30,7 +30,7 @@ async function entriesIn(source) {
   for await (const entry of upToKnownFailure(source)) {
     const { header } = entry
     const { path, type, mode, mtime, linkTarget: target } = header
-    if (path === '' || notEvidence.test(path)) continue
+    if (path === '' || unverifiedFiles.test(path)) continue
     const cluster = header.get('HLC')?.value
     const own = type === 'file' && header.has('DAT') ? describe(await entry.bytes()) : {}
     const attributes = Object.fromEntries([...(await entry.xattrs())].map(([name, bytes]) => [name, describe(bytes)]))
@@ -152,7 +152,7 @@ t.test('the command', needsFixtures(), async t => {
     [
       status,
       stderr.match(/type5\.bin/g)?.length,
-      fs.readdirSync(join(root, 'types')).filter(name => notEvidence.test(name)),
+      fs.readdirSync(join(root, 'types')).filter(name => unverifiedFiles.test(name)),
       /recovered 1\d/.test(stderr),
     ],
     [1, 1, [], true],

@@ -65,7 +65,7 @@ t.test('every layout gives the same files', async t => {
     path,
     { data: sha256(data), ...mapValues(Object.entries(xattrs), sha256) },
   ])
-  // With no room in the limit, inline attributes are found on the disk.
+  // Above the limit, inline attributes are read from the disk.
   const cases = [...Object.entries(layouts), ['attributes left on the disk', layouts.wrapper, { tableSize: 0 }]]
   for (const [layout, options, limits] of cases) {
     const disk = buildHfs(sampleEntries, options)
@@ -171,14 +171,14 @@ t.test('only metadata is read, in few pieces even if the leaves are scattered', 
   t.notOk(offsets.some(offset => offset !== 1024 && offset < data.offset + data.length))
 })
 
-t.test('a stop ends the reading', async t => {
+t.test('stopping cancels the read', async t => {
   const context = new StageContext({})
   const [volume] = await hfs.volumesOn(await openSource(buildHfs([])), context)
   context.stop(new Error('stopped'))
   await t.rejects(volume.readTree(), { message: 'stopped' })
 })
 
-t.test('limits count what is shown', async t => {
+t.test('limits count only visible entries', async t => {
   const entries = [
     { path: 'one', data: noise(9 * 4096), xattrs: { a: '', b: '', [RESOURCE_FORK]: 'x' } },
     { path: 'folder', type: 'directory' },
@@ -194,20 +194,20 @@ t.test('limits count what is shown', async t => {
 })
 
 t.test('damage', async t => {
-  const sound = buildHfs([
+  const valid = buildHfs([
     { path: 'victim', data: 'data', xattrs: { attribute: 'value' } },
     { path: 'target' },
     { path: 'link', sameFileAs: 'target' },
   ])
   const utf16 = name => Buffer.from(name, 'utf16le').swap16()
-  const after = name => sound.indexOf(utf16(name)) + 2 * name.length
+  const after = name => valid.indexOf(utf16(name)) + 2 * name.length
   const [header, catalogFork] = [1024, 1024 + 272]
-  const catalogBlock = sound.readUInt32BE(catalogFork + 16)
+  const catalogBlock = valid.readUInt32BE(catalogFork + 16)
   const [catalog, leaf] = [catalogBlock * 4096, (catalogBlock + 1) * 4096]
   const [file, attribute] = [after('victim'), after('attribute')]
   /** Each edit is an offset, a width and a value. */
   const edited = (...edits) => {
-    const disk = Buffer.from(sound)
+    const disk = Buffer.from(valid)
     for (const [offset, width, value] of edits) disk.writeUIntBE(value, offset, width)
     return disk
   }
@@ -228,21 +228,21 @@ t.test('damage', async t => {
     [/do not fit/, [leaf + 14, 2, 0xffff]],
     [/key of 2 bytes/, [leaf + 14, 2, 0]],
     [/name has 200 characters/, [file - 14, 2, 200]],
-    [/catalog record has the unknown type 9/, [file, 2, 9]],
+    [/catalog record has unknown type 9/, [file, 2, 9]],
     [/have the ID 2/, [file + 8, 4, 2]],
     [/mode of a directory/, [file + 42, 2, 0o40755]],
     [/in a volume of/, [file + 88, 4, 0xffffffff]],
     [/hold only 4096/, [file + 92, 4, 4097]],
     [/outside its volume/, [file + 104, 4, 0xffffffff]],
     [/iNode7, which is missing/, [after('link') + 44, 4, 7]],
-    [/attribute record has the unknown type 64/, [attribute, 4, 0x40]],
-    [/needs 4294967311/, [attribute + 12, 4, 0xffffffff]],
+    [/attribute record has unknown type 64/, [attribute, 4, 0x40]],
+    [/expected at least 4294967311/, [attribute + 12, 4, 0xffffffff]],
   ]
   for (const [message, ...edits] of cases) {
     await t.rejects(readHfs(edited(...edits)), { code: 'AAR_CORRUPT', message }, message.source)
   }
-  for (const size of [1100, leaf]) await t.rejects(readHfs(sound.subarray(0, size)), { code: 'AAR_TRUNCATED' })
-  await t.resolves(readHfs(sound.subarray(0, -8192)), 'a shortened image may hold all that is in use')
+  for (const size of [1100, leaf]) await t.rejects(readHfs(valid.subarray(0, size)), { code: 'AAR_TRUNCATED' })
+  await t.resolves(readHfs(valid.subarray(0, -8192)), 'a shortened image may hold all that is in use')
 
   const { warnings } = await readHfs(edited([catalog + 20, 4, 0xffffffff], [file - 18, 4, 99]))
   t.match(warnings, [{ code: 'AAR_CORRUPT', message: /Only 12 of/ }, { message: /folder is missing: 1/ }])

@@ -1,5 +1,5 @@
 import { physical, verifyObject, type Block, type Blocks, type Location } from './blocks.js'
-import { checkRoom, damaged, readLong } from './fields.js'
+import { checkCapacity, damaged, readLong } from './fields.js'
 
 const NODE = { flags: 32, level: 34, recordCount: 36, tableOffset: 40, tableLength: 42, data: 56 }
 const ROOT_FOOTER_SIZE = 40
@@ -11,7 +11,7 @@ const HAS_HASHES = 8
 const FIXED_ENTRY = { key: 0, value: 2, size: 4 }
 const VARIABLE_ENTRY = { key: 0, keyLength: 2, value: 4, valueLength: 6, size: 8 }
 
-/** Of a key, and of a leaf's value, in both kinds of tree that have fixed sizes. */
+/** The size of a key, and of a leaf's value, in both kinds of fixed-size tree. */
 const FIXED_SIZE = 16
 const ID_SIZE = 8
 
@@ -80,7 +80,7 @@ export async function visitRecords(blocks: Blocks, tree: Tree, visit: (record: T
     const location = resolve(id)
     if (seen.has(location.block)) throw damaged(`${what} leads to block ${location.block} twice`)
     blocks.locate(location.block, blocks.blockSize, what)
-    checkRoom(seen, 'tree nodes')
+    checkCapacity(seen, 'tree nodes')
     seen.add(location.block)
     pending.push(location)
   }
@@ -99,7 +99,7 @@ export async function visitRecords(blocks: Blocks, tree: Tree, visit: (record: T
       const level = block.view.getUint16(NODE.level, true)
       if (depth === 0) rootLevel = level
       if (level !== rootLevel - depth) {
-        throw damaged(`block ${block.number}, of ${what}, has level ${level} and should have ${rootLevel - depth}`)
+        throw damaged(`block ${block.number}, of ${what}, has level ${level}, expected ${rootLevel - depth}`)
       }
       visitNode(block, tree, depth === 0, level === 0 ? visit : addChild)
     })

@@ -17,11 +17,11 @@ const MAX_READ_SIZE = 256 * KiB
 export interface Block {
   number: number
   bytes: Buffer
-  /** Of the same bytes. It reads integers faster. */
+  /** A view of `bytes`, which reads integers faster. */
   view: DataView
 }
 
-/** Where an object lies. A physical object's ID is its block number. */
+/** An object's location. A physical object's ID is its block number. */
 export interface Location {
   id: number
   block: number
@@ -59,7 +59,7 @@ export function hasGoodChecksum({ view, bytes: { length } }: Block): boolean {
 export function verifyObject(block: Block, id: number, what: string): void {
   if (!hasGoodChecksum(block)) throw damaged(`block ${block.number}, of ${what}, has a wrong checksum`)
   const found = readLong(block.view, OBJECT.id)
-  if (found !== id) throw damaged(`block ${block.number}, of ${what}, holds object ${found} and should hold ${id}`)
+  if (found !== id) throw damaged(`block ${block.number}, of ${what}, holds object ${found}, expected ${id}`)
 }
 
 /** In its methods, `what` names the bytes for an error, as in "an object map". */

@@ -66,7 +66,7 @@ async function findNewestSuperblock(first: Block, blocks: Blocks): Promise<Block
   let newest = first
   const places = Array.from({ length: count }, (_, index) => ({ block: start + index }))
   await blocks.readEach(places, what, block => {
-    // A wrong checksum here is no damage: it marks a checkpoint that was never completed.
+    // A wrong checksum here is not corruption: it marks a checkpoint that was never completed.
     if (!isSuperblock(block.bytes) || !hasGoodChecksum(block)) return
     if (transactionOf(block) >= transactionOf(newest)) newest = block
   })

@@ -1,7 +1,7 @@
 // A data stream holds the bytes of a file, or of a large attribute, in extents that share its ID.
 import type { Extent, Fork } from '../model.js'
 import type { Blocks } from './blocks.js'
-import { checkRoom, damaged, type Id } from './fields.js'
+import { checkCapacity, damaged, type Id } from './fields.js'
 
 const HOLE = 0
 
@@ -28,8 +28,8 @@ interface Stream {
 export class DataStreams {
   readonly #blocks: Blocks
   readonly #streams = new Map<Id, Stream>()
-  /** Cutting one long stream to many sizes would take quadratic time and memory, so each extent adds to an allowance. */
-  #allowance = 0
+  /** Trimming one long stream to many sizes would take quadratic time and memory, so each extent adds to a budget. */
+  #budget = 0
 
   constructor(blocks: Blocks) {
     this.#blocks = blocks
@@ -37,25 +37,26 @@ export class DataStreams {
 
   /** Extents may come in any order. */
   addExtent(id: Id, extent: StoredExtent): void {
-    this.#allowance += 4
+    this.#budget += 4
     const stream = this.#streams.get(id)
     if (stream) return void stream.stored.push(extent)
-    checkRoom(this.#streams, 'data streams')
+    checkCapacity(this.#streams, 'data streams')
     this.#streams.set(id, { stored: [extent], fork: undefined })
   }
 
   /** Call it once all extents are added. */
   forkOf({ id, size }: StreamReference): Fork {
     if (size === 0) return NO_BYTES
-    if (!Number.isSafeInteger(size)) throw damaged(`data stream ${id} claims ${size} bytes`)
+    if (!Number.isSafeInteger(size)) throw damaged(`data stream ${id} declares ${size} bytes, expected less than 2^53`)
     const stream = this.#streams.get(id)
     if (!stream) return { size, extents: [{ offset: undefined, length: size }] }
     if (stream.fork?.size === size) return stream.fork
-    if ((this.#allowance -= stream.stored.length) < 0) throw damaged(`data stream ${id} has many different sizes`)
-    return (stream.fork = { size, extents: this.#cut(id, stream.stored, size) })
+    if ((this.#budget -= stream.stored.length) < 0)
+      throw damaged(`data stream ${id} is referenced with too many different sizes`)
+    return (stream.fork = { size, extents: this.#extentsUpTo(id, stream.stored, size) })
   }
 
-  #cut(id: Id, stored: StoredExtent[], size: number): Extent[] {
+  #extentsUpTo(id: Id, stored: StoredExtent[], size: number): Extent[] {
     const extents: Extent[] = []
     let end = 0
     if (stored.length > 1) stored.sort((left, right) => left.start - right.start)
@@ -68,7 +69,7 @@ export class DataStreams {
       end = start + length
     }
     if (end < size) extents.push({ offset: undefined, length: size - end })
-    // An array that was pushed to keeps spare room, which adds up over many files. A copy has none.
+    // An array that was pushed to keeps spare capacity, which adds up over many files. A copy has none.
     return extents.slice()
   }
 }

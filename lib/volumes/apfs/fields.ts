@@ -1,4 +1,4 @@
-// What all parts of APFS have in common. Every integer is little-endian.
+// Field readers shared by the APFS parsers. Every integer is little-endian.
 import { corrupt, unsupported, type ArchiveError } from '../../errors.js'
 
 const WORD_RANGE = 2 ** 32
@@ -33,6 +33,6 @@ export function readId(view: DataView, offset: number): Id {
 }
 
 /** Call it before adding to a collection that the input fills. `what` names its members. */
-export function checkRoom({ size }: { size: number }, what: string): void {
+export function checkCapacity({ size }: { size: number }, what: string): void {
   if (size >= MAX_COLLECTION_SIZE) throw unsupported(`APFS volumes with over ${size} ${what} are not supported`)
 }

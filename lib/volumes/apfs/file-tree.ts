@@ -6,7 +6,7 @@ import type { Fork, Node } from '../model.js'
 import type { TreeRecord } from './b-tree.js'
 import type { Blocks } from './blocks.js'
 import { DataStreams, type StreamReference } from './data-streams.js'
-import { checkRoom, damaged, type Id } from './fields.js'
+import { checkCapacity, damaged, type Id } from './fields.js'
 import { idOf, parseAttribute, parseDirectoryEntry, parseExtent, parseInode, RECORD_TYPE, typeOf } from './records.js'
 
 const ROOT_ID = 2
@@ -24,7 +24,7 @@ const LINK_TARGET = 'com.apple.fs.symlink'
 const STEPS_PER_PAUSE = 1024
 const MAX_SHARED_NAMES = 256
 
-/** Stands for an attribute whose extents may be yet to come. */
+/** A placeholder for an attribute whose extents may not have been read yet. */
 const UNRESOLVED = Buffer.alloc(0)
 
 /** What is known of an ID. Any record may be the first to mention it. */
@@ -32,7 +32,7 @@ interface Inode {
   node: Node
   /** Set by the inode's own record. */
   stream: StreamReference | undefined
-  /** Whether a directory that can be seen lists it. */
+  /** Whether a visible directory lists it. */
   isListed: boolean
 }
 
@@ -42,7 +42,7 @@ export class FileTree {
   readonly #streams: DataStreams
   readonly #inodes = new Map<Id, Inode>()
   readonly #attributesInStreams: { attributes: Map<string, Fork>; name: string; stream: StreamReference }[] = []
-  /** A few attribute names recur on most files, and are kept once. */
+  /** A few attribute names recur on most files, so they are interned. */
   readonly #sharedNames = new Map<string, string>()
   #entryCount = 0
 
@@ -85,8 +85,8 @@ export class FileTree {
     if (inode) return inode
     const count = this.#inodes.size + 1 - MAX_HIDDEN_NODES
     checkLimit(this.#context.limits, 'entries', count, 'The number of entries')
-    checkRoom(this.#inodes, 'inodes')
-    // With every field from the start, all nodes have one compact shape.
+    checkCapacity(this.#inodes, 'inodes')
+    // Initialising every field gives all nodes the same compact object shape.
     const node = {
       mode: 0,
       uid: 0,
@@ -126,8 +126,8 @@ export class FileTree {
     const { name: parsedName, contents } = parseAttribute(record)
     const name = this.#share(parsedName)
     const attributes = (this.#inodeOf(id).node.attributes ??= new Map<string, Fork>())
-    if (attributes.has(name)) throw damaged(`inode ${id} has two attributes of one name`)
-    checkRoom(attributes, 'attributes on a file')
+    if (attributes.has(name)) throw damaged(`inode ${id} has two attributes with the same name`)
+    checkCapacity(attributes, 'attributes on a file')
     if (Buffer.isBuffer(contents)) attributes.set(name, contents)
     else {
       attributes.set(name, UNRESOLVED)
@@ -152,7 +152,7 @@ export class FileTree {
 
     const type = node.mode & TYPE_MASK
     if (type === DIRECTORY) node.children ??= []
-    else if (node.children) throw damaged(`inode ${id} has entries, and is not a directory`)
+    else if (node.children) throw damaged(`inode ${id} has entries, but is not a directory`)
     else if (type === REGULAR_FILE) node.data = this.#streams.forkOf(stream)
     else if (type === SYMBOLIC_LINK) {
       if (!target) throw damaged(`inode ${id} is a symbolic link with no target`)

@@ -1,6 +1,6 @@
 import { visitRecords } from './b-tree.js'
 import { physical, type Blocks, type Location } from './blocks.js'
-import { checkRoom, damaged, readLong } from './fields.js'
+import { checkCapacity, damaged, readLong } from './fields.js'
 
 const TREE_ROOT = 48
 const KEY = { id: 0, transaction: 8 }
@@ -30,7 +30,7 @@ export async function readObjectMap(
     const transaction = readLong(view, key + KEY.transaction)
     if (transaction > checkpoint || transaction < (newest.get(id)?.transaction ?? 0)) return
     const flags = view.getUint32(value + VALUE.flags, true)
-    checkRoom(newest, 'objects')
+    checkCapacity(newest, 'objects')
     newest.set(id, {
       id,
       block: readLong(view, value + VALUE.block),

@@ -49,7 +49,7 @@ function toTimespec(total: bigint): Timespec {
   return nanoseconds < 0 ? { seconds: seconds - 1n, nanoseconds: nanoseconds + 1e9 } : { seconds, nanoseconds }
 }
 
-/** The files of an image often have one time, and then share one object. */
+/** The files of an image often have the same timestamp, so the last one is reused. */
 let lastTime = { total: 0n, time: toTimespec(0n) }
 
 function readTime(view: DataView, offset: number): Timespec {

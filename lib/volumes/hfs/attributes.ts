@@ -60,7 +60,7 @@ class AttributeParser {
     this.#nodes = nodes
   }
 
-  /** Returns nothing for an attribute that macOS hides, or that belongs to no file. */
+  /** Returns `undefined` for an attribute that macOS hides, or that belongs to no file. */
   parse(record: LeafRecord): AttributeRecord | undefined {
     checkRecordSize(record, KeyField.end, Field.typeEnd, WHAT)
     const owner = this.#nodes.get(record.node.readUInt32BE(record.key + KeyField.id))
@@ -80,7 +80,7 @@ class AttributeParser {
     const type = node.readUInt32BE(value + Field.type)
     if (type === Type.inline) return { value: this.#inlineValue(record) }
     if (type === Type.fork) return { fork: copyOf(record, Field.fork, FORK_SIZE) }
-    if (type !== Type.continuation) throw corrupt(`${WHAT} has the unknown type ${type}`)
+    if (type !== Type.continuation) throw corrupt(`${WHAT} has unknown type ${type}`)
     this.#continuationSize += end - key
     checkLimit(this.#volume.context.limits, 'tableSize', this.#continuationSize, 'The size of the HFS+ extents records')
     const blocksBefore = node.readUInt32BE(key + KeyField.blocksBefore)

@@ -35,9 +35,9 @@ const DEFAULT_PERMISSIONS = 0o755
 
 const FINDER_INFO_SIZE = 32
 const TYPE_AND_CREATOR_SIZE = 8
-/** The words of FinderInfo that macOS shows. It keeps the others, such as the date added, to itself. */
-const SHOWN_WORDS = [0, 4, 8, 12, 24]
-const SHOWN_WORDS_OF_LINK = SHOWN_WORDS.filter(offset => offset >= TYPE_AND_CREATOR_SIZE)
+/** The words of FinderInfo that macOS shows. It hides the others, such as the date added. */
+const VISIBLE_WORDS = [0, 4, 8, 12, 24]
+const VISIBLE_WORDS_OF_LINK = VISIBLE_WORDS.filter(offset => offset >= TYPE_AND_CREATOR_SIZE)
 
 const SECONDS_FROM_1904_TO_1970 = 2_082_844_800
 const NO_BYTES = Buffer.alloc(0)
@@ -63,13 +63,13 @@ export function keyOf(record: LeafRecord): { parent: number; name: string } {
   return { parent: record.node.readUInt32BE(record.key + KeyField.parent), name: storedName(record, KeyField.name) }
 }
 
-/** Returns nothing for a thread, which only repeats a name, and for the files of the journal. */
+/** Returns `undefined` for a thread record, which only repeats a name, and for the files of the journal. */
 export function parseEntry(volume: OpenVolume, overflow: Overflow, record: LeafRecord): CatalogEntry | undefined {
   const { node: bytes, value: at } = record
   checkRecordSize(record, KeyField.end, 2, 'An HFS+ catalog record')
   const kind = bytes.readUInt16BE(at + Field.kind)
   if (kind === Kind.folderThread || kind === Kind.fileThread) return undefined
-  if (kind !== Kind.folder && kind !== Kind.file) throw corrupt(`An HFS+ catalog record has the unknown type ${kind}`)
+  if (kind !== Kind.folder && kind !== Kind.file) throw corrupt(`An HFS+ catalog record has unknown type ${kind}`)
   const isFile = kind === Kind.file
   checkRecordSize(record, KeyField.end, isFile ? FILE_SIZE : FOLDER_SIZE, 'An HFS+ catalog record')
 
@@ -80,7 +80,7 @@ export function parseEntry(volume: OpenVolume, overflow: Overflow, record: LeafR
   const id = bytes.readUInt32BE(at + Field.id)
   const node = nodeOf(bytes, at, isFile)
   const type = node.mode & TYPE_BITS
-  const finderInfo = shownFinderInfo(bytes, at + Field.finderInfo, type === Type.link)
+  const finderInfo = visibleFinderInfo(bytes, at + Field.finderInfo, type === Type.link)
   if (finderInfo) addAttribute(node, 'com.apple.FinderInfo', finderInfo)
   if (isFile) {
     if (type === Type.directory) throw corrupt(`The HFS+ file with ID ${id} has the mode of a directory`)
@@ -123,9 +123,9 @@ function timeOf(stored: number): Timespec | undefined {
   return stored === 0 ? undefined : { seconds: BigInt(stored - SECONDS_FROM_1904_TO_1970), nanoseconds: 0 }
 }
 
-function shownFinderInfo(bytes: Buffer, at: number, isSymbolicLink: boolean): Buffer | undefined {
+function visibleFinderInfo(bytes: Buffer, at: number, isSymbolicLink: boolean): Buffer | undefined {
   let shown: Buffer | undefined
-  for (const offset of isSymbolicLink ? SHOWN_WORDS_OF_LINK : SHOWN_WORDS) {
+  for (const offset of isSymbolicLink ? VISIBLE_WORDS_OF_LINK : VISIBLE_WORDS) {
     const word = bytes.readInt32BE(at + offset)
     if (word !== 0) (shown ??= Buffer.alloc(FINDER_INFO_SIZE)).writeInt32BE(word, offset)
   }

@@ -7,7 +7,7 @@ import type { Node } from '../model.js'
 import { keyOf, parseEntry, ROOT_ID, ROOT_PARENT_ID, type CatalogEntry } from './catalog-record.js'
 import type { OpenVolume } from './forks.js'
 import { HardLinks, isNamedLikeTarget } from './hard-links.js'
-import { shownName } from './names.js'
+import { visibleName } from './names.js'
 import { openTree, type Overflow } from './overflow.js'
 
 /** The root, and the two folders for hard links. */
@@ -27,7 +27,7 @@ export async function readVolumeName(volume: OpenVolume, overflow: Overflow): Pr
   const record = await (await openTree(volume, overflow, 'catalog')).firstRecord()
   const key = record && keyOf(record)
   if (key?.parent !== ROOT_PARENT_ID) throw missingRoot()
-  return shownName(key.name)
+  return visibleName(key.name)
 }
 
 export async function readCatalog(volume: OpenVolume, overflow: Overflow): Promise<Catalog> {
@@ -41,7 +41,7 @@ export async function readCatalog(volume: OpenVolume, overflow: Overflow): Promi
     if (index % ENTRIES_PER_PAUSE === 0) await run(context.pause())
     if (entry === root || links.isHidden(entry)) continue
     const siblings = nodes.get(entry.parent)?.children
-    if (siblings) siblings.push({ name: toByteString(shownName(entry.name)), node: links.resolve(entry) })
+    if (siblings) siblings.push({ name: toByteString(visibleName(entry.name)), node: links.resolve(entry) })
     else orphanCount++
   }
   if (orphanCount > 0) context.warn(corrupt(`Skipped HFS+ entries whose folder is missing: ${orphanCount}`))
@@ -54,14 +54,14 @@ async function readEntries(
 ): Promise<{ entries: CatalogEntry[]; nodes: Map<number, Node> }> {
   const tree = await openTree(volume, overflow, 'catalog')
   const nodes = new Map<number, Node>()
-  // A hard link's target is not an entry of its own, so targets are counted apart.
+  // A hard link's target is not an entry of its own, so targets are counted separately.
   let [nameCount, targetCount] = [-UNCOUNTED_ENTRIES, 0]
   const entries = await tree.collect(record => {
     const entry = parseEntry(volume, overflow, record)
     if (!entry) return undefined
     const count = isNamedLikeTarget(entry.name) ? ++targetCount : ++nameCount
     checkLimit(volume.context.limits, 'entries', count, 'The number of entries')
-    // Files with one ID would each get all the extents that are kept under it.
+    // Files with the same ID would each get all the extents stored under that ID.
     if (nodes.has(entry.id)) throw corrupt(`Two HFS+ catalog records have the ID ${entry.id}`)
     nodes.set(entry.id, entry.node)
     return entry

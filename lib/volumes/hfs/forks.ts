@@ -39,7 +39,7 @@ export function forkSize(bytes: Buffer, at: number): number {
 
 /**
  * Finds the bytes of the fork that is described at `at`. `continuations` are in key order. Blocks that are only reserved,
- * past the size, are not looked at: a shortened image may lack them.
+ * past the size, are ignored: a shortened image may lack them.
  */
 export function locateFork(
   { disk, header }: OpenVolume,
@@ -73,6 +73,6 @@ export function locateFork(
     if (blocksBefore * header.blockSize === found) addExtents(extentList, 0)
   }
   if (found < size) throw corrupt(`An HFS+ fork has ${size} bytes, but its extents hold only ${found}`)
-  // An array that grew by `push` keeps room for 16 more, which adds up over all files.
+  // An array that grew by `push` keeps capacity for 16 more, which adds up over all files.
   return { size, extents: extents.slice() }
 }

@@ -13,7 +13,7 @@ export const isNamedLikeTarget = (name: string): boolean =>
 export class HardLinks {
   readonly #folderIds = new Set<number>()
   readonly #targets = new Map<string, Node>()
-  /** A stub has one of these creation times. A copy of one, which is an ordinary file, has another. */
+  /** A stub has one of these creation times. A copy of a stub is an ordinary file, and has a different time. */
   readonly #stubTimes: Set<number>
 
   /** `volumeTimes` are the creation times in the header and of the root, which differ by the writer's time zone. */

@@ -5,15 +5,15 @@ import type { FileSystem, Node, Volume } from '../model.js'
 import { readAttributes } from './attributes.js'
 import { readCatalog, readVolumeName } from './catalog.js'
 import { hasHeader, readHeader } from './header.js'
-import { warnOfJournal } from './journal.js'
+import { warnIfJournalIsDirty } from './journal.js'
 import { readOverflow } from './overflow.js'
 
 async function openVolume(disk: RangeReader, context: StageContext): Promise<Volume> {
   const volume = { disk, context, header: await readHeader(disk) }
-  // The catalog itself may go on in the extents tree.
+  // The catalog itself may continue in the extents tree.
   const overflow = await readOverflow(volume)
   async function readTree(): Promise<Node> {
-    await warnOfJournal(volume)
+    await warnIfJournalIsDirty(volume)
     const { root, nodes } = await readCatalog(volume, overflow)
     await readAttributes(volume, overflow, nodes)
     return root

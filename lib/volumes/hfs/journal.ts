@@ -1,4 +1,4 @@
-// The journal is never replayed, only looked at to tell whether it holds changes that the trees lack.
+// The journal is never replayed, only inspected to tell whether it holds changes that the trees lack.
 import { unsupported } from '../../errors.js'
 import type { OpenVolume } from './forks.js'
 
@@ -8,16 +8,16 @@ const IS_IN_VOLUME = 1
 /** In either byte order. */
 const MAGICS = ['JNLx', 'xLNJ']
 
-export async function warnOfJournal(volume: OpenVolume): Promise<void> {
+export async function warnIfJournalIsDirty(volume: OpenVolume): Promise<void> {
   const { header, context } = volume
   if (header.journalBlock === undefined) return
   const isEmpty = await isJournalEmpty(volume, header.journalBlock)
   if (isEmpty ?? header.wasUnmountedCleanly) return
-  const state = isEmpty === false ? 'is not empty' : 'cannot be read, and the volume was not unmounted'
+  const state = isEmpty === false ? 'is not empty' : 'cannot be read, and the volume was not unmounted cleanly'
   context.warn(unsupported(`The HFS+ journal ${state}: it is not replayed, so the latest changes may be missing`))
 }
 
-/** Gives no answer for a journal that is on another device, was never written, or is cut off. */
+/** Returns `undefined` for a journal that is on another device, was never written, or is truncated. */
 async function isJournalEmpty({ disk, header }: OpenVolume, block: number): Promise<boolean | undefined> {
   const read = async (position: number, length: number) =>
     header.start + position + length <= disk.size ? disk.read(header.start + position, length) : undefined

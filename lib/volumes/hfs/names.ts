@@ -8,11 +8,11 @@ const scratch = Buffer.alloc(2 * MAX_NAME_LENGTH)
 export function storedName({ node, key, value }: LeafRecord, field: number): string {
   const length = node.readUInt16BE(key + field)
   const start = key + field + 2
-  const room = Math.min((value - start) / 2, MAX_NAME_LENGTH)
-  if (length > room) throw corrupt(`An HFS+ name has ${length} characters, in a key with room for ${room}`)
+  const maxLength = Math.min((value - start) / 2, MAX_NAME_LENGTH)
+  if (length > maxLength) throw corrupt(`An HFS+ name has ${length} characters, expected at most ${maxLength}`)
   for (let index = 0; index < length; index++) scratch.writeUInt16LE(node.readUInt16BE(start + 2 * index), 2 * index)
   return scratch.toString('utf16le', 0, 2 * length)
 }
 
-/** As macOS shows a file's name to programs, for which a slash and a NUL cannot be part of one. */
-export const shownName = (stored: string): string => stored.replaceAll('/', ':').replaceAll('\0', '\u2400')
+/** The name as macOS presents it to programs. POSIX names cannot contain a slash or a NUL. */
+export const visibleName = (stored: string): string => stored.replaceAll('/', ':').replaceAll('\0', '\u2400')

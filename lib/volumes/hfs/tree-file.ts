@@ -26,7 +26,7 @@ export class TreeFile {
     }
   }
 
-  /** Where a range lies on the disk. It is cut at the end of the fork. */
+  /** Maps a range of the fork to extents on the disk, clamped to the end of the fork. */
   locate(start: number, length: number): StoredExtent[] {
     const found: StoredExtent[] = []
     const end = start + length

@@ -15,10 +15,10 @@ const MIN_NODE_SIZE = 512
 /** A multiple of every node size. */
 const PIECE_SIZE = 256 * KiB
 
-/** Offsets into `node`, which whoever keeps bytes must copy from. */
+/** Offsets into `node`. Copy any bytes that need to be kept. */
 export interface LeafRecord {
   node: Buffer
-  /** Of the node, in the tree's file. */
+  /** The node's offset in the tree's file. */
   nodePosition: number
   /** Where the key starts, with its length field. */
   key: number
@@ -26,7 +26,7 @@ export interface LeafRecord {
   end: number
 }
 
-/** What following the chain has found in one piece of the file. */
+/** The part of the leaf chain that lies in one piece of the file. */
 interface Piece {
   /** For each node, the next one, or -1 if it is not a leaf. */
   links: Float64Array
@@ -64,8 +64,8 @@ export class Tree {
   }
 
   /**
-   * Returns, in key order, what `parse` makes of each record. It is called in the order of the file instead: a chain can
-   * jump about, and following it would decode the same chunks of a disk image over and over.
+   * Returns the results of `parse` in key order. `parse` itself is called in file order, because the leaf chain can
+   * jump around, and following it would decode the same chunks of a disk image repeatedly.
    */
   async collect<Item>(parse: (record: LeafRecord) => Item | undefined): Promise<Item[]> {
     const { pieces, leafCount } = await this.#followChain()
@@ -83,7 +83,9 @@ export class Tree {
     // macOS mounts a volume whose count is wrong, so this is no reason to refuse one.
     if (recordCount < this.#recordCount) {
       const counts = `${recordCount} of the ${this.#recordCount} records`
-      this.#context.warn(corrupt(`Only ${counts} of ${this.#what} were found: something may be missing`))
+      this.#context.warn(
+        corrupt(`Only ${counts} of ${this.#what} were found: some entries may be incomplete or missing`),
+      )
     }
     return leaves.flat()
   }
@@ -102,7 +104,7 @@ export class Tree {
     this.#recordCount = bytes.readUInt32BE(HeaderField.recordCount)
   }
 
-  /** Reads each piece that the chain touches once, and keeps only its links. Pieces go by their start in the file. */
+  /** Reads each piece that the chain touches once, and keeps only its links. Pieces are keyed by file offset. */
   async #followChain(): Promise<{ pieces: Map<number, Piece>; leafCount: number }> {
     const pieces = new Map<number, Piece>()
     const nodesPerPiece = PIECE_SIZE / this.#nodeSize
@@ -158,6 +160,7 @@ export class Tree {
 
 /** `what` names the record, as in "An HFS+ file record". */
 export function checkRecordSize({ key, value, end }: LeafRecord, keySize: number, valueSize: number, what: string) {
-  if (value - key < keySize) throw corrupt(`${what} has a key of ${value - key} bytes, and needs ${keySize}`)
-  if (end - value < valueSize) throw corrupt(`${what} has a value of ${end - value} bytes, and needs ${valueSize}`)
+  if (value - key < keySize) throw corrupt(`${what} has a key of ${value - key} bytes, expected at least ${keySize}`)
+  if (end - value < valueSize)
+    throw corrupt(`${what} has a value of ${end - value} bytes, expected at least ${valueSize}`)
 }
