@@ -9,7 +9,7 @@ const [directory, copy] = process.argv.slice(2)
 
 const server = createServer((request, response) => {
   response.setHeader('Content-Type', 'application/octet-stream')
-  // A failure cuts the connection, so the client cannot take a part for the whole.
+  // A failure destroys the connection, so the client cannot mistake a partial archive for a complete one.
   pipeline(createDirectoryStream(directory), createEncodeStream(), createBlockCompressStream(), response).catch(
     console.error,
   )

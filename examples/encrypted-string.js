@@ -13,7 +13,7 @@ import {
 const text = 'Lorem ipsum dolor sit amet, consectetur adipiscing elit.'
 const key = generateKey()
 
-// An encrypted archive compresses by itself.
+// The encrypt stream also compresses, so no compress stream is needed.
 await pipeline(
   [{ path: 'lorem.txt', data: text }],
   createEncodeStream(),

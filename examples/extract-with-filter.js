@@ -1,4 +1,4 @@
-// Extracts an archive without its debug symbols, keeps the files private, and carries on past an entry that fails.
+// Extracts an archive without its debug symbols, keeps the files private, and continues after an entry fails.
 // Usage: node extract-with-filter.js ARCHIVE DIRECTORY
 import { createReadStream } from 'node:fs'
 import { pipeline } from 'node:stream/promises'

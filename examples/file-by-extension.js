@@ -9,6 +9,6 @@ function onProgress({ bytesIn, totalBytes }) {
   if (totalBytes) process.stdout.write(`\r${Math.floor((100 * bytesIn) / totalBytes)}%`)
 }
 
-// With no output named, its name follows from the input's, and no file is overwritten.
+// Without an output, the name is derived from the input's, and no file is overwritten.
 const { output, bytesIn, bytesOut } = await convert(file, undefined, { onProgress })
 console.log(`\r${file} (${bytesIn} bytes) became ${output} (${bytesOut} bytes)`)

@@ -1,4 +1,4 @@
-// Encrypts a file, and makes the result the one entry of an archive: db.sql becomes db.sql.aea inside db.sql.aar.
+// Encrypts a file, and stores the result as the only entry of an archive: db.sql becomes db.sql.aea inside db.sql.aar.
 // Usage: node file-encrypt-encode.js FILE
 import { createReadStream, createWriteStream, writeFileSync } from 'node:fs'
 import { basename } from 'node:path'
@@ -10,7 +10,7 @@ const [file] = process.argv.slice(2)
 const key = generateKey()
 writeFileSync(`${file}.key`, key, { flag: 'wx', mode: 0o600 })
 
-// Given a path, the encoder takes bytes in place of entries.
+// Given a path, the encoder takes bytes instead of entries.
 await pipeline(
   createReadStream(file),
   createEncryptStream({ key }),

@@ -1,10 +1,10 @@
-// Apple's InputFilter: pull pages out, and the filter asks a function for its input. It works in either direction.
+// Apple's InputFilter: you read pages of output, and the filter calls a function for input. It can also decompress.
 import { pipeline } from 'node:stream'
 import { createCompressStream, createDecompressStream } from 'aar-stream'
 
 const PAGE_SIZE = 128
 
-/** `source(size)` gives up to `size` bytes, and none at the end. So does the function that this returns. */
+/** `source(size)` returns up to `size` bytes, and none at the end. The returned function works the same way. */
 function pull(filter, source) {
   async function* input() {
     for (let page; (page = await source(PAGE_SIZE))?.length;) yield page
@@ -27,7 +27,7 @@ const original = Buffer.from('Lorem ipsum dolor sit amet. '.repeat(100))
 let offset = 0
 const readOriginal = size => original.subarray(offset, (offset += size))
 
-// What one filter puts out is the source of the next.
+// The output of the first filter is the source of the second.
 const readCompressed = pull(createCompressStream({ algorithm: 'lzfse' }), readOriginal)
 const readRestored = pull(createDecompressStream(), readCompressed)
 

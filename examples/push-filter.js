@@ -1,4 +1,4 @@
-// Apple's OutputFilter: push pages in, and a callback gets the output. It works in either direction.
+// Apple's OutputFilter: you write pages of input, and a callback receives the output. It can also decompress.
 import { once } from 'node:events'
 import { finished } from 'node:stream/promises'
 import { createCompressStream, createDecompressStream } from 'aar-stream'

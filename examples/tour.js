@@ -1,5 +1,5 @@
 // `npm start`: packs a directory, encrypts it, reopens it, extracts it, and compares the copy with the original.
-// Usage: npm start [DIRECTORY]. The default is this project's lib. All that it writes is temporary.
+// Usage: npm start [DIRECTORY]. The default is this project's lib. It writes only temporary files.
 import fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, relative, resolve } from 'node:path'
@@ -56,7 +56,7 @@ await step('Extract', async () => {
 })
 
 await step('Compare', async () => {
-  // A manifest is made afresh from the original, so the comparison owes nothing to the archive.
+  // The manifest is created from the original directory, so the comparison is independent of the archive.
   const manifest = join(scratch, 'original.manifest')
   await aar.createManifest(directory, manifest)
   const differences = await aar.verifyTree(manifest, copy, { ignoreFields: 'UID,GID' })
