@@ -11,7 +11,7 @@ import { fromBytes, salvaging } from '../streams/stage.js'
 import { authenticationFailed, openCluster, type Link } from './cluster.js'
 import { takePrologue } from './prologue.js'
 import { openSegment, type SegmentToOpen } from './segment-tasks.js'
-import { unlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
+import { createUnlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
 
 export function bytesAfterArchive(offset: number): Error {
   const message = `Unauthenticated trailing bytes follow the encrypted archive, which ends at offset ${offset}`
@@ -59,6 +59,6 @@ export async function* decrypted(input: ByteQueue, unlock: Unlock, context: Stag
  */
 export function createDecryptStream(options: DecryptOptions = {}): Duplex {
   options = checkOptions('createDecryptStream', options)
-  const unlock = unlocker(options)
+  const unlock = createUnlocker(options)
   return salvaging(fromBytes('bytes', options, (input, context) => decrypted(input, unlock, context)))
 }

@@ -14,7 +14,7 @@ import { openCluster, type Link, type Segment } from './cluster.js'
 import { bytesAfterArchive } from './decrypt.js'
 import { fetchPrologue } from './read-prologue.js'
 import { openSegment, type SegmentToOpen } from './segment-tasks.js'
-import { unlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
+import { createUnlocker, type DecryptOptions, type Unlock, type Unlocked } from './unlock.js'
 
 /** There is no index, so a cluster is found, and authenticated, through the headers of all those before it. */
 class ClusterChain {
@@ -101,7 +101,7 @@ export async function decryptedRanges(
  */
 export async function openEncryptedReader(source: Source, options: DecryptOptions = {}): Promise<DecodingReader> {
   options = checkOptions('openEncryptedReader', options)
-  const unlock = unlocker(options)
+  const unlock = createUnlocker(options)
   return withContext(options, async context => {
     const input = await openSource(source)
     try {

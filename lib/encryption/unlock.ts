@@ -50,7 +50,7 @@ export interface Unlocked {
 /** Opens one archive. The result is cached, so keys are resolved and derived only once. */
 export type Unlock = (prologue: StoredPrologue, context: StageContext) => Promise<Unlocked>
 
-export function unlocker(options: DecryptOptions): Unlock {
+export function createUnlocker(options: DecryptOptions): Unlock {
   const credentials = {
     keys: parseReaderKeys(options),
     resolveKeys: checkCallback('resolveKeys', options.resolveKeys),

@@ -15,16 +15,16 @@ import type { Bytes } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import { run, wait } from '../streams/steps.js'
-import { VolumeDecoding } from '../volumes/decode.js'
+import { VolumeDecoder } from '../volumes/decode.js'
 import { cached } from '../volumes/disk.js'
 import {
   chooseVolumes,
   DISK_HEAD_SIZE,
   findVolumes,
-  isPartOfDisk,
+  looksLikeDiskChunk,
   OTHER_HEAD_SIZE,
   otherFileSystemIn,
-  startsAsDisk,
+  hasDiskSignature,
 } from '../volumes/find.js'
 import { once } from './input.js'
 import type { Format, Opening } from './layers.js'
@@ -128,7 +128,7 @@ async function startsWithAdc(start: Buffer, { limits }: StageContext): Promise<b
   const plain = new ByteQueue(adc.decodeStream(new ByteQueue([start]), limits))
   return plain
     .peek(DISK_HEAD_SIZE)
-    .then(isPartOfDisk, () => false)
+    .then(looksLikeDiskChunk, () => false)
     .finally(() => plain.close())
 }
 
@@ -139,13 +139,13 @@ async function mayBeImage(layer: Opening): Promise<boolean> {
   if (options.expectsImage && !outer) return true
   if (signatureOf(head)) return (await firstChunk(layer)) !== undefined
   const start = await layer.start(DISK_HEAD_SIZE)
-  return /^(sprs|encrcdsa)/.test(head.toString('latin1')) || startsAsDisk(start) || startsWithAdc(start, context)
+  return /^(sprs|encrcdsa)/.test(head.toString('latin1')) || hasDiskSignature(start) || startsWithAdc(start, context)
 }
 
 /** Without its trailer, an image would pass for a compressed file with other bytes after it. */
 async function refuseTruncatedImage(layer: Opening): Promise<void> {
   const start = layer.options.algorithm === undefined ? await firstChunk(layer) : undefined
-  if (start && isPartOfDisk(start)) throw truncated('a disk image')
+  if (start && looksLikeDiskChunk(start)) throw truncated('a disk image')
 }
 
 export const disk: Format = {
@@ -154,7 +154,7 @@ export const disk: Format = {
     const first = await start(DISK_HEAD_SIZE)
     // An optical disc starts with 32 KiB of zeros.
     return (
-      startsAsDisk(first) || (!first.some(Boolean) && otherFileSystemIn(await start(OTHER_HEAD_SIZE)) !== undefined)
+      hasDiskSignature(first) || (!first.some(Boolean) && otherFileSystemIn(await start(OTHER_HEAD_SIZE)) !== undefined)
     )
   },
   async describe(layer) {
@@ -176,7 +176,7 @@ export const disk: Format = {
     return skippable(function* (skipping) {
       const reader = yield* wait(layer.seekable())
       const found = yield* wait(findVolumes(outer === diskImage ? reader : cached(reader), context))
-      yield* new VolumeDecoding(context, skipping).records(chooseVolumes(found, volume, context), filter)
+      yield* new VolumeDecoder(context, skipping).records(chooseVolumes(found, volume, context), filter)
       for (const check of coverage.lastChecks) yield* wait(check())
     })
   },

@@ -1,5 +1,6 @@
 import fs from 'node:fs'
 import type { Readable } from 'node:stream'
+import { setTimeout } from 'node:timers/promises'
 import { peekSignature } from '../compression/signatures.js'
 import { refuseSparseBundle } from '../dmg/trailer.js'
 import { KiB } from '../limits.js'
@@ -83,6 +84,12 @@ async function* piecesOf(reader: RangeReader): AsyncIterable<Buffer> {
   yield* rangeOf(reader, split, reader.size)
 }
 
+/** The callback of `close` may come before the descriptor is closed, and the event can be turned off. */
+async function closeFileStream(stream: fs.ReadStream): Promise<void> {
+  stream.destroy()
+  while (!stream.closed) await setTimeout(1)
+}
+
 /** `context` counts the bytes that are read in one pass. */
 export async function openInput(
   job: Job,
@@ -113,7 +120,7 @@ export async function openInput(
   if (isStream(input)) {
     const stream = input
     job.defer(() => discardStream(stream))
-    if (stream instanceof fs.ReadStream) noteOpenFile(job, () => new Promise(resolve => stream.close(resolve)))
+    if (stream instanceof fs.ReadStream) noteOpenFile(job, () => closeFileStream(stream))
     const { chunks, size } = openStream(stream)
     return { bytes: queueOf(job, counted(interruptible(chunks, context), size)), context }
   }

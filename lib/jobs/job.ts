@@ -118,7 +118,12 @@ export class Job {
 
   sink(output: Output, options?: OutputOptions): Stream {
     const target = pathOf(output) ?? standardStreamOf(output)
-    if (target !== undefined) return this.own(createOutputStream(target, options))
+    if (target !== undefined) {
+      const file = this.own(createOutputStream(target, options))
+      // This opens the file now, so that a path that cannot be written fails before the work is done.
+      file.write(Buffer.alloc(0))
+      return file
+    }
     const { end = true } = this.#options
     if (isWebWritable(output)) {
       if (output.locked) throw invalidArgument('The output is a WritableStream that is locked to another writer')

@@ -13,7 +13,7 @@ import { decrypted } from '../encryption/decrypt.js'
 import type { Prologue } from '../encryption/describe.js'
 import { decryptedRanges } from '../encryption/range.js'
 import { peekPrologue } from '../encryption/read-prologue.js'
-import { unlocker, type DecryptOptions } from '../encryption/unlock.js'
+import { createUnlocker, type DecryptOptions } from '../encryption/unlock.js'
 import { KiB } from '../limits.js'
 import type { Filter } from '../records/filter.js'
 import { RecordReader, type Records } from '../records/records.js'
@@ -109,7 +109,7 @@ export const encrypted: Format = {
   recognises: ({ head }) => signatureOf(head) === 'encrypted',
   describe: async ({ bytes, context }) => ({ kind: 'encrypted', prologue: await peekPrologue(bytes, context.limits) }),
   unwrap({ bytes, ranges, context, options }) {
-    const unlock = unlocker(options)
+    const unlock = createUnlocker(options)
     const { signal } = options
     return {
       bytes: () => decrypted(bytes, unlock, context),

@@ -43,7 +43,7 @@ function directoriesFor(volumes: FoundVolume[]): ByteString[] {
   })
 }
 
-export class VolumeDecoding {
+export class VolumeDecoder {
   readonly #context: StageContext
   readonly #skipping: Skipping
   #clusters = 0

@@ -43,14 +43,14 @@ export const otherFileSystemIn = (head: Buffer): string | undefined =>
   otherFileSystems.find(([, offset, magic]) => head.toString('latin1', offset, offset + magic.length) === magic)?.[0]
 
 /** Whether `head` is the start of a disk. Short magics of other file systems are left out to avoid false matches. */
-export const startsAsDisk = (head: Buffer): boolean =>
+export const hasDiskSignature = (head: Buffer): boolean =>
   hasMap(head) ||
   fileSystems.some(system => system.recognises(head)) ||
   otherFileSystemIn(head.subarray(0, 88)) !== undefined
 
 /** hdiutil stores chunks in any order, and often starts with a GPT header or with entries that have Apple's types. */
-export const isPartOfDisk = (head: Buffer): boolean =>
-  startsAsDisk(head) || /^(4546492050415254|.{8}0000aa11aa1100306543ecac)/.test(head.toString('hex', 0, 16))
+export const looksLikeDiskChunk = (head: Buffer): boolean =>
+  hasDiskSignature(head) || /^(4546492050415254|.{8}0000aa11aa1100306543ecac)/.test(head.toString('hex', 0, 16))
 
 /** A partition that cannot be opened counts as one volume, since the others may still be readable. */
 async function volumesOn(disk: RangeReader, system: FileSystem, context: StageContext): Promise<Volume[]> {

@@ -91,7 +91,7 @@ t.test('a selection that does not do what was meant says so', needsShell, async 
     'archive -d site -o 2 -exclude-path site/id.pem': [0, missed],
     'archive -D site -o 3 -exclude-path id.pem': [0, missed],
     'archive -d site -o 4 -exclude-path absent': [0, /^$/],
-    'extract x.aar -d 5 -strip 1': [0, /-strip 1 used up every path/],
+    'extract x.aar -d 5 -strip 1': [0, /-strip 1 removed every component of every path/],
     'extract x.aar -d 6 -rename a q -rename id.pem q': [0, /both a and id.pem the path q/],
     'convert x.aar -o x.aar -exclude-type fd': [1, /No entries were selected/],
   }

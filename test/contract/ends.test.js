@@ -1,7 +1,7 @@
 // Input that ends too early, or goes on too long.
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { noise, prose } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
 import { archiveOf, sectionOf } from '../support/samples.js'

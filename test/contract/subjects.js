@@ -1,7 +1,7 @@
 // Every public stream, each with an input that carries one payload, and a way to get that payload back.
 import fs from 'node:fs'
 import { dirname, join } from 'node:path'
-import * as aar from 'aar-stream'
+import * as aar from '#lib/index.js'
 import { inChunksOf, noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
 import { buildHfs } from '../support/hfs.js'

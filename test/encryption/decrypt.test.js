@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { deflateSync } from 'node:zlib'
 import t from 'tap'
-import { createDecryptStream, readPrologue } from 'aar-stream'
+import { createDecryptStream, readPrologue } from '#lib/index.js'
 import { buildArchive } from '../support/aea-builder.js'
 import { noise, prose } from '../support/data.js'
 import {

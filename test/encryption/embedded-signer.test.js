@@ -1,5 +1,5 @@
 import t from 'tap'
-import { readPrologue } from 'aar-stream'
+import { readPrologue } from '#lib/index.js'
 import { attempt, decrypt, encrypt, flipped, recipient, signer } from '../support/encryption.js'
 import { binaryPlist, forContacts, leaf, namedSigners } from '../support/signers.js'
 

@@ -5,7 +5,7 @@ import fs from 'node:fs/promises'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import t from 'tap'
-import { createEncryptedFileStream, createEncryptStream } from 'aar-stream'
+import { createEncryptedFileStream, createEncryptStream } from '#lib/index.js'
 import { noise, prose } from '../support/data.js'
 import { decrypt, encrypt, key, openFilesIn, profileKeys } from '../support/encryption.js'
 import { needs, needsTool } from '../support/fixtures.js'
@@ -75,7 +75,7 @@ t.test('the spool has no name and no plaintext, and is gone however the stream e
 t.test('a kill leaves no spool', needsProc, async t => {
   const spoolDirectory = t.testdir()
   const options = { key: key.toString('hex'), ...quickly, spoolDirectory }
-  const script = `import { createEncryptStream } from 'aar-stream'
+  const script = `import { createEncryptStream } from '#lib/index.js'
     process.stdin.pipe(createEncryptStream(${JSON.stringify(options)})).resume()`
   const child = spawn(process.execPath, ['--input-type=module', '-e', script], {
     cwd: import.meta.dirname,

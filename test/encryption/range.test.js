@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream'
 import t from 'tap'
-import { openEncryptedReader, readPrologue } from 'aar-stream'
+import { openEncryptedReader, readPrologue } from '#lib/index.js'
 import { buildArchive } from '../support/aea-builder.js'
 import { inChunksOf, noise, prose, seeded } from '../support/data.js'
 import { encrypt, flipped, key, SEGMENT, small } from '../support/encryption.js'

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { ArchiveError } from 'aar-stream'
+import { ArchiveError } from '#lib/index.js'
 import { noise } from '../support/data.js'
 import { attempt, encrypt, flipped, key, profileKeys, SEGMENT, small } from '../support/encryption.js'
 

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
-import { decompressSync } from 'aar-stream'
+import { decompressSync } from '#lib/index.js'
 import { mayBeArchive } from '../../examples/drop-window/archives.js'
 import { archive, entry, file, hardlink, symlink, uint } from '../support/archive.js'
 import { noise, prose } from '../support/data.js'

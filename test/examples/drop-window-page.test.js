@@ -1,7 +1,7 @@
 /* global DataTransfer */
 import { execSync } from 'node:child_process'
 import t from 'tap'
-import { compressSync, createBlockCompressStream, createEncodeStream, decompressSync } from 'aar-stream'
+import { compressSync, createBlockCompressStream, createEncodeStream, decompressSync } from '#lib/index.js'
 import { archive, file } from '../support/archive.js'
 import { collect, noise, prose } from '../support/data.js'
 import { eventually, startDropWindow } from '../support/drop-window.js'

@@ -1,5 +1,5 @@
 import { readdirSync, readlinkSync } from 'node:fs'
-import { createDecryptStream, createEncryptStream, generateKeyPair } from 'aar-stream'
+import { createDecryptStream, createEncryptStream, generateKeyPair } from '#lib/index.js'
 import { noise } from './data.js'
 import { failureOf, gather, through } from './streams.js'
 

@@ -1,6 +1,6 @@
 // Small archives with every kind of entry and field.
 import { createHash } from 'node:crypto'
-import { compressSync, createEncodeStream, Header } from 'aar-stream'
+import { compressSync, createEncodeStream, Header } from '#lib/index.js'
 import { prose } from './data.js'
 import { through } from './streams.js'
 

@@ -1,4 +1,5 @@
 // The fork that holds a B-tree, as one run of bytes.
+import { firstIndexWhere } from '../../compression/extent-reader.js'
 import { corrupt } from '../../errors.js'
 import type { RangeReader } from '../../streams/random-access.js'
 import type { StoredExtent, StoredFork } from './forks.js'
@@ -30,7 +31,8 @@ export class TreeFile {
   locate(start: number, length: number): StoredExtent[] {
     const found: StoredExtent[] = []
     const end = start + length
-    for (let index = this.#indexAt(start); ; index++) {
+    const first = firstIndexWhere(this.#extents, ({ position, length }) => position + length > start)
+    for (let index = first; ; index++) {
       const extent = this.#extents[index]
       if (!extent || extent.position >= end) return found
       const from = Math.max(start - extent.position, 0)
@@ -42,17 +44,5 @@ export class TreeFile {
     const parts: Buffer[] = []
     for (const extent of this.locate(start, length)) parts.push(await this.#disk.read(extent.offset, extent.length))
     return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
-  }
-
-  /** The first extent that ends after `position`. */
-  #indexAt(position: number): number {
-    let [low, high] = [0, this.#extents.length]
-    while (low < high) {
-      const middle = (low + high) >>> 1
-      const extent = this.#extents[middle]
-      if (extent && extent.position + extent.length <= position) low = middle + 1
-      else high = middle
-    }
-    return low
   }
 }
