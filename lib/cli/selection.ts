@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Command } from 'commander'
 import type { EntryType, Filter, Rename, Verdict } from '../index.js'
+import { optionOf } from './advice.js'
 import { readPathList } from './path-list.js'
 import {
   canonical,
@@ -114,9 +115,10 @@ function isOnDisk(run: Run, value: string): boolean {
 const hasWildcard = (value: string) => /[*?]|\[.+\]/.test(value)
 
 /** As with tar, a member that is missing is a failure even if others were found. */
-function refuseMissing({ unmatched }: Rules): void {
+function refuseMissing(run: Run, { unmatched }: Rules): void {
   const missing = [...unmatched]
-  const hint = missing.some(hasWildcard) ? ' (wildcards are taken literally: use -include-glob)' : ''
+  const advice = optionOf(run.command, '-include-glob') ? ': use -include-glob' : ''
+  const hint = missing.some(hasWildcard) ? ` (wildcards are taken literally${advice})` : ''
   if (missing.length > 0) throw new Error(`Not found in the archive: ${missing.join(', ')}${hint}`)
 }
 
@@ -128,7 +130,8 @@ function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
       const instead =
         flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-glob or -${flag.split('-')[1]}-regex for a pattern`
       hint = `: wildcards are taken literally${instead}`
-    } else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
+    } else if (flag === '-include-glob' && !/[/*?[{]/.test(value)) hint = `: use '**/${value}' for that name at any depth`
+    else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
     else if (flag.startsWith('-exclude-path') && isOnDisk(run, value)) hint = ': give the path as the archive has it'
     if (hint || !flag.startsWith('-exclude')) run.warn(`${flag} ${value || '.'} matched nothing${hint}`)
   }
@@ -194,7 +197,7 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
 
   function finish(): void {
     for (const rule of renames ? [...rules, renames] : rules) if (rule !== include.byMember) warnOfUnmatched(run, rule)
-    refuseMissing(include.byMember)
+    refuseMissing(run, include.byMember)
     if (hasIncludes && isEmpty) throw new Error(NOTHING_SELECTED)
   }
 

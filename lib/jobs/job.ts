@@ -61,6 +61,7 @@ export class Job {
   readonly progress: Progress = { bytesIn: 0, bytesOut: 0, entries: 0 }
   readonly #options: StreamOptions & EndOptions
   readonly #context: StageContext
+  readonly #openings: Promise<void>[] = []
   readonly #cleanUps: (() => unknown)[] = []
 
   /** Call `end` in a `finally`. */
@@ -116,14 +117,19 @@ export class Job {
     return this.own(stream)
   }
 
+  /** Owns a stream to a file, and opens the file now. Nothing is piped until all such files are open. */
+  ownFile(stream: Writable): Writable {
+    const opened = new Promise<void>((resolve, reject) =>
+      this.own(stream).write(Buffer.alloc(0), error => (error ? reject(error) : resolve())),
+    )
+    opened.catch(ignore)
+    this.#openings.push(opened)
+    return stream
+  }
+
   sink(output: Output, options?: OutputOptions): Stream {
     const target = pathOf(output) ?? standardStreamOf(output)
-    if (target !== undefined) {
-      const file = this.own(createOutputStream(target, options))
-      // This opens the file now, so that a path that cannot be written fails before the work is done.
-      file.write(Buffer.alloc(0))
-      return file
-    }
+    if (target !== undefined) return this.ownFile(createOutputStream(target, options))
     const { end = true } = this.#options
     if (isWebWritable(output)) {
       if (output.locked) throw invalidArgument('The output is a WritableStream that is locked to another writer')
@@ -136,6 +142,7 @@ export class Job {
 
   /** Pipes streams together, and waits until they are done. */
   async run(streams: Stream[]): Promise<void> {
+    await this.#context.untilStopped(Promise.all(this.#openings))
     // A newer `pipeline` would report only that it cannot pipe to such a stream.
     for (const { errored } of streams as Partial<Readable>[]) if (errored) throw errored
     const [first, ...others] = streams as [Readable, ...Writable[]]

@@ -83,12 +83,13 @@ class SharedDigests {
 }
 
 function* testEntries(reader: RecordReader, messenger: Messenger, context: StageContext, coverage: Coverage) {
-  const counts = { checked: 0, unchecked: 0 }
+  const counts = { entries: 0, checked: 0, unchecked: 0 }
   const orphans = noOrphans()
   const shared = new SharedDigests(context.limits)
   let firstDamage
   for (let header; (header = yield* reader.nextHeader());) {
     if (!messenger.wants('convertExclude')) orphans.add(header)
+    if (!header.isAttributesOnly) counts.entries++
     shared.add(header)
     const damage = yield* testEntry(header, reader, context)
     if (damage) yield* messenger.send('extractFail', header, damage)
@@ -104,7 +105,7 @@ function* testEntries(reader: RecordReader, messenger: Messenger, context: Stage
   }
   if (firstDamage) throw firstDamage
   orphans.end?.()
-  return coverage.isComplete ? { checked: counts.checked + counts.unchecked, unchecked: 0 } : counts
+  return coverage.isComplete ? { ...counts, checked: counts.checked + counts.unchecked, unchecked: 0 } : counts
 }
 
 /**

@@ -56,7 +56,7 @@ function neverEmpty(options: StreamOptions): Duplex {
 /** The streams from bytes to an encrypted output. A file is patched in place, and needs no spool. */
 export function encrypting(job: Job, output: Output, options: EncryptFileOptions): Stream[] {
   const path = pathOf(output)
-  if (path !== undefined && !standardStreamOf(path)) return [job.own(createEncryptedFileStream(path, options))]
+  if (path !== undefined && !standardStreamOf(path)) return [job.ownFile(createEncryptedFileStream(path, options))]
   return [job.own(createEncryptStream(options)), job.sink(output)]
 }
 

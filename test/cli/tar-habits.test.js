@@ -44,6 +44,7 @@ t.test(
   check({
     'aar list x.aar docs ./a.txt': 'a.txt docs docs/b.log docs/link',
     'aar extract -i x.aar docs/b.log -d out && find out -type f': 'out/docs/b.log',
+    'aar test x.aar docs/b.log | cut -d";" -f1': 'No damage found in 1 entry',
     'aar list x.aar a.txt nothing': [1, /Not found in the archive: nothing\n/],
     'aar list x.aar "*.txt"': [1, /use -include-glob/],
     'aar list x.aar -include-glob "*.{txt,log}" -exclude-glob "copy.*"': 'a.txt docs/b.log',

@@ -63,6 +63,7 @@ t.test('inputs that are refused', async t => {
     [new Response('gone', { status: 404, statusText: 'Not Found' }), /404 Not Found/],
     [used, /read already/],
     [new URL('https://example.invalid/a?secret'), /^This https: URL[^?]*Response$/],
+    [urlOf('site.aar').href, /URL in a string/],
     [Promise.resolve(bytes), /await it/],
   ])
     t.match(await failureOf(pathsIn(input)), { code: 'AAR_INVALID_ARGUMENT', message })
@@ -124,6 +125,16 @@ t.test('a web WritableStream', async t => {
   for (const method of ['write', 'close']) {
     const { stream } = webOutput({ [method]: () => Promise.reject(new Error('full')) })
     t.match(await failureOf(aar.createArchive(site, stream)), { message: 'full' }, method)
+  }
+})
+
+t.test('a manifest that cannot be written fails the job before it writes or replaces anything', async t => {
+  const root = scratch(t, { 'in/a': 'text', old: 'old' })
+  for (const key of [undefined, aar.generateKey()]) {
+    const { stream, seen } = webOutput()
+    for (const output of [stream, join(root, 'old')])
+      t.equal(await codeOf(aar.createArchive(join(root, 'in'), output, { key, manifest: join(root, 'no/x') })), 'ENOENT')
+    t.same([seen.parts, contents(root)], [[], { in: null, 'in/a': 'text', old: 'old' }])
   }
 })
 
