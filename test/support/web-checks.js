@@ -136,6 +136,7 @@ const checks = {
     }
     await assertCode('AAR_TRUNCATED', () => through(packed.subarray(0, -9), createDecompressStream(zlib)))
     await assertCode('AAR_CORRUPT', () => through(new Uint8Array(99).fill(0xff), createDecompressStream(zlib)))
+    await assertCode('AAR_CORRUPT', async () => through(await join([packed, packed]), createDecompressStream(zlib)))
     await assertCode('AAR_UNSUPPORTED', () => decompressSync(packed, zlib))
     await assertCode('AAR_UNSUPPORTED', () => compressSync(text, zlib))
   },
