@@ -2,7 +2,8 @@ import { finished } from 'node:stream/promises'
 import { OutputTooLong } from '../codecs/codec.js'
 import { KiB } from '../limits.js'
 import { checkOptions, limitsOf } from '../options.js'
-import { countFreshOutput, moveInto } from '../parallel/buffers.js'
+import { moveInto } from '../parallel/buffers.js'
+import { countFreshOutput } from '../parallel/fresh-output.js'
 import { MAX_BYTE_LENGTH } from '../platform.js'
 import { concatenate, toBuffer, type Bytes } from '../streams/bytes.js'
 import { fromBytes } from '../streams/stage.js'
@@ -13,8 +14,6 @@ import { createDecompressStream, decompressed, type DecompressOptions } from './
 import { checkAlgorithm, isCompressed } from './detect.js'
 import { encodeBuffer } from './encode-buffer.js'
 import { refuseDiskImage } from './signatures.js'
-
-export { maxOutputOf as mostOutput } from './decode-buffer.js'
 
 /** Options of {@link compress} and {@link compressSync}. */
 export interface CompressBufferOptions extends CompressOptions {

@@ -100,20 +100,6 @@ export const isPooled = (bytes: Uint8Array): boolean => unreleased.has(bytes.buf
 export const isMovable = (bytes: Uint8Array): boolean =>
   bytes.byteOffset === 0 && unreleased.get(bytes.buffer) === bytes.length
 
-const MUCH_OUTPUT = 4 * MiB
-let outputBytes = 0
-
-/**
- * Counts bytes that are handed to a caller, in memory that only the collector can free.
- *
- * glibc returns free memory to the system once there is twice as much as the largest block that it has ever freed, up to
- * 32 MiB. The collector frees more than that at a time, and faulting the pages in again slows decoding by a fifth. So a
- * process that turns out to take much output frees one such block, which it never touches.
- */
-export function countFreshOutput(length: number): void {
-  if (outputBytes < MUCH_OUTPUT && (outputBytes += length) >= MUCH_OUTPUT) free(viewOf(newArrayBuffer(31 * MiB)))
-}
-
 /** The same bytes in memory that will never be used again, for a caller. */
 export function detach<Bytes extends Uint8Array>(bytes: Bytes): Bytes | ByteArray {
   if (!isPooled(bytes)) return bytes

@@ -1,6 +1,7 @@
 import type { Readable, Writable } from 'node:stream'
 import { outputTooLong } from '../codecs/codec.js'
-import { mostOutput, type OutputLengthOptions } from '../compression/buffers.js'
+import type { OutputLengthOptions } from '../compression/buffers.js'
+import { maxOutputOf } from '../compression/decode-buffer.js'
 import { describeType, invalidArgument, isDamage, unsupported } from '../errors.js'
 import { checkLimit, resolveLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
@@ -74,7 +75,7 @@ export function entryOver(
   }
 
   const blob = async (key: string, options: OutputLengthOptions = {}) =>
-    whole(key, mostOutput({ ...bounds, ...checkOptions('an entry', options) }))
+    whole(key, maxOutputOf({ ...bounds, ...checkOptions('an entry', options) }))
 
   async function attributes(key: string): Promise<Buffer> {
     const { path } = header

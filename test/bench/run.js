@@ -14,6 +14,7 @@ const groups = {
   pbzx: 'pbzx beside xz',
   bzip2: 'bzip2 decoding beside bzip2 -d',
   threads: 'two threads beside one',
+  passes: "a decoding stream's median and worst pass beside its best",
   aea: 'encryption beside the sum of its parts',
   tree: 'the command and the pipelines beside three tars, on 15,000 files',
   'slow-disk': 'eight writing threads beside one, where each open takes 4 ms',

@@ -3,8 +3,10 @@
 import { readFileSync, rmSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import {
+  compressSync,
   createBlockCompressStream,
   createCompressStream,
+  createDecompressStream,
   createDecryptStream,
   createEncryptedFileStream,
   generateKey,
@@ -13,6 +15,8 @@ import { comparing, decodesTo, MiB, streamOf, through } from '../bytes.js'
 import { freshPath, joinedCorpus } from '../corpus.js'
 import { ratioRow, speedOver } from '../rows.js'
 import { timeInTurn } from '../timing.js'
+
+const peer = 'ourselves on one thread'
 
 /**
  * A side that encrypts `bytes` to a new file. The file is removed, and not flushed: after starting `sync`, this process
@@ -34,6 +38,20 @@ export function encryptingToFile(bytes, threads, settings) {
   }
 }
 
+/** The smallest size at which a second thread has to pay. */
+async function decodingRow(bytes, { rounds = 15 }) {
+  const packed = compressSync(bytes, { blockSize: 4 * MiB })
+  const sideOn = threads => comparing(() => createDecompressStream({ threads }), packed, bytes)
+  const times = await timeInTurn({ ours: sideOn(2), theirs: sideOn(1) }, { rounds })
+  return ratioRow({
+    work: 'pbze decode of 64 MB, two threads',
+    peer,
+    unit: speedOver(bytes.length),
+    ...times,
+    atLeast: 1.4,
+  })
+}
+
 export async function measure(settings) {
   const bytes = joinedCorpus(settings, (settings.quick ? 8 : 128) * MiB)
   async function compressing(create) {
@@ -49,9 +67,7 @@ export async function measure(settings) {
   const rows = []
   for (const [work, sideOn] of Object.entries(works)) {
     const times = await timeInTurn({ ours: sideOn(2), theirs: sideOn(1) }, { rounds: settings.rounds ?? 5 })
-    rows.push(
-      ratioRow({ work, peer: 'ourselves on one thread', unit: speedOver(bytes.length), ...times, atLeast: 1.7 }),
-    )
+    rows.push(ratioRow({ work, peer, unit: speedOver(bytes.length), ...times, atLeast: 1.7 }))
   }
-  return rows
+  return [...rows, await decodingRow(bytes.subarray(0, 64e6), settings)]
 }
