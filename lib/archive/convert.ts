@@ -28,10 +28,10 @@ import { Sections } from './sections.js'
 export interface ConvertOptions extends StreamOptions, SpoolOptions, SelectOptions {
   /**
    * Fields to add where they can be computed: `SIZ`, `CKS`, `SH1`, `SH2`, `SH3` and `SH5` from a file's data, and `IDX`
-   * and `IDZ`, the entry's offset and size in the archive that comes in. Apple's other keys are ignored, as Apple does.
+   * and `IDZ`, the entry's offset and size in the input archive. Apple's other keys are ignored, as in Apple's library.
    */
   insertFields?: KeySet
-  /** Fields to drop, or `'all'` but the inserted ones. `TYP`, `PAT`, `LNK` and `DEV` always stay. */
+  /** Fields to remove. `'all'` keeps only the inserted ones. `TYP`, `PAT`, `LNK` and `DEV` are always kept. */
   removeFields?: KeySet
   /** Changes paths, or drops entries. */
   rename?: Rename
@@ -42,7 +42,7 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions, SelectOptio
 }
 
 export interface Checking {
-  /** Also check data whose digests travel on with it, for a reader that will not. */
+  /** Also verify data whose digests are passed on, for a consumer that will not verify them. */
   checksAll?: boolean
 }
 
@@ -64,7 +64,7 @@ function renamed(header: Header, rename: Rename | undefined): Header | undefined
   return header.with({ path: bytesOf(newPath) })
 }
 
-/** Returns the entry's damage, if its data does not match its digests. */
+/** Returns an error if the entry's data does not match its digests. */
 function* convertEntry(
   original: Header,
   numbers: Record<string, number | undefined>,
@@ -84,14 +84,14 @@ function* convertEntry(
     !original.has('DAT') &&
     clustersOf(trimmed).length < clustersOf(original).length
   ) {
-    throw unsupported(`${original.path} needs its cluster fields: its data is stored with another entry`, {
+    throw unsupported(`Cannot remove the cluster fields of ${original.path}: its data is stored with another entry`, {
       path: original.path,
     })
   }
   const header = fields.length > 0 ? trimmed.with({ fields }) : trimmed
   const digests = new Digests({ has: key => numbers.SIZ !== undefined && inserted.has(key) && !header.has(key) })
-  const dropsEvidence = removed.some(key => key === 'DAT' || key === 'SIZ' || digestKeys.includes(key))
-  const isChecked = (conversion.checksAll || dropsEvidence || !digests.isEmpty) && isCheckable(original)
+  const dropsChecks = removed.some(key => key === 'DAT' || key === 'SIZ' || digestKeys.includes(key))
+  const isChecked = (conversion.checksAll || dropsChecks || !digests.isEmpty) && isCheckable(original)
   const stored = isChecked ? new Digests(original) : undefined
   const lookAt = (key: string) =>
     key === 'DAT' ? (bytes: Uint8Array) => (digests.update(bytes), stored?.update(bytes)) : undefined
@@ -102,14 +102,14 @@ function* convertEntry(
     for (let key; (key = reader.nextKey) !== undefined && (stored || !skipping.isSkipped);) {
       const bytes = keeps(key) ? yield* reader.nextPiece(lookAt(key)) : yield* reader.skipPiece(lookAt(key))
       if (key === 'DAT' && stored?.size === original.size) damage = stored.damageOf(original)
-      // Without its digest, nothing further on could tell that the entry is damaged.
-      if (damage && dropsEvidence && keeps('DAT')) throw damage
+      // Once the digest is removed, no later stage could detect the damage.
+      if (damage && dropsChecks && keeps('DAT')) throw damage
       if (bytes) yield { kind: 'data', header, key, bytes }
     }
     return damage
   }
 
-  // A digest stands in the header, before the data that it comes from.
+  // A digest goes in the header, which precedes the data, so the data is spooled.
   function* keptBytes(): Steps<void, Uint8Array> {
     for (let key; (key = reader.nextKey) !== undefined;) {
       if (keeps(key)) yield yield* reader.nextPiece(lookAt(key))
@@ -177,7 +177,7 @@ function* converted(
       const found = kept && (yield* convertEntry(kept, numbers, source, conversion, skipping))
       damage ??= found
     }
-    // A wrong digest costs only its entry.
+    // A digest mismatch fails only its own entry, so it is thrown at the end.
     if (damage) throw damage
   } finally {
     yield* dropped.close()
@@ -186,7 +186,7 @@ function* converted(
   }
 }
 
-/** Checks the options, and gives the work that they ask for. */
+/** Validates the options and returns the conversion function. */
 export function converter(options: ConvertOptions & Checking) {
   const { insertFields = [], removeFields = [], flatten = selectionOf(options) !== undefined, spoolDirectory } = options
   const rename = checkCallback('rename', options.rename)
@@ -215,8 +215,8 @@ export function selector({ include, exclude, spoolDirectory }: SelectOptions & S
 }
 
 /**
- * Records in, records out, with entries dropped or renamed and fields added or removed. Data is checked against its
- * digests on the way, and a mismatch fails the stream at its end.
+ * Transforms records: drops or renames entries, and adds or removes fields. Data is verified against its digests, and a
+ * mismatch fails the stream at the end.
  *
  * @example
  * // An archive's manifest, as `aa manifest` writes it.

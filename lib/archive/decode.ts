@@ -8,7 +8,7 @@ import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
 import { wait, type Steps } from '../streams/steps.js'
 
-/** Returns nothing at the end of the input: an archive has no end marker. */
+/** Returns `undefined` at the end of the input. An archive has no end marker. */
 function* readHeader(input: ByteQueue): Steps<Header | undefined> {
   const offset = input.position
   const prefix = yield* input.peekText(PREFIX_SIZE)
@@ -25,7 +25,7 @@ function* readHeader(input: ByteQueue): Steps<Header | undefined> {
   }
   if (prefix.length < PREFIX_SIZE) throw input.explain(truncated('a header', { offset: offset + prefix.length }))
   const size = readNumber(prefix, MAGIC_SIZE, PREFIX_SIZE - MAGIC_SIZE)
-  if (size < PREFIX_SIZE) throw damaged(`it declares ${size} bytes, less than its own start takes`)
+  if (size < PREFIX_SIZE) throw damaged(`it declares ${size} bytes, but the minimum is ${PREFIX_SIZE}`)
   const encoded = yield* input.peekText(size)
   if (encoded.length < size) throw input.explain(truncated('a header', { offset: offset + encoded.length }))
   input.skip(size)

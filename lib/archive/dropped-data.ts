@@ -9,13 +9,13 @@ import { forEach, toSteps, wait, type Steps } from '../streams/steps.js'
 interface Kept {
   start: number
   size: number
-  /** It says whether the bytes are only filler. */
+  /** Tells whether the data was unreadable and zero-filled. */
   note: Note | undefined
 }
 
 /**
- * Packages and disk images have a file's data under only one of its names. If a selection drops that one, its data is
- * kept for the first name that is selected. Their entries are told by `NLK`, the number of names.
+ * Packages and disk images store a hard-linked file's data under only one name. If a selection drops that name, the
+ * data is kept for the first selected name. Such entries are recognised by `NLK`, the link count.
  */
 export class DroppedData {
   readonly #spoolDirectory: Path | undefined
@@ -26,7 +26,7 @@ export class DroppedData {
     this.#spoolDirectory = spoolDirectory
   }
 
-  /** For an entry that is dropped. */
+  /** Saves the data of an entry that is being dropped. */
   *keep(header: Header, reader: RecordReader): Steps {
     if (!header.has('NLK') || !header.has('DAT')) return
     const stash = (this.#stash ??= new Stash(this.#spoolDirectory))
@@ -35,7 +35,7 @@ export class DroppedData {
     for (const cluster of clustersOf(header)) this.#ranges.set(cluster, range)
   }
 
-  /** The records of an entry that is selected, with its data, if that had been dropped. */
+  /** If a selected entry's data was dropped earlier, returns its records with that data restored. */
   restore(header: Header, reader: RecordReader): Records | undefined {
     const clusters = this.#ranges.size > 0 ? clustersOf(header) : []
     const range = clusters.map(cluster => this.#ranges.get(cluster)).find(Boolean)

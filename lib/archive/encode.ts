@@ -12,9 +12,9 @@ import { toSteps, Wait, type Steps } from '../streams/steps.js'
 
 /** Options of {@link createEncodeStream}. */
 export interface EncodeOptions extends StreamOptions, SpoolOptions {
-  /** With a path, the stream takes bytes, and makes them one file of that name. */
+  /** With a path, the stream takes bytes and writes them as a single file with that name. */
   path?: string | Uint8Array
-  /** How many bytes that file will have. Without it they are spooled, since a header comes before its data. */
+  /** The size of that file. Without it the bytes are spooled, because the header precedes the data. */
   size?: number
 }
 
@@ -39,8 +39,8 @@ function* asRecords(items: Steps<void, unknown>, context: StageContext, options:
 }
 
 /**
- * Records or {@link EntryInput} objects in, the bytes of an uncompressed archive out. Records from
- * {@link createDecodeStream} give back exactly the bytes that they came from.
+ * Encodes records or {@link EntryInput} objects as an uncompressed archive. Records from {@link createDecodeStream}
+ * encode to exactly their original bytes.
  *
  * @example
  * await pipeline([{ path: 'lorem.txt', data: text }], createEncodeStream(), createBlockCompressStream(), output)
@@ -49,10 +49,10 @@ export function createEncodeStream(options: EncodeOptions = {}): Duplex {
   options = checkOptions('createEncodeStream', options)
   const { path, size } = options
   if (path === undefined) {
-    if (size !== undefined) throw invalidArgument('size is that of the one file that path names: give a path too')
+    if (size !== undefined) throw invalidArgument('size requires path')
     return fromObjects('bytes', options, (items, context) => encoded(asRecords(items, context, options), context))
   }
-  // Mistakes in the options show now, and not at the first write.
+  // Validate the options now, not at the first write.
   new Header({ path, size })
   return fromBytes('bytes', options, (input, context) =>
     encoded(recordsOfEntry({ path, size }, toSteps(input.rest()), options), context),

@@ -8,7 +8,7 @@ import type { StageContext } from '../streams/context.js'
 import { toAsync, wait, type Steps } from '../streams/steps.js'
 import { decoded } from './decode.js'
 
-/** What a metadata entry asks for. A note, such as a manifest of the sections, asks for nothing. */
+/** The operation of a metadata entry. A `'note'`, such as a manifest of the sections, needs no action. */
 export type Operation = 'extract' | 'fix up' | 'patch' | 'copy' | 'remove' | 'note'
 
 const operations: Record<string, Operation> = { E: 'extract', O: 'fix up', P: 'patch', C: 'copy', R: 'remove' }
@@ -17,7 +17,7 @@ export function operationOf(header: Header): Operation {
   return operations[String.fromCharCode(numberOf(header, 'YOP') ?? 0)] ?? 'note'
 }
 
-/** An entry from a section of fix-ups gives new attributes to a file that has been extracted already. */
+/** A fix-up entry changes the attributes of a file that has already been extracted. */
 export const isFixUp = (header: Header): boolean => operationOf(header) === 'fix up'
 
 function isSection(header: Header): boolean {
@@ -25,13 +25,13 @@ function isSection(header: Header): boolean {
   return operationOf(header) === 'extract' || isFixUp(header)
 }
 
-/** Out of its section, a fix-up has to say what it is by itself, and must not look like an empty file. */
+/** Marks an entry as a fix-up, so that outside its section it is not mistaken for an empty file. */
 function asFixUp(header: Header): Header {
   if (header.type !== 'file' || numberOf(header, 'DAT', 'blob')) return header
   return header.without('DAT').with({ fields: [{ key: 'YOP', type: 'uint', value: 'O'.charCodeAt(0) }] })
 }
 
-/** `unpacking` counts what all sections decode to, which no stream sees if it is skipped. */
+/** `unpacking` counts the decoded bytes of all sections, including skipped ones that no stream sees. */
 function* recordsIn(data: AsyncIterable<Uint8Array>, context: StageContext, unpacking: StageContext): Records {
   const plain = new ByteQueue(unpacking.counted(decompressed(new ByteQueue(data), context, {})))
   try {
@@ -47,7 +47,7 @@ export class Sections {
   reader: RecordReader
   readonly #context: StageContext
   #unpacking: StageContext | undefined
-  /** The open sections, each with the reader to go back to. */
+  /** The open sections, each with the reader to return to. */
   readonly #open: { header: Header; outer: RecordReader }[] = []
 
   constructor(reader: RecordReader, context: StageContext) {
@@ -59,7 +59,7 @@ export class Sections {
     for (;;) {
       const header = yield* this.reader.nextHeader()
       const section = this.#open.at(-1)
-      // Inside a section, its decoder counts.
+      // Entries inside a section are counted by that section's decoder.
       if (header && !section && !header.isAttributesOnly) this.#context.countEntry()
       if (header && isSection(header)) this.#enter(header)
       else if (header) return section && isFixUp(section.header) ? asFixUp(header) : header

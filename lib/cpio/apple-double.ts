@@ -1,4 +1,4 @@
-// cpio has no place for attributes, so those of dir/name travel as a file dir/._name. Its numbers are big-endian.
+// cpio cannot store attributes, so those of dir/name are stored in a file dir/._name. Its numbers are big-endian.
 import { checkLimit, type Limits } from '../limits.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 
@@ -10,24 +10,24 @@ const RESOURCE_FORK_ID = 2
 const FINDER_INFO_ID = 9
 const FINDER_INFO_SIZE = 32
 
-// From the start of the Finder information, which other attributes follow.
+// Offsets from the start of the Finder information, which the other attributes follow.
 const ATTR_MAGIC = 34
 const ATTR_COUNT = 68
 const ATTR_RECORDS = 70
-// In a record, after the offset and the length of its value.
+// Offsets in a record, after its value's offset and length.
 const NAME_LENGTH = 10
 const NAME = 11
 
 export const isAppleDouble = (bytes: Buffer): boolean => bytes.subarray(0, MAGIC.length).equals(MAGIC)
 
-/** Returns all attributes that can be read, and whether those are all. */
+/** Returns the readable attributes, and whether all of them were readable. */
 export function parseAppleDouble(bytes: Buffer, limits: Limits): { attributes: ExtendedAttributes; isIntact: boolean } {
   const attributes: ExtendedAttributes = new Map()
   let isIntact = true
-  // Values may overlap, and must not add up to more than there is.
+  // Values may overlap, so their total size is limited to the size of the file.
   let budget = bytes.length
 
-  /** Takes the value whose offset and length stand at `position`. */
+  /** Adds the value whose offset and length are at `position`. */
   function add(name: string, position: number, length = bytes.readUInt32BE(position + 4)): void {
     const start = bytes.readUInt32BE(position)
     const fits =

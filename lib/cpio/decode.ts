@@ -15,14 +15,14 @@ import { MemberReader, type Member } from './members.js'
 export interface CpioOptions extends SpoolOptions {
   /** The directory that its entries go in. */
   root?: ByteString
-  /** Consecutive members of one name are the segments of one file. */
+  /** Consecutive members with the same name are segments of one file. */
   isSegmented?: boolean
-  /** Numbers the files that have several names, where other archives have such too. */
+  /** Allocates hard-link cluster numbers, so that they are unique across several archives. */
   newCluster?: () => number
   allowTrailingBytes?: boolean
 }
 
-/** Up to this size a file is read before its header goes out, where that makes a difference. */
+/** A file up to this size is read before its header is emitted, if it has a checksum or may be segmented. */
 const MAX_READ_AHEAD = 8 * MiB
 
 type Data = Steps<void, Uint8Array>
@@ -34,9 +34,9 @@ class Decoding {
   readonly #context: StageContext
   readonly #options: CpioOptions
   readonly #hardLinks: HardLinks
-  /** A member that was read to see whether it continues the one before. */
+  /** A member that was read ahead to see whether it continues the previous one. */
   #ahead: { member: Member | undefined } | undefined
-  #wrongSum: ArchiveError | undefined
+  #checksumError: ArchiveError | undefined
 
   constructor(input: ByteQueue, context: StageContext, options: CpioOptions) {
     let clusters = 0
@@ -56,7 +56,7 @@ class Decoding {
       else yield { kind: 'header', header: headerFor(entry) }
     }
     for (const entry of this.#hardLinks.remaining()) yield { kind: 'header', header: headerFor(entry) }
-    if (this.#wrongSum) throw this.#wrongSum
+    if (this.#checksumError) throw this.#checksumError
   }
 
   #describe({ name, mode, uid, gid, device, mtime, size }: Member): Described {
@@ -67,7 +67,7 @@ class Decoding {
 
   *#file(member: Member, entry: Described): Records {
     const start = member.linkCount > 1 ? yield* this.#reader.peekData(START_SIZE) : undefined
-    // An AppleDouble member has the link count of its owner, and no other name.
+    // An AppleDouble member has its owner's link count, but is not a hard link.
     const isLink = start !== undefined && !(/(^|\/)\._[^/]+$/.test(member.name) && isAppleDouble(bytesOf(start)))
     const { holder, others }: Placement = isLink
       ? this.#hardLinks.place(member, entry, start)
@@ -83,7 +83,7 @@ class Decoding {
     const { isSegmented } = this.#options
     if (isSegmented && (size <= MAX_READ_AHEAD || size % MiB === 0)) {
       let total = 0
-      // A header needs the size, which only the last segment tells.
+      // The header needs the total size, which is known only after the last segment.
       yield* spooledSteps(this.#segments(member), this.#options, (data, size) =>
         entryRecords({ ...entry, size: (total = size) }, data),
       )
@@ -93,24 +93,26 @@ class Decoding {
     else yield* entryRecords(entry, this.#data(member))
     if (isSegmented && (yield* this.#nextSegment(member))) {
       const path = textOf(entry.path)
-      throw unsupported(`${path} is in segments of ${size} bytes, which is not a whole number of mebibytes`, { path })
+      throw unsupported(`${path} has an unsupported segment size of ${size} bytes: expected a multiple of 1 MiB`, {
+        path,
+      })
     }
     return size
   }
 
-  /** A wrong sum then costs only its entry. */
+  /** Verifies the checksum before emitting the entry, so that a mismatch fails only this entry. */
   *#checkedAhead(member: Member, entry: Described): Records {
     const pieces: Uint8Array[] = []
     while (this.#reader.hasData) pieces.push(yield* this.#reader.nextPiece())
     if (pieces.reduce(addBytes, 0) === member.sum) yield* entryRecords(entry, toSteps(pieces))
-    else this.#wrongSum ??= wrongSum(entry.path)
+    else this.#checksumError ??= checksumError(entry.path)
   }
 
   *#data({ name, sum }: Member): Data {
     for (let found = 0; this.#reader.hasData;) {
       const bytes = yield* this.#reader.nextPiece()
       if (sum !== undefined) found = addBytes(found, bytes)
-      if (sum !== undefined && !this.#reader.hasData && found !== sum) throw wrongSum(name)
+      if (sum !== undefined && !this.#reader.hasData && found !== sum) throw checksumError(name)
       yield bytes
     }
   }
@@ -133,7 +135,7 @@ function addBytes(sum: number, bytes: Uint8Array): number {
   return sum >>> 0
 }
 
-function wrongSum(name: ByteString): ArchiveError {
+function checksumError(name: ByteString): ArchiveError {
   return corrupt(`The data of ${textOf(name)} is damaged: it does not match its checksum`, { path: textOf(name) })
 }
 

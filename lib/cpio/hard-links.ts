@@ -4,7 +4,7 @@ import type { ByteString } from '../records/byte-string.js'
 import type { Described } from '../records/described.js'
 import type { Member } from './members.js'
 
-/** Enough of a file's data to tell it from filler. */
+/** The number of bytes needed to tell a file's data from filler. */
 export const START_SIZE = 32
 const FILLER = 'NULLcanary'
 
@@ -13,13 +13,13 @@ interface Group {
   seen: number
   /** The name that supplied the data. */
   holder?: Pick<Member, 'size' | 'mode' | 'mtime'> & { start: ByteString }
-  /** The names with no data that came before it. */
+  /** The names without data that came before the holder. */
   waiting: Described[]
 }
 
-/** What to put out for a member. */
+/** The entries to emit for a member. */
 export interface Placement {
-  /** With the member's own data. */
+  /** The entry that gets the member's own data. */
   holder?: Described
   others: Described[]
 }
@@ -46,7 +46,7 @@ export class HardLinks {
     const { holder, hardLink, waiting } = group
     const isFiller = size === 0 || start.startsWith(FILLER) || FILLER.startsWith(start)
     const isSame = holder?.size === size && holder.start === start
-    // There are only so many inode numbers, so a large tree has files that share one by chance.
+    // Inode numbers are limited in size, so unrelated files in a large tree can share one.
     if (holder && !isSame && !isFiller && (holder.mode !== mode || holder.mtime !== mtime))
       return { holder: entry, others: [] }
 
@@ -60,7 +60,7 @@ export class HardLinks {
     return { holder: linked, others: waiting.splice(0).map(other => withoutData(other, size)) }
   }
 
-  /** The empty files whose other names never came. */
+  /** The empty files whose other names never appeared. */
   remaining(): Described[] {
     return [...this.#groups.values()].flatMap(({ waiting }) => waiting)
   }

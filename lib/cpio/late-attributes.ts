@@ -1,5 +1,6 @@
-// A header says how large its attributes are, but an AppleDouble member usually follows its owner, and that of a
-// directory follows all its contents. So the last entries are held back, and one that has gone out gets a second entry.
+// A header states the size of its attributes, but an AppleDouble member usually follows its owner, and for a directory
+// it follows all the contents. So recent entries are buffered, and an owner that has already been emitted gets a
+// second, attributes-only entry.
 import { corrupt, isDamage } from '../errors.js'
 import { checkLimit, MiB } from '../limits.js'
 import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
@@ -13,7 +14,7 @@ import { isAppleDouble, parseAppleDouble } from './apple-double.js'
 
 const MAX_WINDOW_BYTES = 8 * MiB
 const MAX_WINDOW_ENTRIES = 512
-/** Of the entries that have gone out, so many are remembered, and all directories. */
+/** How many emitted entries are remembered. Directories are always remembered. */
 const MAX_REMEMBERED = 10_000
 
 interface Item {
@@ -23,7 +24,7 @@ interface Item {
   attributes?: ExtendedAttributes
 }
 
-/** The path whose attributes a file of this name would hold. */
+/** The path of the owner, if this is an AppleDouble file name. */
 function ownerOf(path: ByteString): ByteString | undefined {
   const start = path.lastIndexOf('/') + 1
   if (!path.startsWith('._', start) || path.length === start + 2) return undefined
@@ -31,7 +32,7 @@ function ownerOf(path: ByteString): ByteString | undefined {
   return name === '.' ? path.slice(0, Math.max(start - 1, 0)) : path.slice(0, start) + name
 }
 
-/** `rest` has the entry's data, unless the item has. */
+/** The data comes from `rest`, unless the item already holds it. */
 function* recordsOf({ header, pieces, attributes }: Item, rest?: RecordReader): Records {
   const blob = attributes?.size ? encodeXAT(attributes) : undefined
   if (blob) header = header.with({ fields: [{ key: 'XAT', type: 'blob', value: blob.length }] })
@@ -51,8 +52,8 @@ class Window {
   readonly #parents = new Set<ByteString>()
   readonly #directories = new Set<ByteString>()
   /** Two generations, of which the older is dropped whenever the newer is full. */
-  #gone = [new Map<ByteString, Header>(), new Map<ByteString, Header>()] as const
-  /** AppleDouble members by the path of an owner that has not come yet. */
+  #emitted = [new Map<ByteString, Header>(), new Map<ByteString, Header>()] as const
+  /** AppleDouble members whose owner has not appeared yet, by the owner's path. */
   readonly #early = new Map<ByteString, { member: Item; attributes: ExtendedAttributes }>()
 
   constructor(reader: RecordReader, context: StageContext) {
@@ -65,7 +66,7 @@ class Window {
     try {
       for (let header; (header = yield* this.#reader.nextHeader());) yield* this.#add(header)
       yield* this.#flush()
-      // With no owner, it is a file like any other.
+      // An AppleDouble member with no owner is an ordinary file.
       for (const [path, { member, attributes }] of this.#early) {
         yield* this.#parents.has(path)
           ? lateAttributes(headerFor({ type: 'directory', path }), attributes)
@@ -104,7 +105,7 @@ class Window {
       return yield* recordsOf(item, this.#reader)
     }
     this.#size += size
-    while (this.#size > MAX_WINDOW_BYTES || this.#items.length >= MAX_WINDOW_ENTRIES) yield* this.#putOutOldest()
+    while (this.#size > MAX_WINDOW_BYTES || this.#items.length >= MAX_WINDOW_ENTRIES) yield* this.#emitOldest()
     while (this.#reader.nextKey) item.pieces.push(yield* this.#reader.nextPiece())
     this.#items.push(item)
     this.#itemsByPath.set(path, item)
@@ -114,29 +115,29 @@ class Window {
     const { attributes, isIntact } = parseAppleDouble(bytes, this.#context.limits)
     const text = textOf(path)
     if (!isIntact)
-      this.#context.warn(corrupt(`Some attributes of ${text || '.'} are damaged, and are left out`, { path: text }))
+      this.#context.warn(corrupt(`Some attributes of ${text || '.'} are damaged and were skipped`, { path: text }))
     const item = this.#itemsByPath.get(path)
-    const gone = this.#directories.has(path)
+    const emitted = this.#directories.has(path)
       ? headerFor({ type: 'directory', path })
-      : (this.#gone[0].get(path) ?? this.#gone[1].get(path))
+      : (this.#emitted[0].get(path) ?? this.#emitted[1].get(path))
     if (item) {
       item.attributes = attributes
-      // Attributes can be large too, and an entry that has its own need not wait.
+      // Attributes can be large too, and an entry that has received them need not stay buffered.
       if (bytes.length > MAX_WINDOW_BYTES / MAX_WINDOW_ENTRIES)
-        while (this.#itemsByPath.get(path) === item) yield* this.#putOutOldest()
-    } else if (!gone) {
+        while (this.#itemsByPath.get(path) === item) yield* this.#emitOldest()
+    } else if (!emitted) {
       this.#held.addAttributes(bytes.length - (this.#early.get(path)?.member.header.size ?? 0))
       this.#early.set(path, { member, attributes })
     } else if (attributes.size > 0) {
-      yield* lateAttributes(gone, attributes)
+      yield* lateAttributes(emitted, attributes)
     }
   }
 
   *#flush(): Records {
-    while (this.#items.length > 0) yield* this.#putOutOldest()
+    while (this.#items.length > 0) yield* this.#emitOldest()
   }
 
-  #putOutOldest(): Records {
+  #emitOldest(): Records {
     const item = this.#items.shift() as Item
     if (this.#itemsByPath.get(item.path) === item) this.#itemsByPath.delete(item.path)
     if (item.pieces.length > 0) this.#size -= item.header.size
@@ -147,11 +148,11 @@ class Window {
   #remember({ path, header }: Item): void {
     this.#held.add(header)
     if (header.type === 'directory') return void this.#directories.add(path)
-    if (this.#gone[0].size === MAX_REMEMBERED / 2) this.#gone = [new Map(), this.#gone[0]]
-    this.#gone[0].set(path, header)
+    if (this.#emitted[0].size === MAX_REMEMBERED / 2) this.#emitted = [new Map(), this.#emitted[0]]
+    this.#emitted[0].set(path, header)
   }
 }
 
-/** Turns the AppleDouble members among some records into the extended attributes of their owners. */
+/** Converts AppleDouble members to extended attributes of their owners. */
 export const withAppleDoubles = (records: Records, context: StageContext): Records =>
   new Window(new RecordReader(records), context).records()

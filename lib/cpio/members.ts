@@ -9,23 +9,23 @@ import { wait, type Steps } from '../streams/steps.js'
 
 export interface Member {
   name: ByteString
-  /** Equal for the names of one file. */
+  /** Equal for all hard links to one file. */
   inode: string
   mode: number
   uid: number
   gid: number
   linkCount: number
-  /** For a device, its own number. */
+  /** The device number, for a device. */
   device: number
   mtime: number
   size: number
-  /** The sum of its data's bytes, in the format that has one. */
+  /** The sum of the data bytes, in the crc format only. */
   sum: number | undefined
 }
 
 interface Layout {
   headerSize: number
-  /** What a header with its name, and the data, are each padded to. */
+  /** The alignment of the header with its name, and of the data. */
   alignment: number
   digits: RegExp
   parse(header: string): Omit<Member, 'name'> & { nameSize: number }
@@ -33,7 +33,7 @@ interface Layout {
 
 const MAGIC_SIZE = 6
 const TRAILER = 'TRAILER!!!'
-/** A name, or the target of a link, must fit in a header beside the other. */
+/** A path and a link target must both fit in one Apple Archive header. */
 const MAX_NAME_SIZE = 30 * KiB
 
 /** Apple's packages use this one. */
@@ -86,7 +86,7 @@ export class MemberReader {
   readonly #limits: Limits
   readonly #allowTrailingBytes: boolean
   #name: ByteString = ''
-  /** What is left of the current member's data, and the padding after that. */
+  /** The unread size of the current member's data, and the padding after it. */
   #left = 0
   #padding = 0
 
@@ -96,7 +96,7 @@ export class MemberReader {
     this.#allowTrailingBytes = allowTrailingBytes
   }
 
-  /** Discards what is left of the current member, and returns the next, or nothing at the end. */
+  /** Discards the rest of the current member. Returns the next one, or `undefined` at the end. */
   *next(): Steps<Member | undefined> {
     for (;;) {
       this.#left += this.#padding
@@ -119,12 +119,12 @@ export class MemberReader {
     return bytes
   }
 
-  /** The start of the data, which stays unread. */
+  /** Returns the start of the data without consuming it. */
   peekData(length: number): Steps<ByteString> {
     return this.#input.peekText(Math.min(length, this.#left))
   }
 
-  /** All of the data, for the target of a link. */
+  /** Reads all of the data, as a link target. */
   *text(): Steps<ByteString> {
     this.#checkLength(this.#left, 'The length of the target of a link')
     const text = yield* this.#read(this.#left, `the entry ${textOf(this.#name)}`)
@@ -140,7 +140,7 @@ export class MemberReader {
     const layout = layouts.get(magic)
     if (!layout) throw damaged('it does not start with 070707, 070701 or 070702')
     const header = yield* this.#read(layout.headerSize, 'a cpio header')
-    if (!layout.digits.test(header)) throw damaged('it holds something other than digits')
+    if (!layout.digits.test(header)) throw damaged('it contains characters other than digits')
     const fields = layout.parse(header)
     const { nameSize, size } = fields
     const paddingAfter = (length: number) => (layout.alignment - (length % layout.alignment)) % layout.alignment
@@ -166,7 +166,7 @@ export class MemberReader {
       const offset = input.position
       if (!this.#allowTrailingBytes)
         throw corrupt(
-          `Other bytes follow the cpio archive at offset ${offset}: set allowTrailingBytes to ignore them`,
+          `Trailing bytes follow the cpio archive at offset ${offset}: set allowTrailingBytes to ignore them`,
           { offset },
         )
       yield* wait(input.discardRest())
@@ -184,7 +184,7 @@ export class MemberReader {
   #checkLength(length: number, what: string): void {
     if (length <= MAX_NAME_SIZE) return
     checkLimit(this.#limits, 'pathLength', length, what, { offset: this.#input.position })
-    throw corrupt(`${what} is ${length}, which no header can hold`, { offset: this.#input.position })
+    throw corrupt(`${what} is ${length}, but the maximum is ${MAX_NAME_SIZE}`, { offset: this.#input.position })
   }
 
   #truncated(what: string): unknown {

@@ -8,35 +8,35 @@ import type { Refusals } from './refusals.js'
 
 const SETUID_AND_SETGID = 0o6000
 const UNCHANGED_OWNER = -1
-const MOST_OWNER = 2 ** 32 - 2
+const MAX_OWNER_ID = 2 ** 32 - 2
 
 export interface AttributeRules {
   preserveOwner: boolean
   preserveSetuid: boolean
 }
 
-/** What Node can set, in the form in which it takes it. */
+/** The attributes that Node can set, in the form that it expects. */
 export interface DiskAttributes {
   mode?: number
   uid?: number
   gid?: number
-  /** In seconds. Node would take a negative number to mean now, but not one in a string. */
+  /** In seconds. Node treats a negative number as now, so a time before 1970 is a string. */
   mtime?: number | string
 }
 
-/** libuv before 1.52 cuts a time to a microsecond, and does so towards 1970. */
-const CUTS_TIMES = /^1\.(4\d|5[01])\./.test(process.versions.uv)
+/** libuv before 1.52 truncates times to microseconds, towards 1970. */
+const TRUNCATES_TIMES = /^1\.(4\d|5[01])\./.test(process.versions.uv)
 
-/** A double can fall just short of its microsecond, so this aims at the middle of it. */
+/** A double can round to just below the intended microsecond, so this aims for the middle of it. */
 function secondsOf({ seconds, nanoseconds }: Timespec): number | string {
   const microseconds = Math.floor(nanoseconds / 1000)
-  const half = microseconds === 0 ? 0 : seconds < 0 && CUTS_TIMES ? -0.5 : 0.5
+  const half = microseconds === 0 ? 0 : seconds < 0 && TRUNCATES_TIMES ? -0.5 : 0.5
   const time = Number(seconds) + (microseconds + half) / 1e6
   return time < 0 ? String(time) : time
 }
 
-/** An id that no system has cannot be set. */
-const validOwner = (id: number | undefined) => (id !== undefined && id <= MOST_OWNER ? id : undefined)
+/** Ignores an id that is out of range on every system. */
+const validOwner = (id: number | undefined) => (id !== undefined && id <= MAX_OWNER_ID ? id : undefined)
 
 function allowed(header: Header, { preserveOwner, preserveSetuid }: AttributeRules): Attributes {
   const { mode } = header
@@ -55,7 +55,7 @@ export function attributesOf(header: Header, rules: AttributeRules): DiskAttribu
   return forDisk(allowed(header, rules), timeOf(header, 'MTM'))
 }
 
-/** For a copy that stands in for a hard link. */
+/** Reads a file's attributes, for a copy that replaces a hard link. */
 export function attributesOfFile(location: string | Buffer): DiskAttributes {
   const { mode, uid, gid, mtimeNs } = fs.lstatSync(location, { bigint: true })
   const nanoseconds = ((mtimeNs % 10n ** 9n) + 10n ** 9n) % 10n ** 9n
@@ -64,7 +64,7 @@ export function attributesOfFile(location: string | Buffer): DiskAttributes {
   return forDisk({ mode: Number(mode) & PERMISSION_BITS, ...owner }, mtime)
 }
 
-/** What a filter gets to edit. */
+/** The attributes that a filter may edit. */
 export function editableAttributesOf(header: Header, rules: AttributeRules): Attributes {
   const { flags, mtime, birthtime, backupTime } = header
   return { ...allowed(header, rules), flags, mtime, birthtime, backupTime }
@@ -73,8 +73,8 @@ export function editableAttributesOf(header: Header, rules: AttributeRules): Att
 export function editedAttributes(header: Header, edited: Attributes): DiskAttributes {
   const { mode, uid, gid, mtime } = edited
   if (mode !== undefined) checkInteger('attributes.mode', mode, 0, PERMISSION_BITS)
-  if (uid !== undefined) checkInteger('attributes.uid', uid, 0, MOST_OWNER)
-  if (gid !== undefined) checkInteger('attributes.gid', gid, 0, MOST_OWNER)
+  if (uid !== undefined) checkInteger('attributes.uid', uid, 0, MAX_OWNER_ID)
+  if (gid !== undefined) checkInteger('attributes.gid', gid, 0, MAX_OWNER_ID)
   const stored = timeOf(header, 'MTM')
   if (mtime === undefined) return forDisk(edited, undefined)
   if (mtime instanceof Date && Object.is(+mtime, dateOf(stored)?.getTime())) return forDisk(edited, stored)
@@ -82,10 +82,10 @@ export function editedAttributes(header: Header, edited: Attributes): DiskAttrib
   return forDisk(edited, timespecOf(mtime))
 }
 
-/** A file that could not go to its owner must not run as whoever extracted it. */
-const modeFor = (mode: number, hasItsOwner: boolean) => (hasItsOwner ? mode : mode & ~SETUID_AND_SETGID)
+/** Clears setuid and setgid if the owner could not be set, so the file cannot run as the extracting user. */
+const modeFor = (mode: number, isOwnerSet: boolean) => (isOwnerSet ? mode : mode & ~SETUID_AND_SETGID)
 
-/** What a new file starts with, given the umask, its directory and its disk. */
+/** A new file's initial mode and owner, which depend on the umask, the directory and the file system. */
 export type Inherited = Pick<fs.Stats, 'mode' | 'uid' | 'gid'>
 
 const PRIVATE_MODE = 0o600
@@ -98,19 +98,19 @@ function changesOwner({ uid, gid }: DiskAttributes, present: Partial<Inherited>)
 }
 
 /**
- * A file is created with its own mode, which usually saves a call, and holds even where the disk refuses a change. One
- * that is for another owner is private until then.
+ * A file is created with its final mode, which usually saves a call and works even where `chmod` is refused. A file
+ * meant for another owner stays private until its owner is set.
  */
 export function creationMode(attributes: DiskAttributes, needsAccess: boolean): number {
   if (attributes.mode === undefined) return DEFAULT_MODE
   return changesOwner(attributes, self) ? PRIVATE_MODE : (attributes.mode & 0o777) | (needsAccess ? PRIVATE_MODE : 0)
 }
 
-/** A change of owner may have cleared setuid since `present` was seen. */
+/** Changing the owner may have cleared setuid since `present` was read. */
 const needsMode = (mode: number, present: Inherited | undefined) =>
   (mode & SETUID_AND_SETGID) !== 0 || mode !== ((present?.mode ?? -1) & PERMISSION_BITS)
 
-// In both, the owner comes first, because changing it clears setuid.
+// Both functions below set the owner first, because that clears setuid.
 
 /** Node's permission model disables the calls that take a descriptor. */
 export const CAN_CHANGE_OPEN_FILES = !('permission' in process && process.permission)
@@ -122,10 +122,10 @@ export function applyToOpenFile(
   refusals: Refusals,
 ): void {
   const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
-  const hasItsOwner =
+  const isOwnerSet =
     !changesOwner(attributes, inherited) || refusals.attempt('owner', () => fs.fchownSync(descriptor, uid, gid))
   if (mode !== undefined && needsMode(mode, inherited)) {
-    refusals.attempt('mode', () => fs.fchmodSync(descriptor, modeFor(mode, hasItsOwner)))
+    refusals.attempt('mode', () => fs.fchmodSync(descriptor, modeFor(mode, isOwnerSet)))
   }
   if (mtime !== undefined) refusals.attempt('time', () => fs.futimesSync(descriptor, Date.now() / 1000, mtime))
 }
@@ -139,9 +139,9 @@ export function applyToPath(
 ): void {
   const { mode, uid = UNCHANGED_OWNER, gid = UNCHANGED_OWNER, mtime } = attributes
   const present = mode === undefined && !changesOwner(attributes, {}) ? undefined : fs.lstatSync(location)
-  const hasItsOwner =
+  const isOwnerSet =
     !changesOwner(attributes, present ?? {}) || refusals.attempt('owner', () => fs.lchownSync(location, uid, gid))
   if (mode !== undefined && !isLink && needsMode(mode, present))
-    refusals.attempt('mode', () => fs.chmodSync(location, modeFor(mode, hasItsOwner)))
+    refusals.attempt('mode', () => fs.chmodSync(location, modeFor(mode, isOwnerSet)))
   if (mtime !== undefined) refusals.attempt('time', () => fs.lutimesSync(location, Date.now() / 1000, mtime))
 }

@@ -1,19 +1,20 @@
-// What a disk can hold of an entry's attributes. It is found out without writing, and in doubt a disk holds everything.
+// Detects, without writing, which attributes a file system can store. When in doubt, it assumes all of them.
 import fs, { type BigIntStats } from 'node:fs'
 import type { ByteString } from '../records/byte-string.js'
 import { timeOf, type Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
+import { orUndefined } from './or-undefined.js'
 import { OWNER_WRITE } from './portable.js'
 import type { Tree } from './tree.js'
 
 const MICROSECOND = 1000n
 const SECOND = 1_000_000_000n
-/** The time steps of FAT, of HFS+ and old Unix disks, and of exFAT. Each is a multiple of the next. */
+/** The time resolutions of FAT, of HFS+ and old Unix disks, and of exFAT. Each is a multiple of the next. */
 const COARSE_STEPS = [2n * SECOND, SECOND, SECOND / 100n]
-/** libuv sets a time on Windows through a double that counts from 1601, and so misses it by a few microseconds. */
+/** On Windows, libuv sets times through a double that counts from 1601, which is off by a few microseconds. */
 const WINDOWS_STEP = 5n * MICROSECOND
-/** FAT counts in local time, so a day is left out at each end. */
+/** FAT uses local time, so the range is a day shorter at each end. */
 const FAT_TIMES = { min: Date.UTC(1980, 0, 2) / 1000, max: Date.UTC(2107, 11, 31) / 1000 }
 
 /** The types that `statfs` gives on Linux. */
@@ -28,11 +29,11 @@ function nanosecondsOf(header: Header): bigint | undefined {
   return time && BigInt(time.seconds) * SECOND + BigInt(time.nanoseconds)
 }
 
-/** One disk, as far as its entries show it. */
+/** The capabilities of one file system, inferred from sampled entries. */
 export class Capabilities {
   readonly #fileSystemType: number | undefined
   readonly #platform: NodeJS.Platform
-  /** Those that divide every time seen. Nobody can set a `ctime`, so round times are not just a user's choice. */
+  /** The resolutions that divide every time seen. Users cannot set `ctime`, so round values come from the disk. */
   #steps = COARSE_STEPS
   /** For each type of entry, the mode and owner of the first one seen. */
   readonly #access = new Map<bigint, string>()
@@ -59,7 +60,7 @@ export class Capabilities {
     this.#access.set(type, access)
   }
 
-  /** Whether the field `key` differs between two headers only because this disk or system cannot hold it. */
+  /** Whether the field `key` differs between two headers only because this disk or system cannot store it. */
   explains(key: string, expected: Header, found: Header): boolean {
     const isWindows = this.#platform === 'win32'
     if (key === 'MTM') return this.#explainsTime(nanosecondsOf(expected), nanosecondsOf(found))
@@ -93,15 +94,7 @@ export class Capabilities {
   }
 }
 
-function orUndefined<Value>(look: () => Value): Value | undefined {
-  try {
-    return look()
-  } catch {
-    return undefined
-  }
-}
-
-/** The disk of each of `paths` that is still there. `others` are looked at only while a disk is not known. */
+/** The capabilities of the disk of each of `paths` that still exists. `others` are sampled only while needed. */
 export function* capabilitiesAt(
   tree: Tree,
   paths: Iterable<ByteString>,

@@ -6,19 +6,19 @@ import type { Destination } from './destination.js'
 /** A file that this run wrote, and that holds the data of its clusters. */
 export interface Source {
   path: ByteString
-  /** Equal for files with equal data and modes. Only those with other names have one. */
+  /** Equal for files with equal data and modes. Only set for hard-linked files. */
   fingerprint: string | undefined
 }
 
-export const hasOtherNames = (header: Header): boolean => header.has('HLC')
+export const isHardLinked = (header: Header): boolean => header.has('HLC')
 
 /** Where the data of each cluster is on disk. */
 export class ClusterSources {
   readonly #destination: Destination
   readonly #sources = new Map<string, Source>()
   readonly #clustersAt = new Map<ByteString, string[]>()
-  /** The clusters of the files that are on their way, with their paths. */
-  readonly #coming = new Map<string, ByteString>()
+  /** The clusters of the files that are still being written, with their paths. */
+  readonly #inFlight = new Map<string, ByteString>()
 
   constructor(destination: Destination) {
     this.#destination = destination
@@ -30,24 +30,24 @@ export class ClusterSources {
       const source = this.#sources.get(cluster)
       if (source && !this.#destination.isDisplaced(source.path))
         return { ...source, isSameInode: cluster.startsWith('HLC') }
-      // A link is wanted, and a copy from a later kind of cluster will not do.
-      if (this.#coming.has(cluster)) return undefined
+      // Wait for the hard link's source instead of copying from another kind of cluster.
+      if (this.#inFlight.has(cluster)) return undefined
     }
     return undefined
   }
 
-  isComing(header: Header): boolean {
-    return clustersOf(header).some(cluster => this.#coming.has(cluster))
+  isInFlight(header: Header): boolean {
+    return clustersOf(header).some(cluster => this.#inFlight.has(cluster))
   }
 
   expect(header: Header, path: ByteString): void {
-    for (const cluster of clustersOf(header)) this.#coming.set(cluster, path)
+    for (const cluster of clustersOf(header)) this.#inFlight.set(cluster, path)
   }
 
-  /** For a file that has been written, or has failed. */
+  /** Called when a file has been written or has failed. */
   stopExpecting(header: Header, path: ByteString): void {
-    if (this.#coming.size === 0) return
-    for (const cluster of clustersOf(header)) if (this.#coming.get(cluster) === path) this.#coming.delete(cluster)
+    if (this.#inFlight.size === 0) return
+    for (const cluster of clustersOf(header)) if (this.#inFlight.get(cluster) === path) this.#inFlight.delete(cluster)
   }
 
   add(header: Header, source: Source): void {
@@ -56,7 +56,7 @@ export class ClusterSources {
     if (clusters.length > 0) this.#clustersAt.set(source.path, clusters)
   }
 
-  /** For a path that something else takes. */
+  /** Called when another entry replaces `path`. */
   forget(path: ByteString): void {
     for (const cluster of this.#clustersAt.get(path) ?? []) {
       if (this.#sources.get(cluster)?.path === path) this.#sources.delete(cluster)

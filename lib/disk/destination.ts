@@ -5,6 +5,7 @@ import { textOf, type ByteString } from '../records/byte-string.js'
 import type { Header } from '../records/header.js'
 import { removeQuietly, temporaryName } from '../streams/temporary-files.js'
 import { applyToPath, type DiskAttributes } from './attributes.js'
+import { OWNER_WRITE } from './portable.js'
 import { Refusals } from './refusals.js'
 import { childOf, parentOf, unsafePath } from './safe-path.js'
 import { areOneFile, ByFoldedPath, longPathOf, namesIn } from './spellings.js'
@@ -12,17 +13,16 @@ import { Tree } from './tree.js'
 import { checkReplaceable, type WriteRules } from './write-task.js'
 import { LINKS_HAVE_XATTRS, whyNoXattrs, writeXattrs } from './xattrs.js'
 
-/** An entry on its way to a checked path whose parents exist. */
+/** An entry to be written to a validated path whose parent directories exist. */
 export interface Placed {
   header: Header
   path: ByteString
   attributes: DiskAttributes
   xattrs?: ExtendedAttributes
-  /** Its data comes from another file, to which it is not to be linked. */
+  /** Its data is copied from another file, and it must not be hard-linked to that file. */
   isCopy?: boolean
 }
 
-const OWNER_WRITE = 0o200
 const OWNER_ALL = 0o700
 const DEFAULT_DIRECTORY_MODE = 0o777
 
@@ -51,24 +51,24 @@ function isEmpty(location: string | Buffer): boolean {
 }
 
 /**
- * The directory that an archive is extracted to. Nothing is written except in a directory that was made here, or seen
- * to be a real one. Nothing ever replaces a directory, so that knowledge cannot go stale.
+ * The directory that an archive is extracted to. Files are written only in directories that this run created, or
+ * verified to be real directories. A directory is never replaced, so that check stays valid.
  */
 export class Destination extends Tree {
   /** For each known directory, whether this run made it. */
   readonly #directories = new Map<ByteString, boolean>()
   readonly #spellingsOfDirectories = new ByFoldedPath<ByteString>()
   /**
-   * Whatever is in a directory that this run made is its work, so only the files elsewhere need remembering. Such a
-   * directory is listed once a name in it turns out to be taken.
+   * The files that this run wrote in existing directories. Everything in a directory that it created is its own, so
+   * such a directory is listed only after a name collision in it.
    */
   readonly #written = new ByFoldedPath<ByteString>()
   readonly #listed = new Set<ByteString>()
-  /** The files that an entry with another spelling has replaced. */
+  /** The files that were replaced by an entry with another spelling of their name. */
   readonly #displaced = new Set<ByteString>()
   #hasWarnedOfXattrs = false
 
-  /** The destination was there before, with nothing in it. */
+  /** The destination already existed and was empty. */
   #wasEmpty = false
   readonly rules: WriteRules
   readonly warn: (warning: Error) => void
@@ -96,7 +96,7 @@ export class Destination extends Tree {
     return this.#directories.get(path) === true
   }
 
-  /** Whether a directory's entry may set its attributes. The root entry never changes one that was there before. */
+  /** Whether a directory entry may set its attributes. The root entry never changes an existing destination. */
   mayChange(path: ByteString): boolean {
     return this.hasMade(path) || (path !== '' && this.rules.overwrite)
   }
@@ -107,12 +107,12 @@ export class Destination extends Tree {
 
   /** Whether a file that exists at `path` was written by this run. */
   hasWritten(path: ByteString): boolean {
-    return this.#holdsOnlyOurs(parentOf(path)) || this.#written.has(path, path)
+    return this.#hasOnlyExtractedFiles(parentOf(path)) || this.#written.has(path, path)
   }
 
   markWritten(path: ByteString): void {
     const parent = parentOf(path)
-    if (!this.#holdsOnlyOurs(parent) || this.#listed.has(parent)) this.#written.add(path, path)
+    if (!this.#hasOnlyExtractedFiles(parent) || this.#listed.has(parent)) this.#written.add(path, path)
     this.#displaced.delete(path)
   }
 
@@ -127,7 +127,7 @@ export class Destination extends Tree {
   }
 
   warnOfCollision(earlier: ByteString, later: ByteString, outcome = 'the later one is kept'): void {
-    const message = `${textOf(earlier)} and ${textOf(later)} are one name on this disk: ${outcome}`
+    const message = `${textOf(earlier)} and ${textOf(later)} are the same name on this disk: ${outcome}`
     this.warn(unsupported(message, { path: textOf(earlier) }))
   }
 
@@ -138,20 +138,20 @@ export class Destination extends Tree {
     return missing.reverse()
   }
 
-  /** Makes a directory above `path`. `isReserved` says that its name is kept for a link. */
+  /** Creates a parent directory of `path`. `isReserved` means that its name is reserved for a link. */
   makeParent(parent: ByteString, path: ByteString, isReserved: boolean): void {
-    const found = isReserved ? undefined : this.#makeOrLook(parent, DEFAULT_DIRECTORY_MODE)
+    const found = isReserved ? undefined : this.#makeOrStat(parent, DEFAULT_DIRECTORY_MODE)
     if (isReserved || found?.isSymbolicLink())
       throw unsafePath(path, `it would be written through the link ${textOf(parent)}`)
     if (found?.isDirectory() === false) throw unsafePath(path, `${textOf(parent)} is not a directory`)
   }
 
   /**
-   * Makes a directory that its owner can fill, whatever its mode is to be, in place of any file or link. Returns the
-   * mode that an existing one had, if that had to change.
+   * Creates a directory, replacing any file or link. It is writable by its owner, whatever its final mode. Returns the
+   * previous mode of an existing directory, if that had to be changed.
    */
   makeDirectory(path: ByteString, mode = DEFAULT_DIRECTORY_MODE): number | undefined {
-    const found = this.#makeOrLook(path, (mode & DEFAULT_DIRECTORY_MODE) | OWNER_ALL)
+    const found = this.#makeOrStat(path, (mode & DEFAULT_DIRECTORY_MODE) | OWNER_ALL)
     if (!found) return undefined
     if (!found.isDirectory()) {
       this.#noteReplacing(path)
@@ -159,12 +159,12 @@ export class Destination extends Tree {
       return this.makeDirectory(path, mode)
     }
     if ((found.mode & OWNER_ALL) === OWNER_ALL || !this.mayChange(path)) return undefined
-    // If that is refused, its files may still be allowed.
+    // If chmod is refused, writing files in it may still be allowed.
     const isOpened = new Refusals('').attempt('mode', () => fs.chmodSync(this.locate(path), found.mode | OWNER_ALL))
     return isOpened ? found.mode : undefined
   }
 
-  /** Returns the warnings. Extended attributes come first, while the owner may still write. */
+  /** Returns the warnings. Extended attributes are set first, while the owner still has write permission. */
   applyAttributes({ header, path, attributes, xattrs }: Placed, isLink = false): Error[] {
     const location = this.locate(path)
     const refusals = new Refusals(header.path)
@@ -177,7 +177,7 @@ export class Destination extends Tree {
     for (const warning of this.applyAttributes(entry, isLink)) this.warn(warning)
   }
 
-  /** For a file or a directory that may have its mode already. Its owner must be allowed to write meanwhile. */
+  /** Sets extended attributes on a file or directory that may already be read-only, by making it writable briefly. */
   addXattrs(entry: Placed): void {
     const { mode } = fs.lstatSync(this.locate(entry.path))
     const setMode = (bits: number) =>
@@ -188,19 +188,19 @@ export class Destination extends Tree {
     for (const warning of warnings) this.warn(warning)
   }
 
-  /** For an entry that has extended attributes. If none at all can be set, that gets one warning. */
+  /** Called for each entry with extended attributes. Warns once if none can be set on this system. */
   expectXattrs({ path }: Header): void {
     const why = this.#hasWarnedOfXattrs ? undefined : whyNoXattrs()
     this.#hasWarnedOfXattrs = true
     if (why) this.warn(unsupported(`No extended attributes are set: ${why}`, { path, refused: 'extended attribute' }))
   }
 
-  /** A free name beside a path, from which one rename leads to it. */
+  /** An unused name in the same directory as `path`, so that a rename is atomic. */
   temporaryFor(path: ByteString): ByteString {
     return childOf(parentOf(path), temporaryName())
   }
 
-  /** Gives a complete file its name. If that fails, the file is removed. */
+  /** Renames a complete temporary file into place. If that fails, the temporary file is removed. */
   rename(temporary: ByteString, path: ByteString, isTaken = true): void {
     try {
       if (isTaken) this.#noteReplacing(path)
@@ -211,20 +211,20 @@ export class Destination extends Tree {
     }
   }
 
-  /** Gives a new link its name, in place of any file or link, in one step. */
+  /** Creates a link, atomically replacing any existing file or link. */
   place(path: ByteString, create: (location: string | Buffer) => void): void {
     if (!created(() => create(this.locate(path)))) {
       if (this.look(path)?.isDirectory()) throw unsafePath(path, 'it would replace a directory')
       const temporary = this.temporaryFor(path)
       create(this.locate(temporary))
       this.rename(temporary, path)
-      // A rename between two names of one file succeeds, and leaves both.
+      // Renaming one hard link over another to the same file succeeds, but leaves both names.
       removeQuietly(this.locate(temporary))
     }
     this.markWritten(path)
   }
 
-  #holdsOnlyOurs(directory: ByteString): boolean {
+  #hasOnlyExtractedFiles(directory: ByteString): boolean {
     return this.hasMade(directory) || (directory === '' && this.#wasEmpty)
   }
 
@@ -234,12 +234,12 @@ export class Destination extends Tree {
   }
 
   #list(directory: ByteString): void {
-    if (!this.#holdsOnlyOurs(directory) || this.#listed.has(directory)) return
+    if (!this.#hasOnlyExtractedFiles(directory) || this.#listed.has(directory)) return
     this.#listed.add(directory)
     for (const name of namesIn(this, directory)) this.#written.add(childOf(directory, name), childOf(directory, name))
   }
 
-  /** Finds out whether what is at `path` is an earlier entry with another spelling. */
+  /** Records and warns if the file at `path` is an earlier entry with another spelling. */
   #noteReplacing(path: ByteString): void {
     for (const directory of this.#spellingsOfDirectories.get(parentOf(path))) this.#list(directory)
     if (this.#written.has(path, path)) return
@@ -251,15 +251,15 @@ export class Destination extends Tree {
     }
   }
 
-  /** Returns what was in the way, if the directory could not be made. */
-  #makeOrLook(path: ByteString, mode: number): fs.Stats | undefined {
+  /** Creates a directory. If the name is taken, returns the stats of what is there. */
+  #makeOrStat(path: ByteString, mode: number): fs.Stats | undefined {
     if (created(() => fs.mkdirSync(this.locate(path), mode))) return void this.#addDirectory(path, true)
     const found = fs.lstatSync(this.locate(path))
     if (!found.isDirectory() || this.#directories.has(path)) return found
     const earlier = this.#spellingsOfDirectories.get(path).find(other => areOneFile(this, other, path))
     if (earlier !== undefined && parentOf(earlier) === parentOf(path))
       this.warnOfCollision(earlier, path, 'their contents are merged')
-    // From here on, a listing could not tell under which spelling of the directory a file was written.
+    // List it now. Later, a listing could not tell which spelling of the directory a file was written under.
     if (earlier !== undefined) this.#list(earlier)
     this.#addDirectory(path, false)
     return found

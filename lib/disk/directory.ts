@@ -18,19 +18,19 @@ import { Search } from './search.js'
 import { Tree } from './tree.js'
 import { whyNoXattrs } from './xattrs.js'
 
-/** The fields that `aa archive` writes, and that {@link createDirectoryStream} writes unless it is given others. */
+/** The default `fields` of {@link createDirectoryStream}. They are the ones that `aa archive` writes. */
 export const defaultFields = 'TYP,PAT,LNK,DEV,UID,GID,MOD,FLG,CTM,MTM,DAT,XAT,HLC'
 
 /** Options of {@link createDirectoryStream}. */
 export interface DirectoryOptions extends StreamOptions, SelectOptions {
   /**
-   * Take only this file or subdirectory, or these. Their names stay in the paths, and there is no root entry. With a
-   * final `/`, a link there is followed. On Windows, `\` is the same as `/`.
+   * Archive only these files or subdirectories. Their names stay in the paths, and there is no root entry. A trailing
+   * `/` follows a link. On Windows, `\` is the same as `/`.
    */
   path?: string | readonly string[]
   /**
-   * The fields to write, where they apply. Default {@link defaultFields}. Besides those there are `SIZ`, `DUZ`, `INO`,
-   * `SLC` and the digests. With no times and no owners, equal trees give equal bytes.
+   * The fields to write, where they apply. Default {@link defaultFields}. Also available: `SIZ`, `DUZ`, `INO`, `SLC`
+   * and the digests. Without times and owners, identical trees produce identical archives.
    */
   fields?: KeySet
   /** Gets `searchPruneDirectory`, `searchExclude`, `searchFail`, `encodeScanning` and `encodeWriting`. */
@@ -50,12 +50,12 @@ export interface DirectoryOptions extends StreamOptions, SelectOptions {
 function startOf(path: string): ByteString {
   const names = typeof path === 'string' ? withSlashes(path).split('/') : ['..']
   if (names.includes('..') || isAbsolute(path)) {
-    throw invalidArgument('path must be text that leads down from the directory: neither absolute nor with ".."')
+    throw invalidArgument('path must be a string that is relative to the directory and has no ".." component')
   }
   return toByteString(names.filter(name => name !== '' && name !== '.').join('/'))
 }
 
-/** Without repeats, and without the paths that lie below others. */
+/** Removes duplicates, and paths that are inside other paths. */
 function outermost(paths: ByteString[]): ByteString[] {
   const all = new Set(paths)
   const isCovered = (path: ByteString): boolean => path !== '' && (all.has(parentOf(path)) || isCovered(parentOf(path)))
@@ -63,7 +63,7 @@ function outermost(paths: ByteString[]): ByteString[] {
 }
 
 /**
- * The records of a tree, as Apple's writer orders and describes it. Symbolic links are stored, and not followed.
+ * Reads a tree as records, with the order and fields of Apple's writer. Symbolic links are stored, not followed.
  *
  * @example
  * await pipeline(createDirectoryStream('site'), createEncodeStream(), createBlockCompressStream(), output)
@@ -83,7 +83,7 @@ export function createDirectoryStream(directory: Path, options: DirectoryOptions
 
   let search: Search | undefined
   const stream = fromNothing('objects', options, context => {
-    // Whether any file has attributes cannot be known then, so this is not worth a process warning.
+    // It is unknown whether any file has attributes, so this does not justify a process warning.
     const why = options.onWarning && wanted.has('XAT') && process.platform !== 'win32' && whyNoXattrs()
     if (why) context.warn(unsupported(`No extended attributes are stored: ${why}`))
     const messenger = new Messenger(filter, context)

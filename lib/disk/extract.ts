@@ -19,15 +19,15 @@ const MAX_WRITE_THREADS = 256
 
 /** Options of {@link createExtractStream}. */
 export interface ExtractOptions extends StreamOptions, SelectOptions {
-  /** Gets the six messages whose names start with `extract`. */
+  /** Gets the six callbacks whose names start with `extract`. */
   filter?: Filter
   /** Leading components to drop from every path. An entry that has no more than these is skipped. */
   strip?: number
-  /** Put out an {@link ExtractResult} for each entry. They must then be read. Default false. */
+  /** Emit an {@link ExtractResult} for each entry. The stream must then be read. Default false. */
   results?: boolean
   /** Make symbolic links whose targets lie outside the destination. Nothing is written through them. Default false. */
   allowExternalLinks?: boolean
-  /** Give entries the archive's owner and group, where the process may. Default false. */
+  /** Set the archive's owner and group, where permitted. Default false. */
   preserveOwner?: boolean
   /** Keep the setuid and setgid bits. Default false. */
   preserveSetuid?: boolean
@@ -35,7 +35,7 @@ export interface ExtractOptions extends StreamOptions, SelectOptions {
   overwrite?: boolean
   /** Files that no entry may replace or change, by path or descriptor, such as a key. A job adds its own inputs. */
   protectedFiles?: readonly (Path | number)[]
-  /** How many threads create files. On a slow disk it pays to have more than there are cores. Default: as `threads`. */
+  /** How many threads create files. On a slow disk, more threads than cores can help. Default: `threads`. */
   writeThreads?: number
   /** Leave holes for blocks of zeros. Default true. */
   sparse?: boolean
@@ -44,8 +44,8 @@ export interface ExtractOptions extends StreamOptions, SelectOptions {
 }
 
 /**
- * Records in, files on disk. Nothing is written outside `directory`, and no partial file stays. Without `results` it
- * puts nothing out, and ends and closes by itself.
+ * Writes records to disk. Nothing is written outside `directory`, and no partial file is left. Without `results` the
+ * stream emits nothing, and ends and closes without being read.
  *
  * @example
  * await pipeline(createReadStream('site.aar'), createDecompressStream(), createDecodeStream(), createExtractStream('out'))
@@ -53,7 +53,7 @@ export interface ExtractOptions extends StreamOptions, SelectOptions {
 export function createExtractStream(directory: Path, options: ExtractOptions = {}): Duplex & CountsFailures {
   options = checkOptions('createExtractStream', options)
   const { results = false, allowExternalLinks = false, preserveOwner = false, preserveSetuid = false } = options
-  // The text 'false' is truthy, and must not lift a defence.
+  // The string 'false' is truthy, and must not disable a safety check.
   for (const [name, value] of Object.entries({ allowExternalLinks, preserveOwner, preserveSetuid }))
     checkChoice(name, value, [true, false])
   const { sparse = true, xattrs = true, overwrite = true, protectedFiles = [] } = options

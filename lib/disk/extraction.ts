@@ -46,9 +46,9 @@ export class Extraction {
   readonly #files: Files
   readonly #links: Links
   readonly #held: Held
-  /** A directory gets its mode and times after its contents, which could not be written, or would change them. */
+  /** Directories get their modes and times last: a mode could block writing, and writing would change the times. */
   readonly #directories: Placed[] = []
-  /** Nothing can be read after this. Any other damage costs only its entry. */
+  /** Damage after which nothing more can be read. Any other damage fails only its own entry. */
   #inputDamage: ArchiveError | undefined
   #impliedDirectories = 0
 
@@ -118,11 +118,11 @@ export class Extraction {
     if (path === undefined) return yield* this.#queue.after(() => outcomes.end(header, 'skipped'))
     if (header.isAttributesOnly) return yield* this.#addAttributes({ header, path, attributes: {} })
     if (type !== 'file' && type !== 'directory' && type !== 'symlink' && type !== 'hardlink') {
-      throw unsupported(`${header.path} is of the type ${type}, which Node cannot make`, { path: header.path })
+      throw unsupported(`${header.path} has the type ${type}, which Node cannot create`, { path: header.path })
     }
     const parents = destination.missingParents(path)
     this.#impliedDirectories += parents.length
-    checkLimit(context.limits, 'entries', this.#impliedDirectories, 'The number of directories that paths imply')
+    checkLimit(context.limits, 'entries', this.#impliedDirectories, 'The number of implied parent directories')
     for (const parent of parents) {
       yield* this.#queue.waitFor(parent)
       destination.makeParent(parent, path, this.#links.isReserved(parent))
@@ -131,9 +131,9 @@ export class Extraction {
     const hasOwnData = type === 'file' && hasData(header)
     if (type !== 'directory' && path === '') throw unsafePath(path, 'it can only be a directory')
     if (type !== 'directory' && destination.isDirectory(path)) throw unsafePath(path, 'it would replace a directory')
-    // The thread that writes a file finds out for itself whether its name is taken.
+    // The thread that writes a file checks for an existing one itself.
     if (!hasOwnData && !destination.hasWritten(path) && path !== '') {
-      // What was there before is changed only once it is known that no earlier entry has ended the run.
+      // Replace an existing file only once it is certain that no earlier entry has failed the run.
       if (destination.checkReplaceable(path, type === 'directory')) yield* this.#queue.drain()
     }
 
@@ -155,7 +155,7 @@ export class Extraction {
     else if (!(yield* this.#files.fromCluster(entry))) yield* this.#links.reserve(entry)
   }
 
-  /** Runs steps that read records, and looks after the queue whenever they have to wait. */
+  /** Runs steps that read records, and services the write queue while they wait. */
   *#fromInput<Result>(steps: Steps<Result>): Results<Result> {
     for (;;) {
       let step
@@ -202,7 +202,7 @@ export class Extraction {
       yield* messenger.send('extractACL', entry.header, parseACL(blobs.ACL))
   }
 
-  /** Only what this run has made gets them.  */
+  /** Applies an attributes-only entry, but only to something that this run extracted. */
   *#addAttributes(entry: Placed): Results {
     const { destination, outcomes } = this.#settings
     const { header, path } = entry

@@ -1,4 +1,4 @@
-// One file's contents, for the cases that do not go in a batch.
+// Reads and hashes single files outside a batch.
 import { release } from '../parallel/buffers.js'
 import { threadCount } from '../parallel/cores.js'
 import { runOnWorker } from '../parallel/pool.js'
@@ -11,14 +11,14 @@ import { take, toSteps, wait, close, type Steps } from '../streams/steps.js'
 import { hashFile, isSmall, READ_FLAGS } from './read-tasks.js'
 import type { Tree } from './tree.js'
 
-/** A worker hashes in one go, so a longer file would keep a destroyed stream from closing for too long. */
+/** A worker cannot be interrupted while hashing, so a larger file would delay closing a destroyed stream. */
 const MAX_SIZE_FOR_A_WORKER = 256 * 2 ** 20
 
 /** Up to `size` bytes of a file, in pieces. */
 export const contentsOf = (tree: Tree, path: ByteString, size: number): Steps<void, Buffer> =>
   toSteps(fileChunks(tree.locate(path), { size, isLimit: true, flags: READ_FLAGS }))
 
-/** The digests of the first `size` bytes of a file, or nothing if it is shorter. */
+/** The digests of the first `size` bytes of a file, or `undefined` if it is shorter. */
 export function* digestsOf(
   tree: Tree,
   { path, size }: { path: ByteString; size: number },

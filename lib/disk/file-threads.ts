@@ -5,19 +5,19 @@ import { runHere, type Call, type Task } from '../parallel/task.js'
 import type { StageContext } from '../streams/context.js'
 import { close, wait, Wait, type Steps } from '../streams/steps.js'
 
-/** Enough to be worth a message, and few enough for all threads to get some on a slow disk. */
+/** Large enough to justify a message to a worker, and small enough to keep all threads busy on a slow disk. */
 export const MAX_BATCH_FILES = 64
 export const MAX_BATCH_BYTES = 1 * MiB
 
-// Up to these, a job is done sooner than a worker starts.
+// Below these thresholds, a job finishes before a worker could start.
 const SMALL_JOB_FILES = 1000
 const SMALL_JOB_BYTES = 4 * MiB
 const SMALL_JOB_MILLISECONDS = 100
 
 export interface FileThreadOptions {
-  /** The caller chose this many threads for files, which may be more than there are cores. */
+  /** The number of file threads that the caller asked for. It may exceed the number of cores. */
   count?: number
-  /** The filter can tell in which order things happen, so each file is done before the next one begins. */
+  /** The filter can observe ordering, so each file must finish before the next begins. */
   isInOrder?: boolean
 }
 
@@ -44,7 +44,7 @@ export class FileThreads implements Client {
     return this.#context.chain
   }
 
-  /** Once true, it stays so. */
+  /** Never changes back to false. */
   get usesWorkers(): boolean {
     if (this.#usesWorkers || !this.#mayUseWorkers) return this.#usesWorkers
     const hasManyFiles = this.#files >= (this.#isChosen || hasPromptWorker() ? MAX_BATCH_FILES : SMALL_JOB_FILES)
@@ -52,7 +52,7 @@ export class FileThreads implements Client {
     return (this.#usesWorkers = hasManyFiles || isDiskSlow || this.#bytes > SMALL_JOB_BYTES)
   }
 
-  /** For a call on one file. */
+  /** Runs a task for one file on this thread. */
   runHere<Parameters, Output extends object>(task: Task<Parameters, Output>, call: Call<Parameters>): Output {
     const start = performance.now()
     this.#files++
@@ -67,12 +67,12 @@ export class FileThreads implements Client {
     call: Call<Parameters>,
   ): Promise<Output> {
     const result = runOnWorker(task, call, this)
-    // A failure is reported in its turn, or not at all if an earlier one ends the work.
+    // A failure is reported in order, or never if an earlier one ends the job.
     result.catch(() => {})
     return result
   }
 
-  /** Runs a task on `items`, in batches and ahead of the reader, and puts out each batch with its result, in order. */
+  /** Runs a task on batches of `items`, ahead of the reader, and yields each batch with its result, in order. */
   *map<Item, Parameters, Output extends object>(
     items: Steps<void, Item>,
     task: Task<Parameters, Output>,

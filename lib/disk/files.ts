@@ -12,7 +12,7 @@ import { close, take, wait, type Steps } from '../streams/steps.js'
 import { removeAtExit, removeQuietly } from '../streams/temporary-files.js'
 import { writeParts } from '../streams/write-parts.js'
 import { creationMode } from './attributes.js'
-import { ClusterSources, hasOtherNames } from './cluster-sources.js'
+import { ClusterSources, isHardLinked } from './cluster-sources.js'
 import type { Destination, Placed } from './destination.js'
 import { contentsOf, digestsOf } from './file-contents.js'
 import type { Outcomes, Results } from './outcomes.js'
@@ -38,7 +38,7 @@ export interface FilesSettings {
   queue: WriteQueue
   outcomes: Outcomes
   context: StageContext
-  /** Called for a path once a file has taken it. */
+  /** Called after a file has been written to `path`. */
   onTaken(path: ByteString): Results
 }
 
@@ -52,7 +52,7 @@ export class Files {
     this.#sources = new ClusterSources(settings.destination)
   }
 
-  /** Has a file written. Its entry ends once that is done. */
+  /** Queues a file for writing. Its entry ends once it is written. */
   *write(entry: Placed, data: Data): Results {
     const { destination, queue, context } = this.#settings
     const { header, path } = entry
@@ -60,7 +60,7 @@ export class Files {
     if ((numberOf(header, 'SIZ') ?? size) !== size) throw damagedData(header.path, 'SIZ')
     if (!isSmall(size)) return yield* this.#writeLarge(entry, data)
     context.countOutput(size)
-    const bytes = size > 0 ? yield* whole(data) : EMPTY
+    const bytes = size > 0 ? yield* readAll(data) : EMPTY
     if (data.end) yield* data.end()
     this.forget(path)
     this.#sources.expect(header, path)
@@ -68,7 +68,7 @@ export class Files {
     const file: FileToWrite = { path, size, mode, uid, gid, mtime, isOurs: destination.hasWritten(path) }
     const digests = storedDigests(header)
     if (digests) file.digests = digests
-    if (hasOtherNames(header)) file.wantsFingerprint = true
+    if (isHardLinked(header)) file.wantsFingerprint = true
     if (entry.xattrs) file.xattrs = entry.xattrs
     yield* queue.add(file, bytes, written => this.#onWritten(entry, written))
   }
@@ -77,12 +77,12 @@ export class Files {
   *fromCluster(entry: Placed): Results<boolean> {
     const { destination, queue } = this.#settings
     const { header, path } = entry
-    if (this.#sources.isComing(header) && !this.#sources.find(header)) yield* queue.drain()
+    if (this.#sources.isInFlight(header) && !this.#sources.find(header)) yield* queue.drain()
     const source = this.#sources.find(header)
     if (!source) return false
     const size = destination.look(source.path)?.size ?? 0
     if (header.has('SIZ') && header.size !== size) {
-      const message = `${header.path} is damaged: its SIZ is not that of the file that holds its data`
+      const message = `${header.path} is damaged: its SIZ is ${header.size}, but the file that holds its data has ${size} bytes`
       throw corrupt(message, { path: header.path })
     }
     if (source.isSameInode && this.link(source.path, entry)) {
@@ -94,7 +94,7 @@ export class Files {
     return true
   }
 
-  /** Has a file written with the data of another, which is opened whatever its mode. */
+  /** Queues a file with the data of another, which is made readable temporarily if necessary. */
   *copy(source: ByteString, entry: Placed): Results {
     const { destination } = this.#settings
     const { size, mode } = fs.lstatSync(destination.locate(source))
@@ -120,17 +120,18 @@ export class Files {
     }
   }
 
-  /** For an entry with no data: it changes the attributes of a file, and never its contents. */
+  /** Applies an entry with no data. It changes a file's attributes, never its contents. */
   *update(entry: Placed): Results {
     const { destination, queue } = this.#settings
     const { header, path } = entry
     const found = destination.look(path)
     if (!found && !isFixUp(header) && header.size === 0) return yield* this.write(entry, noData)
     if (!found) {
-      const message = `${header.path} has no data in this archive, which may be a manifest, and no file to update`
+      const message = `${header.path} has no data in this archive (is it a manifest?), and there is no file to update`
       throw unsupported(message, { path: header.path })
     }
-    if (destination.isDisplaced(path)) throw unsafePath(path, 'its file has been replaced under another spelling')
+    if (destination.isDisplaced(path))
+      throw unsafePath(path, 'its file was replaced by an entry with another spelling of the name')
     if (!found.isFile() || (found.nlink > 1 && !destination.hasWritten(path))) {
       throw unsafePath(path, 'it would change attributes through a link')
     }
@@ -149,12 +150,12 @@ export class Files {
     return isMade
   }
 
-  /** For a path that something else takes. */
+  /** Called when another entry replaces `path`. */
   forget(path: ByteString): void {
     this.#sources.forget(path)
   }
 
-  /** A large file gets its name once it is complete, and all files before it are. */
+  /** Writes to a temporary name, and renames once this file and all earlier ones are complete. */
   *#writeLarge(entry: Placed, data: Data): Results {
     const { destination, queue, context } = this.#settings
     const { header, path } = entry
@@ -167,7 +168,7 @@ export class Files {
       yield* this.#stream(location, entry, data)
       if (data.end) yield* data.end()
       const stored = storedDigests(header) ?? {}
-      const keys = [...Object.keys(stored), ...(hasOtherNames(header) ? ['SH2'] : [])]
+      const keys = [...Object.keys(stored), ...(isHardLinked(header) ? ['SH2'] : [])]
       const found =
         keys.length > 0 ? yield* digestsOf(destination, { path: temporary, size: data.size }, keys, context) : {}
       const mismatch = mismatchOf(stored, found ?? {})
@@ -217,7 +218,7 @@ export class Files {
     destination.markWritten(path)
     for (const warning of written.warnings ?? []) destination.warn(fromFailure(warning))
     const fingerprint = written.fingerprint && `${entry.attributes.mode} ${written.fingerprint}`
-    // Cluster numbers start again in an archive that was appended to, so a link is made only between equal files.
+    // Cluster numbers can repeat in an archive that was appended to, so only identical files are linked.
     const source = fingerprint && !entry.isCopy ? this.#sources.find(header) : undefined
     const isSame = source?.isSameInode && source.fingerprint === fingerprint
     if (isSame && !(yield* outcomes.attempt(header, () => this.link(source.path, entry)))) return
@@ -239,7 +240,7 @@ const noData: Data = {
   },
 }
 
-function* whole(data: Data): Results<Uint8Array> {
+function* readAll(data: Data): Results<Uint8Array> {
   const first = yield* data.nextPiece()
   if (first.length === data.size) return first
   const bytes = allocate(data.size)

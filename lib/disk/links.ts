@@ -1,4 +1,4 @@
-// The entries that are made at the end of the archive. Symbolic links come last, so nothing is written through one.
+// The entries that are created after all others. Symbolic links come last, so nothing is written through one.
 import fs from 'node:fs'
 import { ArchiveError, codeOf, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
@@ -22,7 +22,7 @@ type Pending = Placed &
 
 type OfKind<Kind> = Pending & { kind: Kind }
 
-/** A file can get its data by way of one cluster of each kind. */
+/** A file's data can reach it through one cluster of each of the three kinds. */
 const CLUSTER_ROUNDS = 3
 
 const WINDOWS_ADVICE = ': on Windows, only an administrator or a user in Developer Mode may make symbolic links'
@@ -42,9 +42,9 @@ export class Links {
   readonly #settings: LinksSettings
   readonly #pending = new Map<ByteString, Pending>()
   readonly #spellings = new ByFoldedPath<Pending>()
-  /** For a pending entry, the later ones whose names may be its own on this disk. */
-  readonly #rivals = new Map<Pending, Set<ByteString>>()
-  /** The pending hard links, by the path that they name. */
+  /** For each pending entry, the later paths that may be the same name on this disk. */
+  readonly #collisions = new Map<Pending, Set<ByteString>>()
+  /** The pending hard links, by source path. */
   readonly #linksTo = new ByFoldedPath<OfKind<'hardlink'>>()
 
   constructor(settings: LinksSettings) {
@@ -55,7 +55,7 @@ export class Links {
     return this.#pending.has(path)
   }
 
-  /** Checks a link, or a file that has no data yet, and keeps its name for it. */
+  /** Validates a link, or a file that has no data yet, and reserves its name. */
   *reserve(entry: Placed): Results {
     const pending = this.#pendingOf(entry)
     if (pending.kind === 'hardlink' || (pending.kind === 'symlink' && !LINKS_HAVE_XATTRS)) pending.xattrs = undefined
@@ -75,10 +75,11 @@ export class Links {
     pending.xattrs = xattrs
   }
 
-  /** The last entry of a name wins, also over one that was still to be made. */
+  /** Drops any pending entry at `path`, because the last entry with a name wins. */
   release(path: ByteString): Results {
     for (const earlier of this.#spellings.get(path)) {
-      if (earlier.path !== path && !this.#rivals.get(earlier)?.add(path)) this.#rivals.set(earlier, new Set([path]))
+      if (earlier.path !== path && !this.#collisions.get(earlier)?.add(path))
+        this.#collisions.set(earlier, new Set([path]))
     }
     return this.#supersede(path)
   }
@@ -91,7 +92,7 @@ export class Links {
     yield* this.#settings.outcomes.end(earlier.header, 'skipped')
   }
 
-  /** A hard link means the file that had its source's name when the link came, so it is made before that one goes. */
+  /** Creates the pending hard links to `path` before it is replaced, since they refer to the current file. */
   *beforeReplacing(path: ByteString): Results {
     for (const link of this.#linksTo.get(path)) {
       const source = link.source as ByteString
@@ -123,8 +124,8 @@ export class Links {
       'The length of the target of a link',
       details,
     )
-    if (target === '' || target.includes('\0')) throw unsafePath(path, 'the target of the link is empty, or holds NUL')
-    // An absolute target, or too many `..` at its start, is outside whatever else the archive brings.
+    if (target === '' || target.includes('\0')) throw unsafePath(path, 'its link target is empty or contains NUL')
+    // An absolute target, or one with too many leading `..`, is outside regardless of later entries.
     this.#refuseExternal(path, target, /^(\/|(\.\.(\/|$))*)/.exec(target)?.[0], () => undefined)
     return { ...entry, kind: 'symlink', target }
   }
@@ -141,7 +142,7 @@ export class Links {
         this.#pending.delete(member.path)
         try {
           yield* queue.waitFor(member.path)
-          if (yield* this.#yieldsToRival(member)) continue
+          if (yield* this.#skipIfNameTaken(member)) continue
           if (yield* files.fromCluster(member)) continue
           if (round === CLUSTER_ROUNDS)
             throw unsafePath(member.path, 'its data is stored with a file that was not extracted')
@@ -154,14 +155,14 @@ export class Links {
     }
   }
 
-  /** Ends an entry if a later file has taken its name under another spelling. */
-  *#yieldsToRival(entry: Pending): Results<boolean> {
+  /** Skips an entry if a later file has taken its name under another spelling. */
+  *#skipIfNameTaken(entry: Pending): Results<boolean> {
     const { destination, outcomes } = this.#settings
-    const rivals = [...(this.#rivals.get(entry) ?? [])]
-    const rival = rivals.find(path => destination.look(entry.path) && areOneFile(destination, path, entry.path))
-    if (rival === undefined) return false
+    const candidates = [...(this.#collisions.get(entry) ?? [])]
+    const winner = candidates.find(path => destination.look(entry.path) && areOneFile(destination, path, entry.path))
+    if (winner === undefined) return false
     this.#pending.delete(entry.path)
-    destination.warnOfCollision(entry.path, rival)
+    destination.warnOfCollision(entry.path, winner)
     yield* outcomes.end(entry.header, 'skipped')
     return true
   }
@@ -171,11 +172,11 @@ export class Links {
     const { header, path, source } = link
     yield* context.pause()
     this.#pending.delete(path)
-    if (yield* this.#yieldsToRival(link)) return
+    if (yield* this.#skipIfNameTaken(link)) return
     try {
-      // A file whose name a later link has reserved is as good as replaced.
-      if (!source || this.#pending.has(source) || !this.#settings.destination.isExtracted(source)) {
-        throw unsafePath(path, 'it is a hard link to something that is not a file extracted with it')
+      // A file whose name is reserved by a later link counts as replaced.
+      if (!source || this.#pending.has(source) || !destination.isExtracted(source)) {
+        throw unsafePath(path, 'its hard link target is not a file extracted from this archive')
       }
       if (!files.link(source, link)) {
         const location = destination.locate(source)
@@ -195,7 +196,7 @@ export class Links {
     try {
       for (const link of this.#all('symlink')) {
         yield* context.pause()
-        if (!(yield* this.#yieldsToRival(link)) && (yield* this.#makeSymlink(link))) made.push(link)
+        if (!(yield* this.#skipIfNameTaken(link)) && (yield* this.#makeSymlink(link))) made.push(link)
       }
       this.#pending.clear()
       for (const link of made) {
@@ -207,7 +208,7 @@ export class Links {
         if (yield* outcomes.attempt(link.header, finish)) yield* outcomes.end(link.header)
       }
     } catch (error) {
-      // A run that ends early must not leave a link that was never confirmed, and leads out.
+      // A run that ends early must not leave an unconfirmed link that points outside.
       this.#pending.clear()
       for (const link of made) {
         try {
@@ -220,26 +221,26 @@ export class Links {
     }
   }
 
-  /** Returns whether it was made. A disk that has no links fails each, and the run goes on. */
+  /** Returns whether the link was created. On a disk without links each one fails, and the run continues. */
   *#makeSymlink(link: OfKind<'symlink'>): Results<boolean> {
     const { destination, outcomes } = this.#settings
     const { header, path, target } = link
     if (!(yield* outcomes.attempt(header, () => this.#refuseExternal(path, target)))) return false
     try {
-      // Windows has two kinds of link, and Node would choose by what exists so far.
+      // Windows has file links and directory links, and Node would choose by what exists so far.
       const isDirectory = process.platform === 'win32' && follow(path, target, this.#probe, 'win32') === 'directory'
       destination.place(path, location => fs.symlinkSync(pathLike(target), location, isDirectory ? 'dir' : undefined))
     } catch (error) {
       if (process.platform === 'win32' && codeOf(error) === 'EPERM') (error as Error).message += WINDOWS_ADVICE
-      yield* outcomes.fail(header, error, { isAlone: !(error instanceof ArchiveError) })
+      yield* outcomes.fail(header, error, { isIsolated: !(error instanceof ArchiveError) })
       return false
     }
     return true
   }
 
   /**
-   * Looks again once all links are made. One that failed, or a file system that ignores case, can have sent this one
-   * another way than was foreseen.
+   * Checks a link again after all links exist. A failed link, or a case-insensitive file system, may have changed where
+   * it resolves.
    */
   #confirm({ path, target }: OfKind<'symlink'>): void {
     try {

@@ -5,7 +5,7 @@ import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
 import { ExternalLink } from './safe-path.js'
 
-/** What became of one entry. */
+/** The result of extracting one entry. */
 export interface ExtractResult {
   /** The entry's fields. */
   header: Header
@@ -17,12 +17,12 @@ export interface ExtractResult {
   error?: Error & { code?: string }
 }
 
-/** Steps of an extraction, which may put out results. */
+/** Extraction steps, which may yield results. */
 export type Results<Result = void> = Steps<Result, ExtractResult>
 
-/** A stream whose filter may let it carry on after a failure. */
+/** A stream whose filter may let it continue after a failure. */
 export interface CountsFailures {
-  /** How many failures it has carried on from. */
+  /** The number of failures that it continued after. */
   readonly failures: number
 }
 
@@ -30,17 +30,17 @@ export function withFailures<Stream extends object>(stream: Stream, count: () =>
   return Object.defineProperty(stream, 'failures', { get: count, enumerable: true }) as Stream & CountsFailures
 }
 
-/** Whether an error is about one entry. Any other is about a limit or the caller, and ends the run at once. */
+/** Whether an error concerns only one entry. Other errors, from a limit or the caller, end the run at once. */
 function isEntryFailure(error: unknown): error is Error {
   if (error instanceof ArchiveError) return error.code === 'AAR_UNSAFE_PATH' || error.code === 'AAR_UNSUPPORTED'
   return error instanceof Error && ('syscall' in error || codeOf(error) === 'ERR_ACCESS_DENIED')
 }
 
-/** Gives each entry its last filter call and its result, and decides which failures the stream survives. */
+/** Makes each entry's last filter call, emits its result, and decides which failures are fatal. */
 export class Outcomes {
   failures = 0
   extracted = 0
-  /** The first damage, or failure that costs only its entry. The run goes on, and fails with this in the end. */
+  /** The first damage or single-entry failure. The run continues, and throws it at the end. */
   deferred: Error | undefined
   readonly keepsResults: boolean
   readonly #messenger: Messenger
@@ -62,17 +62,17 @@ export class Outcomes {
     yield* this.record(header, status)
   }
 
-  /** A failure that the stream does not survive stops it, so that no other entry is blamed on the way out. */
-  *fail(header: Header, error: unknown, { isAlone = false } = {}): Results {
+  /** Reports a failed entry. A fatal failure stops the stream, so that no other entry is reported as failed. */
+  *fail(header: Header, error: unknown, { isIsolated = false } = {}): Results {
     this.#context.throwIfStopped()
     if (error instanceof ExternalLink && noteOn(header)?.mayLeadOutside) {
       this.#context.warn(error)
       return yield* this.end(header, 'skipped')
     }
     yield* this.#messenger.send('extractFail', header, error as Error)
-    const isHeard = this.#messenger.wants('extractFail')
-    if (isDamage(error) || (isAlone && !isHeard && isEntryFailure(error))) this.deferred ??= error
-    else if (!isEntryFailure(error) || !(this.deferred ?? isHeard)) {
+    const hasFailCallback = this.#messenger.wants('extractFail')
+    if (isDamage(error) || (isIsolated && !hasFailCallback && isEntryFailure(error))) this.deferred ??= error
+    else if (!isEntryFailure(error) || !(this.deferred ?? hasFailCallback)) {
       this.#context.stop(error as Error)
       throw error
     }

@@ -4,9 +4,10 @@ import { basename } from 'node:path'
 import { toByteString, type ByteString } from '../records/byte-string.js'
 import { identityOf } from '../streams/same-file.js'
 import { destinationsOf } from '../streams/stage.js'
+import { orUndefined } from './or-undefined.js'
 import type { Tree } from './tree.js'
 
-/** The files at the ends of the pipes that lead from a stream. */
+/** The files that a stream is piped to, directly or indirectly. */
 export function sinksOf(source: object): (string | number)[] {
   const streams = new Set<{ path?: unknown; fd?: unknown }>([source])
   for (const stream of streams) for (const next of destinationsOf(stream)) streams.add(next)
@@ -15,15 +16,7 @@ export function sinksOf(source: object): (string | number)[] {
     .filter(file => typeof file === 'string' || typeof file === 'number')
 }
 
-function orNothing<Value>(look: () => Value): Value | undefined {
-  try {
-    return look()
-  } catch {
-    return undefined
-  }
-}
-
-const realPathOf = (path: string | Buffer) => orNothing(() => fs.realpathSync.native(path, 'latin1'))
+const realPathOf = (path: string | Buffer) => orUndefined(() => fs.realpathSync.native(path, 'latin1'))
 
 /** The files to leave out of a tree. */
 export class IgnoredFiles {
@@ -40,7 +33,9 @@ export class IgnoredFiles {
       .map(path => ({ path, name: basename(realPathOf(path) ?? toByteString(path)) }))
   }
 
-  /** A path need not exist yet, and does not stand for the other names of its file, which outlive its replacement. */
+  /**
+   * Matches by path, which need not exist yet. Other hard links to the file do not match: they survive its replacement.
+   */
   hasPath(path: ByteString): boolean {
     return this.#paths.some(
       other => path.endsWith(other.name) && realPathOf(other.path) === (realPathOf(this.#tree.locate(path)) ?? ''),

@@ -1,4 +1,4 @@
-// From paths to records, in three steps that overlap: examine each entry, read it, and put it out.
+// Turns paths into records, in three overlapping stages: examine each entry, read it, and emit it.
 import fs from 'node:fs'
 import { corrupt, unsupported, type ArchiveError } from '../errors.js'
 import { EMPTY, release } from '../parallel/buffers.js'
@@ -63,7 +63,7 @@ export class Packing {
   readonly #settings: PackingSettings
   readonly #digestKeys: string[]
   readonly #linkNumbers = new Map<string, number>()
-  /** The clusters whose data is to be read, and those whose data is in the archive. */
+  /** The clusters whose data is scheduled to be read, and those whose data is already in the archive. */
   readonly #planned = new Set<string>()
   readonly #stored = new Set<string>()
 
@@ -167,7 +167,7 @@ export class Packing {
     const contents = hasData && !isSmall(found.size) ? contentsOf(tree, found.path, found.size) : undefined
     try {
       let digests, first
-      // All that can fail is tried before the header goes out.
+      // Do everything that can fail before emitting the header.
       try {
         digests = yield* this.#checkRead(found, read, hasData)
         if (contents) first = yield* take(contents)
@@ -193,7 +193,7 @@ export class Packing {
     }
   }
 
-  /** Reports what went wrong in an entry's batch, and returns its digests. A large file is read for them now. */
+  /** Reports any failure from an entry's batch, and returns its digests. A large file is hashed now. */
   *#checkRead(found: Found, { failure, change, digests }: Read, hasData: boolean): Steps<DigestValues | undefined> {
     const { tree, search, context } = this.#settings
     if (failure) throw fromFailure(failure)
@@ -206,7 +206,7 @@ export class Packing {
     return own
   }
 
-  /** The header is out, so whatever happens to the file, exactly its size must follow. Returns whether all went well. */
+  /** Emits exactly the size in the header, even if the file changes. Returns whether the data is intact. */
   *#largeData(
     found: Found,
     header: Header,
@@ -227,7 +227,7 @@ export class Packing {
       return true
     } catch (error) {
       context.throwIfStopped()
-      // No extractor would get past data that contradicts its digest. A file that only grew does not.
+      // Data that does not match its digest could not be extracted. A file that only grew still matches.
       if (digests) {
         const now = completed === total ? yield* digestsOf(tree, found, this.#digestKeys, context) : undefined
         if (!now || mismatchOf(digests, now)) throw error

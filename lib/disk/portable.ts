@@ -1,9 +1,9 @@
-// What Windows says of paths and modes, in the form that archives have.
+// Converts Windows paths and modes to the form used in archives.
 import type { EntryType } from '../records/properties.js'
 
 export const OWNER_WRITE = 0o200
 
-/** Elsewhere a backslash is part of a name. */
+/** Converts backslashes on Windows only. On other systems they are part of a name. */
 export function withSlashes(path: string, platform = process.platform): string {
   return platform === 'win32' ? path.replaceAll('\\', '/') : path
 }

@@ -15,13 +15,13 @@ import { readXattrs } from './xattrs.js'
 
 const { constants } = fs
 
-/** Should a file turn into a link or a fifo after it was examined, opening it neither follows nor waits. */
+/** If a file becomes a link or a fifo after it was examined, opening it must not follow the link or block. */
 export const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
 
 /** A small file is read or written in one piece, as part of a batch. A large one is streamed. */
 export const isSmall = (size: number): boolean => size < 1 * MiB
 
-/** The milliseconds that a local disk takes. */
+/** The estimated time on a local disk, in milliseconds. */
 export const diskTime = (files: number, bytes: number): number => files / 20 + bytes / 500_000
 
 const NANOSECONDS = 1_000_000_000n
@@ -38,7 +38,7 @@ const types = new Map<number, EntryType>([
 
 export const typeOfMode = (mode: number): EntryType => types.get(mode & constants.S_IFMT) ?? 'socket'
 
-/** A Mac has the major number above 24 bits of minor. Linux scatters the bits of both. */
+/** Converts a device number to the macOS form: the major number above a 24-bit minor. Linux interleaves them. */
 function appleDevice(device: bigint): bigint {
   if (process.platform !== 'linux') return BigInt.asUintN(32, device)
   return (((device >> 8n) & 0xfffn) << 24n) | (device & 0xffn) | ((device >> 12n) & 0xffff00n)
@@ -49,7 +49,7 @@ function timeField(key: string, time: bigint): ByteString {
   return encodeTime(key, (time - nanoseconds) / NANOSECONDS, Number(nanoseconds))
 }
 
-/** Those of the wanted fields that `stat` can give, in Apple's order. They stand between the link and the digests. */
+/** Encodes the wanted fields that come from `stat`, in Apple's order. They go between `LNK` and the digests. */
 function fieldsOf(stats: BigIntStats, type: EntryType, wanted: ReadonlySet<string>): ByteString {
   const fields: ByteString[] = []
   const number = (key: string, value: number | bigint) => wanted.has(key) && fields.push(encodeNumber(key, value))
@@ -67,16 +67,16 @@ function fieldsOf(stats: BigIntStats, type: EntryType, wanted: ReadonlySet<strin
   return fields.join('')
 }
 
-/** What `lstat` says of an entry. */
+/** An entry's metadata from `lstat`. */
 export interface Examined {
   type: EntryType
-  /** 0 for all but files. */
+  /** 0 for anything but a file. */
   size: number
   /** The encoded fields from the link target up to the digests. */
   fields: ByteString
-  /** For a file that has other names. */
+  /** Only set for a hard-linked file. */
   inode?: string
-  /** Differs once a file has been changed or replaced, unless its size tells. */
+  /** Together with `size`, detects that a file was changed or replaced. */
   version: number
   isIgnored?: boolean
 }
@@ -126,18 +126,18 @@ export interface FilesToRead {
   wanted: ReadonlySet<string>
 }
 
-/** What has been read of an entry besides its data. Most entries have none of it. */
+/** What was read for an entry besides its data. For most entries it is empty. */
 export interface Read {
   xattrs?: ByteString
   /** The attributes that were left out, each with the reason. */
   unreadable?: string[]
   digests?: DigestValues
-  /** The file is no longer of the size that was asked for. */
+  /** The file's size changed after it was examined. */
   change?: 'grew' | 'shrank'
   failure?: Failure
 }
 
-/** Reads one byte more than `size`, if there is one, and returns how many bytes came. */
+/** Tries to read `size` + 1 bytes, to detect growth, and returns the number read. */
 function readInto(output: Buffer, start: number, size: number, location: string | Buffer): number {
   const descriptor = fs.openSync(location, READ_FLAGS)
   try {
@@ -182,7 +182,7 @@ export const readFiles: Task<FilesToRead, Result & { entries: Read[] }> = {
 
 export interface FileToHash {
   location: ByteString
-  /** Only this many bytes count. */
+  /** Only this many bytes are hashed. */
   size: number
   keys: string[]
 }

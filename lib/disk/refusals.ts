@@ -1,9 +1,9 @@
-// Data comes before metadata: what a disk refuses is a warning, and never costs a file its contents.
+// When a disk refuses to set metadata, that is only a warning, and the file's data is kept.
 import { codeOf, unsupported, type ArchiveError, type Refused } from '../errors.js'
 
-/** EINVAL is for an owner that a namespace lacks or a time out of range. The last is Node's permission model. */
+/** EINVAL means an owner outside the user namespace or a time out of range. The last is Node's permission model. */
 const REFUSALS = ['EPERM', 'EACCES', 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS', 'EINVAL', 'ERR_ACCESS_DENIED']
-/** Windows answers EISDIR on a disk that has no hard links. */
+/** Windows returns EISDIR on a disk without hard links. */
 const LINK_REFUSALS = [...REFUSALS, 'EMLINK', 'EXDEV', 'EISDIR']
 
 /** The warnings of one entry. */
@@ -17,7 +17,7 @@ export class Refusals {
 
   add(refused: Refused, why: string, cause?: unknown, what: string = refused): void {
     const path = this.#path
-    const outcome = refused === 'hard link' ? 'is a copy, and not a hard link' : `did not get its ${what}`
+    const outcome = refused === 'hard link' ? 'is a copy instead of a hard link' : `did not get its ${what}`
     this.warnings.push(unsupported(`${path || '.'} ${outcome}: ${why}`, { path, refused, cause }))
   }
 

@@ -20,7 +20,7 @@ export function unsafePath(path: ByteString, why: string): ArchiveError {
   return new ArchiveError('AAR_UNSAFE_PATH', `${text || 'The root entry'} is refused: ${why}`, { path: text })
 }
 
-/** A class of its own, since in a package or a disk image such a link is only skipped. */
+/** A separate class, because in a package or disk image such a link is skipped instead of failing. */
 export class ExternalLink extends ArchiveError {
   constructor(path: ByteString, target: ByteString) {
     const why = `its target ${textOf(target)} is outside the destination: set allowExternalLinks to allow that`
@@ -28,15 +28,15 @@ export class ExternalLink extends ArchiveError {
   }
 }
 
-function windowsFault(name: ByteString): string | undefined {
+function windowsNameError(name: ByteString): string | undefined {
   if ([...name].some(character => character < ' ' || '\\:*?"<>|'.includes(character))) {
-    return 'a name holds a character that Windows reserves, such as a backslash or a colon'
+    return 'a name contains a character that Windows reserves, such as a backslash or a colon'
   }
   if (/[. ]$/.test(name)) return 'a name ends with a dot or a space, which Windows would drop'
-  return WINDOWS_DEVICE.test(name) ? 'a name is that of a device on Windows' : undefined
+  return WINDOWS_DEVICE.test(name) ? 'a name is reserved for a device on Windows' : undefined
 }
 
-/** Work on all the parents of a path grows with the square of its depth. */
+/** Limits a path's length and depth. Work on all of its parents is quadratic in the depth. */
 export function checkPathLimits(path: ByteString, limits: Limits): void {
   if (path.length <= Math.min(limits.pathLength, limits.pathDepth)) return
   const details = { path: textOf(path) }
@@ -46,19 +46,19 @@ export function checkPathLimits(path: ByteString, limits: Limits): void {
 }
 
 /**
- * The one check of a path from an archive. It returns the path below the destination, which is empty for the root, or
- * nothing if `strip` uses it up. Names are compared as bytes, and never normalised.
+ * The single place where a path from an archive is validated. Returns the path relative to the destination (empty for
+ * the root), or `undefined` if `strip` removes all of it. Names are compared as bytes, and never normalised.
  */
 export function safePath(path: ByteString, { platform, strip, limits }: PathRules): ByteString | undefined {
   checkPathLimits(path, limits)
   if (strip === 0 && platform !== 'win32' && !UNUSUAL.test(path)) return path
-  if (path.includes('\0')) throw unsafePath(path, 'its path holds NUL')
+  if (path.includes('\0')) throw unsafePath(path, 'its path contains NUL')
   if (path.startsWith('/')) throw unsafePath(path, 'its path is absolute')
   if (path.includes('//')) throw unsafePath(path, 'its path has an empty component')
 
   const names = path.split('/').filter(name => name !== '' && name !== '.')
   for (const name of names) {
-    const fault = name === '..' ? 'its path holds ".."' : platform === 'win32' ? windowsFault(name) : undefined
+    const fault = name === '..' ? 'its path contains ".."' : platform === 'win32' ? windowsNameError(name) : undefined
     if (fault) throw unsafePath(path, fault)
   }
   return strip > 0 && names.length <= strip ? undefined : names.slice(strip).join('/')
@@ -67,8 +67,8 @@ export function safePath(path: ByteString, { platform, strip, limits }: PathRule
 export { joinPath as childOf, parentOf } from '../records/described.js'
 
 /**
- * Equal for any two paths that some file system takes for one: by case, by Unicode form, by characters that it ignores,
- * or by a final dot or space. Paths that are equal here may still be different files.
+ * A key that is equal for any two paths that some file system treats as the same: by case, Unicode form, ignorable
+ * characters, or a trailing dot or space. Paths with equal keys may still be different files.
  */
 export function foldedPath(path: ByteString): string {
   if (!/[^ -}]|[. ](\/|$)/.test(path)) return path.toLowerCase()
@@ -81,5 +81,5 @@ export function foldedPath(path: ByteString): string {
     .replace(/[. ]+(?=\/|$)/g, '')
 }
 
-/** Whether a path may be another name of any file, as `PROGRA~1` is on Windows and FAT. */
+/** Whether a path may be an 8.3 short name, such as `PROGRA~1` on Windows and FAT. */
 export const mayBeShortName = (path: ByteString): boolean => /~\d+(\.[^./]{0,3})?$/.test(path)

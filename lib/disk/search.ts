@@ -12,7 +12,7 @@ import { typeOfMode } from './read-tasks.js'
 import { childOf } from './safe-path.js'
 import type { Tree } from './tree.js'
 
-/** Listing a directory that takes more room than this in one call would hold up the event loop. */
+/** Listing a directory larger than this in one call would block the event loop. */
 const LARGE_DIRECTORY = 256 * KiB
 
 export interface SearchSettings {
@@ -27,16 +27,16 @@ export interface SearchSettings {
   context: StageContext
 }
 
-/** What is left of one directory. */
+/** The unvisited names of one directory. */
 interface Listing {
   parent: ByteString
   /** The next one is last. */
   names: ByteString[]
-  /** The names that the listing does not show to be regular files, and that must be looked at. */
+  /** The names that are not known to be regular files, and so need a `stat`. */
   others: Set<ByteString>
 }
 
-/** Finds the paths in a tree, and decides which failures the stream survives. */
+/** Walks a tree, and decides which failures are fatal. */
 export class Search {
   failures = 0
   readonly settings: SearchSettings
@@ -45,7 +45,7 @@ export class Search {
     this.settings = settings
   }
 
-  /** In Apple's order: a directory, then at once all that is in it, with siblings sorted by their bytes. */
+  /** Yields paths in Apple's order: depth first, each directory before its contents, siblings sorted by bytes. */
   *paths(): Steps<void, ByteString> {
     const starts = this.settings.starts.map(start => ({ start, device: this.#checkStart(start).dev }))
     for (const { start, device } of starts) yield* this.#pathsFrom(start, device)
@@ -79,7 +79,7 @@ export class Search {
     }
   }
 
-  /** Returns if the filter lets the stream carry on, and throws otherwise. */
+  /** Reports a failure. Returns if the filter lets the stream continue, and throws otherwise. */
   *report(path: ByteString, error: unknown): Steps {
     const { messenger, context } = this.settings
     context.throwIfStopped()
@@ -103,7 +103,7 @@ export class Search {
     }
     const inode = () => inodeOf(fs.statSync(tree.locate(start), { bigint: true }))
     if (stats.isFile() && (ignored.hasPath(start) || ignored.inodes.includes(inode()))) {
-      throw invalidArgument(`${textOf(start)} is the output, and cannot be put into itself`)
+      throw invalidArgument(`${textOf(start)} is the output, and cannot be archived into itself`)
     }
     return stats
   }
@@ -119,7 +119,7 @@ export class Search {
       try {
         yield* this.#eachEntry(location, size, entry => add(entry.name, entry.isFile()))
       } catch {
-        // On a disk that lists no types, Node looks them up itself, and fails for a name that is not ASCII or has gone.
+        // If the disk reports no types, Node looks them up, and fails on a name that is not ASCII or was deleted.
         this.settings.context.throwIfStopped()
         listing.names = []
         for (const name of fs.readdirSync(location, 'latin1')) add(name, false)

@@ -1,12 +1,12 @@
-// A disk that folds case or Unicode form takes several spellings for one name. Which ones it folds cannot be asked, and
-// inode numbers do not tell on all disks, so this goes by what a directory lists.
+// A disk that folds case or Unicode form treats several spellings as one name. Its rules cannot be queried, and inode
+// numbers are not reliable on all disks, so this relies on directory listings.
 import fs from 'node:fs'
 import { basename } from 'node:path'
 import type { ByteString } from '../records/byte-string.js'
 import { childOf, foldedPath, mayBeShortName, parentOf } from './safe-path.js'
 import type { Tree } from './tree.js'
 
-/** Values, found by any spelling that some disk would take for that of their path. */
+/** A multimap keyed by folded path, so that any equivalent spelling finds the values. */
 export class ByFoldedPath<Value> {
   readonly #values = new Map<string, Set<Value>>()
 
@@ -37,7 +37,7 @@ export class ByFoldedPath<Value> {
 export const namesIn = (tree: Tree, directory: ByteString): ByteString[] =>
   fs.readdirSync(tree.locate(directory), 'latin1')
 
-/** Whether two spellings that both exist are one file: wherever they differ, the directory lists only one of them. */
+/** Whether two existing paths are the same file: wherever they differ, the directory lists only one spelling. */
 export function areOneFile(tree: Tree, one: ByteString, other: ByteString): boolean {
   const otherNames = other.split('/')
   let directory = ''
@@ -50,7 +50,7 @@ export function areOneFile(tree: Tree, one: ByteString, other: ByteString): bool
   return true
 }
 
-/** The path that one such as `PROGRA~1` stands for, on a system that tells. */
+/** Expands a short name such as `PROGRA~1`, on systems that support this. */
 export function longPathOf(tree: Tree, path: ByteString): ByteString {
   if (!mayBeShortName(path) || !tree.look(path)?.isFile()) return path
   return childOf(parentOf(path), basename(fs.realpathSync.native(tree.locate(path), 'latin1')))

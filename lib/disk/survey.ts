@@ -1,4 +1,4 @@
-// Listing a whole tree first tells its total size, and which of its files are equal.
+// Scans the whole tree first, to get its total size and find identical files.
 import type { ByteString } from '../records/byte-string.js'
 import type { StageContext } from '../streams/context.js'
 import { forEach, type Steps } from '../streams/steps.js'
@@ -6,7 +6,7 @@ import { digestsOf } from './file-contents.js'
 import type { Examined } from './read-tasks.js'
 import type { Tree } from './tree.js'
 
-/** A path, and what the survey has seen there. */
+/** A path, and what the scan found there. */
 export interface Surveyed {
   path: ByteString
   size?: number
@@ -15,31 +15,31 @@ export interface Surveyed {
   sameData?: number
 }
 
-type Note = Surveyed & { size: number }
+type ScannedFile = Surveyed & { size: number }
 
 /** The groups of two or more. */
-function groupsOf<Key>(notes: Note[], keyOf: (note: Note) => Key | undefined): Note[][] {
-  const groups = new Map<Key, Note[]>()
-  for (const note of notes) {
-    const key = keyOf(note)
-    if (key !== undefined && !groups.get(key)?.push(note)) groups.set(key, [note])
+function groupsOf<Key>(files: ScannedFile[], keyOf: (file: ScannedFile) => Key | undefined): ScannedFile[][] {
+  const groups = new Map<Key, ScannedFile[]>()
+  for (const file of files) {
+    const key = keyOf(file)
+    if (key !== undefined && !groups.get(key)?.push(file)) groups.set(key, [file])
   }
   return [...groups.values()].filter(group => group.length > 1)
 }
 
 /** Only files that share their size with another are read. */
-function* numberEqualFiles(notes: Note[], tree: Tree, context: StageContext): Steps {
-  const fingerprints = new Map<Note, string | undefined>()
-  for (const note of groupsOf(notes, ({ size }) => size || undefined).flat()) {
+function* numberEqualFiles(files: ScannedFile[], tree: Tree, context: StageContext): Steps {
+  const fingerprints = new Map<ScannedFile, string | undefined>()
+  for (const file of groupsOf(files, ({ size }) => size || undefined).flat()) {
     yield* context.pause()
     try {
-      fingerprints.set(note, (yield* digestsOf(tree, note, ['SH2'], context))?.SH2)
+      fingerprints.set(file, (yield* digestsOf(tree, file, ['SH2'], context))?.SH2)
     } catch {
-      // A file that cannot be read is reported when its turn comes.
+      // An unreadable file is reported later, when it is archived.
     }
   }
-  for (const [number, group] of groupsOf(notes, note => fingerprints.get(note)).entries()) {
-    for (const note of group) note.sameData = number
+  for (const [number, group] of groupsOf(files, file => fingerprints.get(file)).entries()) {
+    for (const file of group) file.sameData = number
   }
 }
 
@@ -47,9 +47,9 @@ export function* surveyed(
   entries: Steps<void, Examined & { path: ByteString }>,
   { tree, context, findEqual }: { tree: Tree; context: StageContext; findEqual: boolean },
 ): Steps<void, Surveyed> {
-  const notes: Note[] = []
-  yield* forEach(entries, ({ path, size, version }) => (notes.push({ path, size, version }), context.pause()))
-  context.expectInput(notes.reduce((sum, { size }) => sum + size, 0))
-  if (findEqual) yield* numberEqualFiles(notes, tree, context)
-  for (const note of notes) yield note
+  const files: ScannedFile[] = []
+  yield* forEach(entries, ({ path, size, version }) => (files.push({ path, size, version }), context.pause()))
+  context.expectInput(files.reduce((sum, { size }) => sum + size, 0))
+  if (findEqual) yield* numberEqualFiles(files, tree, context)
+  for (const file of files) yield file
 }

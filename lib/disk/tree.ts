@@ -6,13 +6,15 @@ import { checkPath, type Path } from '../streams/paths.js'
 
 export const locate = (root: ByteString, path: ByteString): string | Buffer => pathLike(path ? `${root}/${path}` : root)
 
-/** A directory on disk, and the way from a path below it to what `node:fs` takes. */
+/** A directory on disk. It converts relative paths to locations for `node:fs`. */
 export class Tree {
   readonly root: ByteString
 
   constructor(directory: Path) {
     if (Array.isArray(directory))
-      throw invalidArgument('The directory must be one path: to archive several, list them in the option path')
+      throw invalidArgument(
+        'The directory must be one path, not an array: to archive several, list them in the option path',
+      )
     const path = checkPath('The directory', directory)
     if (path === '') throw invalidArgument('The directory must be a path, not an empty string')
     // The working directory may change while the stream runs.
@@ -27,7 +29,7 @@ export class Tree {
     return fs.readlinkSync(this.locate(path), 'latin1')
   }
 
-  /** What is at a path, without following a link there. */
+  /** The `lstat` of a path, or `undefined` if it does not exist. */
   look(path: ByteString): fs.Stats | undefined {
     return fs.lstatSync(this.locate(path), { throwIfNoEntry: false })
   }

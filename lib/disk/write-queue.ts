@@ -13,11 +13,11 @@ import { IS_STOPPED, OPEN_FILES, writeFiles, type FileToWrite, type Written } fr
 import { heldSizeOf } from './xattrs.js'
 
 /** How long a batch that is not full waits for more input. */
-const PATIENCE_MILLISECONDS = 10
+const BATCH_DELAY_MILLISECONDS = 10
 /** How long an exit waits for the files that workers have open. */
 const EXIT_MILLISECONDS = 2000
 
-/** Something to do in archive order, once the file before it, and its own if it has one, is on disk. */
+/** A callback to run in archive order, once all earlier files and its own file, if any, are on disk. */
 interface Item {
   file?: FileToWrite
   name?: string
@@ -29,16 +29,16 @@ interface Batch {
   files: FileToWrite[]
   prefix: string
   result: Promise<{ files: Written[] }>
-  /** How many of its files have been reported on. */
+  /** How many of its files have been reported. */
   reported: number
 }
 
 const temporaryOf = ({ path }: FileToWrite, prefix: string, index: number) => childOf(parentOf(path), prefix + index)
 
 /**
- * Has files written in batches by several threads, and reports on them in archive order. A file replaces another only
- * when it is reported on, so nothing after a fatal failure does. Two files whose names might be one name on disk are
- * never on their way at once, so the last one wins.
+ * Writes files in batches on several threads, and reports them in archive order. A file replaces an existing one only
+ * when it is reported, so nothing is replaced after a fatal failure. Two files whose names might collide on disk are
+ * never in flight together, so the last one wins.
  */
 export class WriteQueue {
   readonly #threads: FileThreads
@@ -48,7 +48,7 @@ export class WriteQueue {
   #data: Buffer | undefined
   #size = 0
   #attributeSize = 0
-  /** The folded paths of the files that are on their way. */
+  /** The folded paths of the files in flight. */
   readonly #names = new Set<string>()
   #hasFailed = false
   #shared: Int32Array | undefined
@@ -72,19 +72,19 @@ export class WriteQueue {
     }
     const name = foldedPath(file.path)
     this.#names.add(name)
-    // Any small file fits behind a batch that is not full.
+    // Any small file fits after a batch that is not yet full.
     this.#size = moveInto((this.#data ??= allocate(2 * MAX_BATCH_BYTES)), this.#size, data)
     this.#attributeSize += heldSizeOf(file.xattrs)
     yield* this.#push({ file, name, then })
     if (mayBeShortName(file.path)) yield* this.drain()
   }
 
-  /** Runs steps once all files so far have been reported on. */
+  /** Runs steps once all queued files have been reported. */
   after(then: () => Results): Results {
     return this.isEmpty ? then() : this.#push({ then })
   }
 
-  /** Waits until no file is on its way to this path, under any spelling. */
+  /** Waits until no file is in flight to this path, under any spelling. */
   *waitFor(path: ByteString): Results {
     if (this.#names.size > 0 && (this.#names.has(foldedPath(path)) || mayBeShortName(path))) yield* this.drain()
   }
@@ -94,13 +94,13 @@ export class WriteQueue {
     while (this.#sent.length > 0) yield* this.#reportOldest()
   }
 
-  /** Keeps files from waiting for input that is slow to come. */
+  /** While input is slow to arrive, sends the partial batch and reports finished files. */
   *during(input: Wait): Results {
     let hasArrived = false
     const arrival = input.until.then(() => (hasArrived = true))
     let timer
     yield new Wait(
-      Promise.race([arrival, new Promise(resolve => (timer = setTimeout(resolve, PATIENCE_MILLISECONDS)))]),
+      Promise.race([arrival, new Promise(resolve => (timer = setTimeout(resolve, BATCH_DELAY_MILLISECONDS)))]),
     )
     clearTimeout(timer)
     if (!hasArrived) yield* this.#send()
@@ -110,7 +110,7 @@ export class WriteQueue {
     }
   }
 
-  /** Waits until no thread writes any more. Files that were accepted are still written, unless they follow a failure. */
+  /** Waits until all threads have stopped writing. Queued files are still written, unless they follow a failure. */
   *close(): Results {
     if (this.#hasFailed) this.#stop()
     else this.#start()
@@ -132,7 +132,7 @@ export class WriteQueue {
     if (this.#shared) Atomics.store(this.#shared, IS_STOPPED, 1)
   }
 
-  /** An exit ends workers wherever they are, so they get to finish the files that they have open. */
+  /** A process exit kills workers at any point, so wait for them to finish their open files. */
   #onExit(shared: Int32Array): void {
     this.#stop()
     for (let waited = 0; Atomics.load(shared, OPEN_FILES) > 0 && waited < EXIT_MILLISECONDS; waited++) {

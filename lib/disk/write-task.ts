@@ -26,31 +26,31 @@ const FINGERPRINT = new Set(['SH2'])
 
 export interface FileToWrite extends DiskAttributes {
   path: ByteString
-  /** Of its data, which follows that of the file before it in the input. */
+  /** The size of its data, which follows the previous file's data in the input. */
   size: number
   digests?: DigestValues
   xattrs?: ExtendedAttributes
   wantsFingerprint?: boolean
-  /** Whatever has its name was written by this extraction. */
+  /** Any existing file with this name was written by this extraction. */
   isOurs: boolean
 }
 
-/** What may be done to a destination. */
+/** The rules for writing to a destination. */
 export interface WriteRules {
   root: ByteString
   sparse: boolean
   overwrite: boolean
   protectedInodes: string[]
-  /** The same files, for a disk whose inode numbers tell nothing. */
+  /** The same files by path, for disks with unreliable inode numbers. */
   protectedPaths: string[]
 }
 
-/** What became of a file. For most there is nothing to say. */
+/** The result of writing a file. For most files it is empty. */
 export interface Written {
   failure?: Failure
-  /** Its name was taken, so it waits under its temporary name to replace the other in its turn. */
+  /** The name was taken, so the file has a temporary name, and replaces the existing one when it is reported. */
   replaces?: boolean
-  /** The queue was stopped before its turn. */
+  /** The queue was stopped before this file was written. */
   isDropped?: boolean
   warnings?: Failure[]
   /** Equal for equal data. */
@@ -58,8 +58,8 @@ export interface Written {
 }
 
 /**
- * Fails if what is at `path` has to stay. A directory always does, unless the entry is one too. Returns whether there is
- * something to replace.
+ * Throws if what is at `path` must not be replaced. A directory is never replaced, but may be reused by a directory
+ * entry. Returns whether there is something to replace.
  */
 export function checkReplaceable(rules: WriteRules, path: ByteString, isOurs: boolean, isDirectory = false): boolean {
   const location = locate(rules.root, path)
@@ -86,7 +86,7 @@ function writeData(descriptor: number, data: Buffer, sparse: boolean): void {
 /** Creates the files of one batch. */
 class Writer {
   readonly #rules: WriteRules
-  /** The last new file shows what the next one of that directory and mode starts with. */
+  /** The initial mode and owner of the last new file. They apply to the next one with the same directory and mode. */
   #last: { parent: ByteString; mode: number; inherited: Inherited } | undefined
 
   constructor(rules: WriteRules) {
@@ -141,13 +141,13 @@ class Writer {
   }
 }
 
-/** Two numbers that all threads of a queue share: whether it has stopped, and how many files are open. */
+/** Indexes of two counters that a queue's threads share: whether it has stopped, and how many files are open. */
 export const [IS_STOPPED, OPEN_FILES] = [0, 1]
 
 export interface FilesToWrite {
   rules: WriteRules
   files: FileToWrite[]
-  /** With its index, it makes each file's temporary name. */
+  /** A file's temporary name is this prefix plus its index. */
   prefix: string
   shared?: Int32Array
 }

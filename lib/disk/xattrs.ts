@@ -1,5 +1,5 @@
-// Extended attributes on disk. Linux keeps those of users under `user.`, and a Mac has no such prefix. Adding it to every
-// name also means that an archive can never set a capability or a security label.
+// Extended attributes on disk. Linux keeps user attributes under `user.`, and macOS has no prefix. Adding the prefix to
+// every name also means that an archive can never set a capability or a security label.
 import { isUtf8 } from 'node:buffer'
 import { lazyPackage } from '../codecs/load-package.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
@@ -14,13 +14,13 @@ interface Binding {
 
 const PREFIX = process.platform === 'darwin' ? '' : 'user.'
 
-/** Linux has none of a user's on a symbolic link. */
+/** Linux does not allow user attributes on symbolic links. */
 export const LINKS_HAVE_XATTRS = process.platform === 'darwin'
 
 /** Each attribute takes about this many bytes of memory besides its name and value. */
 const OVERHEAD = 200
 const MAX_WARNINGS_FOR_A_FILE = 8
-/** After this many, the file has no room for more. */
+/** After this many failures, assume that the file has no room for more attributes. */
 const MAX_FAILURES_FOR_A_FILE = 100
 
 export function heldSizeOf(attributes: ExtendedAttributes | undefined): number {
@@ -41,17 +41,19 @@ function binding(): Binding | undefined {
   }
 }
 
-/** The package takes only text. */
+/** The package accepts only string paths. */
 const textOfLocation = (location: string | Buffer) =>
   typeof location === 'string' || isUtf8(location) ? location.toString() : undefined
 
-/** Why no attribute at all can be read or written, if that is so. */
+/** The reason why extended attributes are unavailable, if they are. */
 export function whyNoXattrs(): string | undefined {
   if (binding()) return undefined
-  return process.platform === 'win32' ? 'Windows has none' : 'the optional package @napi-rs/xattr cannot be loaded'
+  return process.platform === 'win32'
+    ? 'Windows does not support them'
+    : 'the optional package @napi-rs/xattr cannot be loaded'
 }
 
-/** Empty where the package, or the file system, has no way to them. `onUnreadable` is told of each that is left out. */
+/** Empty if the package is missing or the file system has no support. `onUnreadable` gets each skipped attribute. */
 export function readXattrs(
   location: string | Buffer,
   onUnreadable?: (name: string, error: Error) => void,
@@ -64,7 +66,7 @@ export function readXattrs(
   try {
     names = xattr.listAttributesSync(path)
   } catch (error) {
-    // A file that has gone is reported when it is opened.
+    // A deleted file is reported when it is opened.
     if (!/not supported|no such file/i.test((error as Error).message)) onUnreadable?.('list', error as Error)
   }
   for (const name of names) {
@@ -80,7 +82,7 @@ export function readXattrs(
   return attributes
 }
 
-/** Without the package it does nothing: that gets one warning for all files. */
+/** Does nothing if the package is missing. The caller warns about that once for all files. */
 export function writeXattrs(location: string | Buffer, attributes: ExtendedAttributes, refusals: Refusals): void {
   const xattr = binding()
   const path = textOfLocation(location)

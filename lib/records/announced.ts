@@ -28,7 +28,7 @@ function* withMessages(reader: RecordReader, messenger: Messenger, context: Stag
   }
 }
 
-/** Any container's records, with the messages that a decoder sends to its filter. */
+/** Passes records through, and calls the filter's decoder callbacks for each entry. */
 export function announced(records: Records, context: StageContext, filter: Filter): Records {
   const messenger = new Messenger(filter, context)
   const isWanted = (['extractBegin', 'decodeReading', 'extractEnd', 'extractFail'] as const).some(name =>

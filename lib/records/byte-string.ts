@@ -2,8 +2,8 @@ import { isUtf8 } from 'node:buffer'
 import { asBuffer } from '../streams/bytes.js'
 
 /**
- * Bytes held as a string, one character for each. Names in an archive are bytes, which need not be UTF-8. In this form
- * they stay intact, and still split, compare, sort and serve as keys like any string.
+ * Bytes stored in a string, one character per byte. Names in an archive need not be UTF-8. This form preserves them,
+ * and can be split, compared, sorted and used as a key like any string.
  */
 export type ByteString = string
 
@@ -16,15 +16,15 @@ export function toByteString(value: string | Uint8Array): ByteString {
 
 export const bytesOf = (bytes: ByteString): Buffer => Buffer.from(bytes, 'latin1')
 
-/** For people to read: what is not UTF-8 becomes U+FFFD. */
+/** Decodes for display. Invalid UTF-8 becomes U+FFFD. */
 export const textOf = (bytes: ByteString): string => (isAscii(bytes) ? bytes : bytesOf(bytes).toString())
 
-/** For `node:fs`, which is faster with a string, and exact with a Buffer. */
+/** A path for `node:fs`: a string if it is ASCII, which is faster, and otherwise a Buffer, which is exact. */
 export const pathLike = (bytes: ByteString): string | Buffer => (isAscii(bytes) ? bytes : bytesOf(bytes))
 
 /**
- * Gives an entry's new path, or `undefined` to drop the entry. In a name that is not UTF-8, each byte above 127 comes as
- * a lone surrogate from U+DC80 up, and turns back into that byte.
+ * Returns an entry's new path, or `undefined` to drop the entry. In a name that is not UTF-8, each byte above 127 is
+ * passed as a lone surrogate from U+DC80 up, and is converted back afterwards.
  */
 export type Rename = (path: string) => string | undefined
 
@@ -36,7 +36,7 @@ function losslessText(name: ByteString): string {
 }
 
 export function renamePath(path: ByteString, rename: Rename): ByteString | undefined {
-  // Splitting with a group puts the surrogates at the odd places.
+  // Splitting on a capture group puts the surrogates at the odd indexes.
   return rename(path.split('/').map(losslessText).join('/'))
     ?.split(/([\udc80-\udcff])/u)
     .map((part, index) => (index % 2 ? String.fromCharCode(part.charCodeAt(0) - FIRST_SURROGATE) : toByteString(part)))

@@ -1,9 +1,9 @@
 import type { Header } from './header.js'
 
-/** Names of one inode, clones, and equal contents. Each kind is numbered by itself, from 0. */
+/** Hard-link, clone and same-data clusters. Each kind is numbered separately, from 0. */
 export const clusterKeys = ['HLC', 'CLC', 'SLC']
 
-/** The clusters that a file is in, as `'HLC 0'` and the like. Its data may be stored with another of their members. */
+/** The clusters that a file belongs to, such as `'HLC 0'`. Its data may be stored with another member. */
 export function clustersOf(header: Header): string[] {
   const clusters: string[] = []
   for (const key of clusterKeys) {

@@ -1,4 +1,4 @@
-// How the containers that are not Apple Archives put their entries into records.
+// Builds headers and records for containers other than Apple Archive.
 import { corrupt, UnreadableData } from '../errors.js'
 import { MiB } from '../limits.js'
 import { close, take, type Steps } from '../streams/steps.js'
@@ -11,7 +11,7 @@ import { ADD_ATTRIBUTES, headerOf, numberOf, stringOf, type Header, type Note } 
 import { codeOfType, PERMISSION_BITS, type EntryType } from './properties.js'
 import { dataRecords, MAX_RECORD_SIZE, type Records, type Skipping } from './records.js'
 
-/** An entry in plain values. What is `undefined` gets no field. Numbers must be whole, and not negative. */
+/** An entry as plain values. `undefined` produces no field. Numbers must be non-negative integers. */
 export interface Described {
   type: EntryType
   path: ByteString
@@ -24,16 +24,16 @@ export interface Described {
   flags?: number
   birthtime?: Timespec
   mtime?: Timespec
-  /** Of a file's data. */
+  /** The size of a file's data. */
   size?: number
   digests?: DigestValues
   /** The size of its `XAT` blob. */
   attributeSize?: number
-  /** For a file with other names: equal for all of them, and how many there are. */
+  /** For a hard-linked file: the cluster number that its names share, and the link count. */
   hardLink?: { cluster: number; names: number }
-  /** Equal for files that are copies of each other. */
+  /** A cluster number shared by files with identical data. */
   sameData?: number
-  /** Its data has come with another file of its cluster. */
+  /** Its data is stored with another file of its cluster. */
   isDataElsewhere?: boolean
 }
 
@@ -81,12 +81,12 @@ export function headerFor(entry: Described): Header {
   return headerOf(joinFields(fields), fault => corrupt(`An entry is damaged: ${fault}`))
 }
 
-/** An entry that lacks more than this ends the archive, and is not filled up. */
+/** An entry with more missing data than this is not zero-filled: the error ends the archive. */
 const MAX_FILLER_SIZE = 64 * MiB
 
 /**
- * The data records of an entry whose header has `note`. If the data turns out to be unreadable, the rest is filler and the
- * note says so, which lets it cost only this entry. The caller must then fail in the end, for readers that see no notes.
+ * Yields an entry's data records. If the data is unreadable, the rest is zero-filled and the error is stored in `note`,
+ * so only this entry fails. The caller must still throw at the end, because some readers cannot see notes.
  */
 export function* notedData(header: Header, note: Note, pieces: Steps<void, Uint8Array>, skipping: Skipping): Records {
   let left = header.size
@@ -105,7 +105,7 @@ export function* notedData(header: Header, note: Note, pieces: Steps<void, Uint8
   }
 }
 
-/** An entry that brings the attributes of one that has gone out already. */
+/** Yields an attributes-only entry for an entry that has already been emitted. */
 export function* lateAttributes(owner: Header, attributes: ExtendedAttributes): Records {
   const blob = encodeXAT(attributes)
   const link = stringOf(owner, 'LNK')

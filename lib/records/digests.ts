@@ -21,10 +21,10 @@ const hashers = new Map<string, () => Hasher>([
 
 export const digestKeys: readonly string[] = [...hashers.keys()]
 
-/** Digests by key, in a form that compares and crosses threads cheaply. */
+/** Digests by field key, as strings, which are cheap to compare and to send between threads. */
 export type DigestValues = Partial<Record<string, ByteString>>
 
-/** The digests that a header has, if it has any. One of a wrong type is empty, and matches nothing. */
+/** The digests in a header, if any. A field of the wrong type becomes an empty digest, which never matches. */
 export function storedDigests(header: Header): DigestValues | undefined {
   let values: DigestValues | undefined
   for (const key of digestKeys) {
@@ -40,7 +40,7 @@ export function fieldsOfDigests(values: DigestValues): FieldInit[] {
 
 export const encodeDigests = (values: DigestValues): ByteString => fieldsOfDigests(values).map(encodeField).join('')
 
-/** The first key for which `found` is not as expected. */
+/** The first key whose digest in `found` differs from the one in `expected`. */
 export function mismatchOf(expected: DigestValues, found: DigestValues): string | undefined {
   return Object.keys(expected).find(key => expected[key] !== found[key])
 }
@@ -61,7 +61,7 @@ export class Digests {
   #values: DigestValues | undefined
   size = 0
 
-  /** Computes those for which `wanted` has the key. */
+  /** Computes the digests whose keys are in `wanted`. */
   constructor(wanted: { has(key: string): boolean }) {
     for (const [key, create] of hashers) if (wanted.has(key)) this.#hashers.push([key, create()])
   }
@@ -76,17 +76,17 @@ export class Digests {
     return this
   }
 
-  /** Ends the computation. */
+  /** Finalises the digests and returns them. */
   values(): DigestValues {
     return (this.#values ??= Object.fromEntries(
       this.#hashers.map(([key, hasher]) => [key, hasher.digest().toString('latin1')]),
     ))
   }
 
-  /** Ends the computation, and returns the error if `header` does not agree with it. */
+  /** Finalises the digests, and returns an error if they or the size do not match `header`. */
   damageOf(header: Header): ArchiveError | undefined {
-    const hasItsSize = (numberOf(header, 'SIZ') ?? this.size) === this.size
-    const key = hasItsSize ? mismatchOf(storedDigests(header) ?? {}, this.values()) : 'SIZ'
+    const sizeMatches = (numberOf(header, 'SIZ') ?? this.size) === this.size
+    const key = sizeMatches ? mismatchOf(storedDigests(header) ?? {}, this.values()) : 'SIZ'
     return noteOn(header)?.damage ?? (key ? damagedData(header.path, key) : undefined)
   }
 }

@@ -17,48 +17,48 @@ import { numberOf, type Header } from './header.js'
 import { RecordReader, type ArchiveRecord } from './records.js'
 
 /**
- * One entry, with ways to read it. Its blobs pass by once, in their order: the data first, then the attributes. Reading
- * a later one discards those before it, and moving on to the next entry discards them all. Data that does not match the
- * entry's digests fails with `AAR_CORRUPT` before its last piece, and later entries can still be read.
+ * One entry, with methods to read it. Its blobs can be read once, in order: the data, then the attributes. Reading a
+ * later blob discards the earlier ones, and advancing to the next entry discards them all. Data that does not match the
+ * entry's digests fails with `AAR_CORRUPT` before its last chunk. Later entries can still be read.
  */
 export interface Entry {
-  /** Its fields. */
+  /** The entry's header. */
   readonly header: Header
-  /** The data, as a stream. Read it to its end before the next entry, or it fails. */
+  /** The data as a stream. It fails unless it is read to the end before the next entry. */
   readonly body: Readable
-  /** The data, whole. */
+  /** All of the data. */
   bytes(options?: OutputLengthOptions): Promise<Buffer<ArrayBuffer>>
-  /** The data, whole, as UTF-8. */
+  /** All of the data, decoded as UTF-8. */
   text(options?: OutputLengthOptions): Promise<string>
   /** The extended attributes. */
   xattrs(): Promise<ExtendedAttributes>
   /** The access control list. */
   acl(): Promise<AccessEntry[]>
-  /** Any blob, whole. It is empty if the entry has none with this key. */
+  /** The complete blob with this key, or an empty Buffer if there is none. */
   blob(key: string, options?: OutputLengthOptions): Promise<Buffer<ArrayBuffer>>
 }
 
-/** Where an entry's blobs come from. It throws if one has passed by. */
+/** Returns the chunks of a blob. Throws if the blob has already been discarded. */
 type Blobs = (key: string) => AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
-/** What a job's options say about the entries that it gives. */
+/** The job options that limit reading an entry. */
 type EntryBounds = Pick<StreamOptions, 'limits' | 'maxOutputLength'>
 
-/** An empty body would pass for the file's contents. */
+/** Throws if a file's data is stored elsewhere, since an empty body would be mistaken for its contents. */
 export function refuseAbsentData(header: Header): void {
   if (header.type !== 'file' || header.has('DAT') || (header.size === 0 && clustersOf(header).length === 0)) return
-  const message = `The data of ${header.path} is not in its entry: it is a hard link or deduplicated, which readEntry resolves, or this is a manifest`
+  const message = `The data of ${header.path} is not in its entry: either it is a hard link or deduplicated (use readEntry), or this is a manifest`
   throw unsupported(message, { path: header.path })
 }
 
-/** `onBody` is called if the body is asked for. */
+/** Creates an {@link Entry}. `onBody` is called when `body` is first accessed. */
 export function entryOver(
   header: Header,
   blobs: Blobs,
   bounds: EntryBounds = {},
   onBody?: (body: Readable) => void,
 ): Entry {
-  const wholes = new Map<string, Promise<Buffer<ArrayBuffer>>>()
+  const cache = new Map<string, Promise<Buffer<ArrayBuffer>>>()
   let body: Readable | undefined
 
   async function collect(key: string): Promise<Buffer<ArrayBuffer>> {
@@ -67,22 +67,22 @@ export function entryOver(
     return concatenate(parts)
   }
 
-  async function whole(key: string, most: number): Promise<Buffer<ArrayBuffer>> {
-    if ((numberOf(header, key, 'blob') ?? 0) > most) throw outputTooLong(most)
-    const bytes = wholes.get(key) ?? collect(key)
-    wholes.set(key, bytes)
+  async function readAll(key: string, maxLength: number): Promise<Buffer<ArrayBuffer>> {
+    if ((numberOf(header, key, 'blob') ?? 0) > maxLength) throw outputTooLong(maxLength)
+    const bytes = cache.get(key) ?? collect(key)
+    cache.set(key, bytes)
     return bytes
   }
 
   const blob = async (key: string, options: OutputLengthOptions = {}) =>
-    whole(key, maxOutputOf({ ...bounds, ...checkOptions('an entry', options) }))
+    readAll(key, maxOutputOf({ ...bounds, ...checkOptions('an entry', options) }))
 
   async function attributes(key: string): Promise<Buffer> {
     const { path } = header
     const size = numberOf(header, key, 'blob') ?? 0
     const limits = resolveLimits(bounds.limits)
     checkLimit(limits, 'attributeSize', size, `The size of the ${key} blob of ${path}`, { path })
-    return withinLimits(await whole(key, Infinity), limits, path)
+    return withinLimits(await readAll(key, Infinity), limits, path)
   }
 
   return {
@@ -111,22 +111,25 @@ function discarded({ path }: Header, key: string): Error {
   return invalidArgument(`The ${key === 'DAT' ? 'data' : `${key} blob`} of ${path} was discarded: ${advice}`, { path })
 }
 
-/** `pipe` passes no error on, so a reader with no listener for errors would wait for ever. `resume` alone is no reader. */
-const hasDeafReader = (body: Readable) =>
+/**
+ * Whether the body has a reader but no error listener besides ours. `pipe` does not forward errors, so that reader
+ * would hang. `resume` alone does not count as a reader.
+ */
+const hasReaderWithoutErrorHandler = (body: Readable) =>
   body.listenerCount('error') === 1 && body.listenerCount('data') + body.listenerCount('readable') > 0
 
-/** Lets the loop and an entry's own readers take turns at one {@link RecordReader}. */
+/** Serialises access to one {@link RecordReader} between the loop and the readers of an entry. */
 class Cursor {
   readonly #reader: RecordReader
   readonly #bounds: EntryBounds
-  #turn: Promise<unknown> = Promise.resolve()
-  #openTurns = 0
+  #lastTask: Promise<unknown> = Promise.resolve()
+  #pendingCount = 0
   #entryCount = 0
-  /** The failure of a body that nobody listened to. It comes out of the loop instead. */
-  #unheard: Error | undefined
+  /** An error from a body with no error listener. The loop throws it instead. */
+  #unhandledError: Error | undefined
   #current: { header: Header; body?: Readable } | undefined
-  /** How much of each blob of the current entry has passed by. */
-  #passed = new Map<string, number>()
+  /** How many bytes of each blob of the current entry have been consumed. */
+  #consumed = new Map<string, number>()
 
   constructor(reader: RecordReader, bounds: EntryBounds) {
     this.#bounds = bounds
@@ -136,54 +139,54 @@ class Cursor {
   async nextEntry(): Promise<Entry | undefined> {
     this.#leaveEntry()
     const number = ++this.#entryCount
-    const header = await this.#inTurn(() => {
-      this.#passed = new Map()
+    const header = await this.#enqueue(() => {
+      this.#consumed = new Map()
       return run(this.#reader.nextHeader())
     })
-    if (this.#unheard) throw this.#unheard
+    if (this.#unhandledError) throw this.#unhandledError
     if (!header) return undefined
     const entry: { header: Header; body?: Readable } = (this.#current = { header })
     const onBody = (body: Readable) => (entry.body = body.on('error', error => this.#onBodyError(body, error)))
     return entryOver(header, key => this.#pieces(number, header, key), this.#bounds, onBody)
   }
 
-  /** Fails if the rest of the body is about to be discarded, and its reader would never learn of that. */
+  /** Throws if the rest of the body is about to be discarded and its reader would not be notified. */
   #leaveEntry(): void {
     const { header, body } = this.#current ?? {}
     this.#current = undefined
-    if (!header || !body || body.destroyed || !hasDeafReader(body)) return
-    if ((this.#passed.get('DAT') ?? 0) >= (numberOf(header, 'DAT', 'blob') ?? 0)) return
+    if (!header || !body || body.destroyed || !hasReaderWithoutErrorHandler(body)) return
+    if ((this.#consumed.get('DAT') ?? 0) >= (numberOf(header, 'DAT', 'blob') ?? 0)) return
     body.destroy()
     throw discarded(header, 'DAT')
   }
 
   #onBodyError(body: Readable, error: Error): void {
     if (body.listenerCount('error') > 1) return
-    if (isDamage(error)) this.#unheard = error
-    else if (hasDeafReader(body)) {
-      // The loop may have ended, so only the reader is left to tell.
+    if (isDamage(error)) this.#unhandledError = error
+    else if (hasReaderWithoutErrorHandler(body)) {
+      // The loop may have ended already, so report the error to the reader.
       const destinations = [...destinationsOf(body)] as Writable[]
       for (const destination of destinations) destination.destroy(error)
       if (destinations.length === 0) throw error
     }
   }
 
-  /** An iterator ends only after its pending read, and a stalled input would never answer that: `interrupt` does. */
+  /** Closes the reader. An iterator waits for its pending read, so `interrupt` aborts one on stalled input. */
   async leave(interrupt: () => void): Promise<void> {
     this.#entryCount++
     this.#current = undefined
-    const closed = this.#turn.catch(() => {}).then(() => run(this.#reader.close()))
-    if (this.#openTurns === 0) return closed
+    const closed = this.#lastTask.catch(() => {}).then(() => run(this.#reader.close()))
+    if (this.#pendingCount === 0) return closed
     closed.catch(() => {})
     interrupt()
   }
 
-  /** After a failure, every later turn fails the same way. */
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    this.#openTurns++
-    const turn = this.#turn.then(work).finally(() => this.#openTurns--)
-    this.#turn = turn
-    return turn
+  /** Runs `work` after all earlier work. After a failure, every later call fails with the same error. */
+  #enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.#pendingCount++
+    const task = this.#lastTask.then(work).finally(() => this.#pendingCount--)
+    this.#lastTask = task
+    return task
   }
 
   async *#pieces(number: number, header: Header, key: string): AsyncIterable<Uint8Array> {
@@ -196,12 +199,12 @@ class Cursor {
     }
     if (size === 0) verify()
     for (let received = 0; received < size;) {
-      const bytes = await this.#inTurn(async () => {
-        if (number !== this.#entryCount || (this.#passed.get(key) ?? 0) !== received) return undefined
+      const bytes = await this.#enqueue(async () => {
+        if (number !== this.#entryCount || (this.#consumed.get(key) ?? 0) !== received) return undefined
         for (;;) {
           const found = this.#reader.nextKey as string
           const bytes = await run(this.#reader.nextPiece())
-          this.#passed.set(found, (this.#passed.get(found) ?? 0) + bytes.length)
+          this.#consumed.set(found, (this.#consumed.get(found) ?? 0) + bytes.length)
           if (found === key) return detach(bytes)
           release(bytes)
         }
@@ -216,8 +219,8 @@ class Cursor {
 }
 
 /**
- * A view of records as entries. Moving on discards what was not read. Leaving the loop early stops the pipeline, and
- * the rest of the archive is then neither read nor verified.
+ * Iterates over records as entries. Advancing discards any unread data. Leaving the loop early stops the pipeline, and
+ * the rest of the archive is neither read nor verified.
  *
  * @example
  * for await (const entry of entries(records)) console.log(entry.header.path, await entry.text())
@@ -231,7 +234,7 @@ export async function* entries(
   yield* entriesOf(toSteps<unknown>(records), {}, () => (records as Partial<Readable>).destroy?.())
 }
 
-/** `interrupt` ends a wait for input, should the loop be left during one. */
+/** `interrupt` aborts a pending read if the loop exits during one. */
 export async function* entriesOf(
   records: Steps<void, unknown>,
   bounds: EntryBounds,

@@ -13,11 +13,11 @@ import { dataRecords, type Records } from './records.js'
 /** The contents of a file: text, bytes, or a stream or other iterable of them. */
 export type EntryData = string | Bytes | Blob | ByteStream | AsyncIterable<string | Bytes> | Iterable<string | Bytes>
 
-/** A whole entry in one object, which {@link createEncodeStream} takes in place of records. */
+/** A complete entry as one object. {@link createEncodeStream} accepts it instead of records. */
 export interface EntryInput extends HeaderInit {
   /**
-   * A stream with no `size` is spooled, since a header comes before its data. A function is called when the entry's turn
-   * comes, so a stream that it opens is never left open, or failing unheard, in a buffer.
+   * A stream with no `size` is spooled, because the header precedes the data. A function is called only when the entry
+   * is encoded, so its stream never sits open, or fails unhandled, in a buffer.
    */
   data?: EntryData | (() => EntryData | PromiseLike<EntryData>) | null
   /** Extended attributes. */
@@ -32,7 +32,7 @@ export function isEntryInput(value: unknown): value is EntryInput {
 
 type Chunks = AsyncIterable<unknown> | Iterable<unknown>
 
-/** A caller's stream may stall, and must not keep ours from closing. */
+/** Reads the caller's chunks. Their stream may stall, which must not prevent ours from closing. */
 function* chunksOf(data: Chunks, context: StageContext): Steps<void, Buffer> {
   const iterator = Symbol.asyncIterator in data ? iteratorOf(data) : data[Symbol.iterator]()
   try {
@@ -57,7 +57,7 @@ function sourceOf(data: unknown): { chunks: Chunks; size?: number } {
     if (Symbol.iterator in data) return { chunks: data as Chunks }
     if (isBlob(data)) return { chunks: data.stream(), size: data.size }
   }
-  throw invalidArgument(`The data of an entry is text, bytes or a stream, not ${describeType(data)}`)
+  throw invalidArgument(`An entry's data must be a string, bytes or a stream, not ${describeType(data)}`)
 }
 
 /** The records of one entry whose data is `bytes`. */
@@ -75,7 +75,9 @@ export function* recordsOfEntry(
   function* records(bytes: Steps<void, Uint8Array>, size: number): Records {
     const header = headerFor(size)
     if (size > 0 && header.type !== 'file' && header.type !== 'metadata') {
-      throw invalidArgument(`The entry ${header.path} is a ${header.type}, which holds no data`, { path: header.path })
+      throw invalidArgument(`The entry ${header.path} is a ${header.type}, which cannot have data`, {
+        path: header.path,
+      })
     }
     yield { kind: 'header', header }
     yield* forEach(bytes, chunk => dataRecords(header, 'DAT', chunk))
@@ -83,21 +85,22 @@ export function* recordsOfEntry(
   }
 
   if (size !== undefined && size !== null) return yield* records(bytes, size)
-  // A mistake in the header shows before the data is read.
+  // Validate the header before reading the data.
   headerFor(0)
   yield* spooledSteps(bytes, options, records)
 }
 
 export function* recordsOfInput(entry: EntryInput, context: StageContext, options: SpoolOptions): Records {
   refuseSpreadCopy(entry)
-  if (entry instanceof Header) throw invalidArgument("A header goes in a record: write { kind: 'header', header }")
+  if (entry instanceof Header)
+    throw invalidArgument("A Header must be wrapped in a record: write { kind: 'header', header }")
   const { data, ...init } = entry
   const opening = typeof data === 'function' ? data() : data
   try {
     const { chunks, size } = sourceOf((yield* context.waitFor(opening)) ?? '')
     yield* recordsOfEntry({ ...init, size: init.size ?? size }, chunksOf(chunks, context), options)
   } finally {
-    // Ending its iterator is not enough for a stream that is stalled, or that was never read.
+    // Returning from the iterator does not close a stream that is stalled or was never read.
     if (isPromiseLike(opening)) opening.then(discardStream, () => {})
     else discardStream(opening)
   }

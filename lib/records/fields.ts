@@ -1,13 +1,13 @@
-// A header is a run of fields: a key of three bytes, a type character, and a little-endian value. The type alone fixes
-// the value's length, so a field with an unknown key can be carried along.
+// A header is a sequence of fields: a three-byte key, a type character and a little-endian value. The type determines
+// the value's length, so fields with unknown keys can be preserved.
 import { describeType, invalidArgument } from '../errors.js'
 import { bytesOf, toByteString, type ByteString } from './byte-string.js'
 
-/** A moment, as exactly as an archive holds it. */
+/** A timestamp at the archive's full precision. */
 export interface Timespec {
-  /** Since 1970, and negative before. */
+  /** Seconds since 1970, negative for earlier times. */
   seconds: bigint
-  /** To add to the seconds. */
+  /** Nanoseconds to add to `seconds`. */
   nanoseconds: number
 }
 
@@ -23,7 +23,7 @@ export type Field = Readonly<
   | { key: string; type: 'blob'; value: number; width: number }
 >
 
-/** A {@link Field}, or a looser way to write one. With no `width`, the narrowest is taken, as Apple does. */
+/** Input for a {@link Field}. `width` defaults to the narrowest that fits, as in Apple's writer. */
 export type FieldInit = Readonly<
   | { key: string; type: 'flag'; value?: true }
   | { key: string; type: 'uint' | 'blob'; value: number | bigint; width?: number }
@@ -33,7 +33,7 @@ export type FieldInit = Readonly<
 >
 
 export const KEY_SIZE = 3
-/** From the start of a field to its value. */
+/** The offset of the value within a field. */
 export const VALUE_OFFSET = 4
 /** A string starts with its length. */
 export const STRING_LENGTH_SIZE = 2
@@ -59,7 +59,7 @@ for (const [type, byWidth] of Object.entries(characters) as [Field['type'], Reco
   for (const [width, character] of Object.entries(byWidth)) layouts[character.charCodeAt(0)] = { type, width: +width }
 }
 
-/** The type of the field at `start`, or nothing if its type character is unknown. */
+/** The layout of the field at `start`, or `undefined` if its type character is unknown. */
 export const layoutAt = (encoded: ByteString, start: number) => layouts[encoded.charCodeAt(start + KEY_SIZE)]
 
 /** Exact up to 2^53. */
@@ -69,7 +69,7 @@ export function readNumber(encoded: ByteString, offset: number, width: number): 
   return value
 }
 
-/** Where the field at `start` ends. It is NaN for an unknown type, or if the field is cut before it says so. */
+/** The end offset of the field at `start`. NaN if the type is unknown, or the field is truncated before its length. */
 export function fieldEnd(encoded: ByteString, start: number): number {
   const layout = layoutAt(encoded, start)
   const end = start + VALUE_OFFSET + (layout?.width ?? NaN)
@@ -81,7 +81,7 @@ function readBigInt(encoded: ByteString, offset: number, width: number): bigint 
   return Number.isSafeInteger(value) ? BigInt(value) : bytesOf(encoded.slice(offset, offset + width)).readBigUInt64LE()
 }
 
-/** The field at `start`, which is known to be whole. */
+/** Decodes the field at `start`, which must be complete. */
 export function decodeField(encoded: ByteString, start: number): Field {
   const key = encoded.slice(start, start + KEY_SIZE)
   const { type, width } = layoutAt(encoded, start) as Layout
@@ -121,12 +121,12 @@ export function timespecOf(date: Date): Timespec {
   return { seconds: BigInt(seconds), nanoseconds: (date.getTime() - seconds * 1000) * 1e6 }
 }
 
-const isWhole = (value: unknown): value is number | bigint => typeof value === 'bigint' || Number.isSafeInteger(value)
+const isInteger = (value: unknown): value is number | bigint => typeof value === 'bigint' || Number.isSafeInteger(value)
 
 const narrowestWidth = (value: number | bigint, type: 'uint' | 'blob') =>
   value < 2 ** 8 && type === 'uint' ? 1 : value < 2 ** 16 ? 2 : value < 2 ** 32 ? 4 : 8
 
-/** The value of a field as bytes, or nothing if it is not one of its type or does not fit its width. */
+/** Encodes a field's value. Returns `undefined` if it has the wrong type or does not fit the width. */
 function encodeValue(field: FieldInit): ByteString | undefined {
   switch (field.type) {
     case 'flag':
@@ -136,7 +136,7 @@ function encodeValue(field: FieldInit): ByteString | undefined {
       const { value } = field
       const narrowest = narrowestWidth(value, field.type)
       const { width = narrowest } = field
-      const fits = isWhole(value) && value >= 0 && value < 2 ** 64 && width >= narrowest && width <= 8
+      const fits = isInteger(value) && value >= 0 && value < 2 ** 64 && width >= narrowest && width <= 8
       return fits ? writeNumber(value, width) : undefined
     }
     case 'hash':
@@ -148,7 +148,7 @@ function encodeValue(field: FieldInit): ByteString | undefined {
     case 'time': {
       const time = field.value instanceof Date && !isNaN(+field.value) ? timespecOf(field.value) : field.value
       const { seconds, nanoseconds = 0 } = (time ?? {}) as Partial<Timespec>
-      const fits = isWhole(seconds) && seconds >= -(2 ** 63) && seconds < 2 ** 63 && nanoseconds >>> 0 === nanoseconds
+      const fits = isInteger(seconds) && seconds >= -(2 ** 63) && seconds < 2 ** 63 && nanoseconds >>> 0 === nanoseconds
       if (!fits) return undefined
       const fraction = nanoseconds === 0 && field.width !== 12 ? '' : writeNumber(nanoseconds, 4)
       return writeNumber(BigInt.asUintN(64, BigInt(seconds)), SECONDS_SIZE) + fraction
@@ -158,12 +158,12 @@ function encodeValue(field: FieldInit): ByteString | undefined {
   }
 }
 
-/** A string field whose value is bytes already. */
+/** Encodes a string field from a value that is already bytes. */
 export function encodeString(key: string, value: ByteString): ByteString {
   return `${key}P${writeNumber(value.length, STRING_LENGTH_SIZE)}${value}`
 }
 
-/** The narrowest field for a number that is known to fit. */
+/** Encodes a number in the narrowest field. The number must fit in 64 bits. */
 export function encodeNumber(key: string, value: number | bigint, type: 'uint' | 'blob' = 'uint'): ByteString {
   const width = narrowestWidth(value, type)
   return key + (characters[type][width] as string) + writeNumber(value, width)
@@ -178,7 +178,9 @@ export function encodeField(field: FieldInit): ByteString {
   const { key, type } = (field as FieldInit | undefined) ?? {}
   if (typeof key !== 'string' || !/^[^\u0100-\uffff]{3}$/.test(key) || !type || !Object.hasOwn(characters, type)) {
     const types = Object.keys(characters).join(', ')
-    throw invalidArgument(`A field is { key, type, value }, with a key of three characters and a type among ${types}`)
+    throw invalidArgument(
+      `A field must be { key, type, value }, with a three-character key and one of the types ${types}`,
+    )
   }
   const value = encodeValue(field)
   if (value !== undefined && type === 'string') return encodeString(key, value)

@@ -5,13 +5,13 @@ import type { AccessEntry, ExtendedAttributes } from './attribute-blobs.js'
 import type { Header } from './header.js'
 import type { EntryType } from './properties.js'
 
-/** What a filter's callback answers. Nothing means `'ok'`. `'cancel'` fails the stream with `AAR_CANCELLED`. */
+/** What a filter callback returns. `undefined` means `'ok'`. `'cancel'` fails the stream with `AAR_CANCELLED`. */
 export type Verdict = 'ok' | 'skip' | 'cancel'
 
-/** The answer of a callback that selects entries, at once or later. */
+/** The return type of a callback that selects entries. It may be a promise. */
 export type Selection = Verdict | void | PromiseLike<Verdict | void>
 
-/** What is about to be written to disk for an entry. What is `undefined` is left as the system makes it. */
+/** The attributes about to be applied to an entry on disk. `undefined` keeps the system's default. */
 export interface Attributes {
   /** Without setuid and setgid, unless `preserveSetuid` is set. */
   mode?: number
@@ -19,7 +19,7 @@ export interface Attributes {
   uid?: number
   /** Present only with `preserveOwner`. */
   gid?: number
-  /** If it is left as it is, the file gets the archive's microseconds too. */
+  /** If unchanged, the file gets the archive's time to the microsecond. */
   mtime?: Date
   /** BSD flags. Node cannot set them. */
   flags?: number
@@ -29,24 +29,24 @@ export interface Attributes {
   backupTime?: Date
 }
 
-/** How much of one entry's data has passed. */
+/** Progress through one entry's data. */
 export interface EntryProgress {
   /** Bytes so far. */
   completed: number
-  /** Bytes in all. */
+  /** Total bytes. */
   total: number
 }
 
 /**
- * Optional callbacks, named as Apple's entry messages. Each may be async, and each may answer `'cancel'`. A stream calls
- * those that concern it, so one filter can serve a whole job.
+ * Optional callbacks, named after Apple's entry messages. Each may be async, and each may return `'cancel'`. A stream
+ * calls only those that apply to it, so one filter can serve a whole job.
  */
 export interface Filter {
   /** Directory stream. `'skip'` does not descend into the directory, which is itself still listed. */
   searchPruneDirectory?(path: string): Selection
-  /** Directory stream. `'skip'` leaves this one entry out: the contents of a directory are still offered. */
+  /** Directory stream. `'skip'` excludes only this entry: a directory's contents are still visited. */
   searchExclude?(path: string, type: EntryType): Selection
-  /** Directory stream: something could not be read, or changed meanwhile. With this callback the stream carries on. */
+  /** Directory stream: a file was unreadable, or changed while being read. If this is set, the stream continues. */
   searchFail?(path: string, error: Error & { code?: string }): unknown
   /** Directory stream: the entry is about to be examined. */
   encodeScanning?(path: string): unknown
@@ -56,7 +56,7 @@ export interface Filter {
   convertExclude?(header: Header): Selection
   /** Decode stream: after each piece of an entry's data. */
   decodeReading?(header: Header, progress: EntryProgress): unknown
-  /** Extract and decode streams: an entry's first call, in archive order. After `'skip'` it gets no more. */
+  /** Extract and decode streams: an entry's first call, in archive order. After `'skip'` there are no more. */
   extractBegin?(header: Header): Selection
   /** Extract stream: may edit `attributes`. `'skip'` applies none. */
   extractAttributes?(header: Header, attributes: Attributes): unknown
@@ -66,7 +66,7 @@ export interface Filter {
   extractACL?(header: Header, entries: AccessEntry[]): unknown
   /** Extract and decode streams: the last call for an entry that succeeded. */
   extractEnd?(header: Header): unknown
-  /** The last call for an entry that failed. With this callback the stream carries on, unless the input is at fault. */
+  /** The last call for an entry that failed. If this is set, the stream continues unless the input is damaged. */
   extractFail?(header: Header, error: Error & { code?: string }): unknown
 }
 
@@ -91,7 +91,7 @@ const selects: Record<Message, boolean> = {
 }
 export const messages = Object.keys(selects) as Message[]
 
-/** A misspelt callback would never be called, so it is refused. */
+/** Validates a filter. Unknown names are rejected, since a misspelt callback would never be called. */
 export function checkFilter(filter: Filter = {}): Filter {
   if (typeof filter !== 'object' || filter === null) {
     throw invalidArgument(
@@ -110,15 +110,15 @@ function isSkip(message: Message, answer: unknown, subject: string | Header): bo
   if (answer === 'cancel') {
     throw new ArchiveError('AAR_CANCELLED', `filter.${message} cancelled at ${path() || 'the root'}`, { path: path() })
   }
-  const isMistake = typeof answer === 'boolean' || (typeof answer === 'string' && answer !== 'ok' && answer !== 'skip')
-  if (isMistake && selects[message]) {
-    const advice = `filter.${message} answered ${JSON.stringify(answer)}: answer 'ok', 'skip' or 'cancel'`
+  const isInvalid = typeof answer === 'boolean' || (typeof answer === 'string' && answer !== 'ok' && answer !== 'skip')
+  if (isInvalid && selects[message]) {
+    const advice = `filter.${message} returned ${JSON.stringify(answer)}: expected 'ok', 'skip' or 'cancel'`
     throw invalidArgument(advice, { path: path() })
   }
   return answer === 'skip'
 }
 
-/** Sends a stream's messages to its filter. */
+/** Calls a stream's filter callbacks. */
 export class Messenger {
   readonly #filter: Filter
   readonly #context: StageContext
@@ -132,12 +132,12 @@ export class Messenger {
     return this.#filter[message] !== undefined
   }
 
-  /** Whether it has callbacks in more than one of these groups, and so can tell if their calls overtake each other. */
+  /** Whether the filter has callbacks in more than one of these groups, and so could observe reordering. */
   seesOrderOf(...groups: Message[][]): boolean {
     return groups.filter(group => group.some(message => this.wants(message))).length > 1
   }
 
-  /** Returns whether the answer was `'skip'`. A cancel or a throw stops the stream, so that no message follows it. */
+  /** Returns whether the callback returned `'skip'`. A cancel or a throw stops the stream, so no call follows. */
   *send<Name extends Message>(message: Name, ...args: Arguments<Name>): Steps<boolean> {
     if (!this.wants(message)) return false
     this.#context.throwIfStopped()

@@ -1,15 +1,15 @@
 import { describeType, invalidArgument } from '../errors.js'
 import loadPicomatch from './picomatch.cjs'
 
-/** A glob, compiled. */
+/** A compiled glob. */
 export interface Glob {
-  /** Whether it matches this path itself. The path has no `./` in front, and is in NFC. */
+  /** Whether it matches this exact path, which must be in NFC and have no leading `./`. */
   matches(path: string): boolean
   /** Whether it could match something below this directory. */
   mayMatchBelow(directory: string): boolean
 }
 
-/** Names are compared in NFC, since a Mac stores them decomposed. */
+/** Normalises a path for matching. Names are compared in NFC, since macOS stores them decomposed. */
 export function canonicalPath(path: string): string {
   const names = path.split('/').filter(name => name !== '' && name !== '.')
   return names.join('/').normalize()
@@ -18,8 +18,8 @@ export function canonicalPath(path: string): string {
 const settings = { dot: true, windows: false, posix: true, nonegate: true, fastpaths: false, flags: 's' }
 
 /**
- * Compiles a glob as the option `include` or `exclude` does. One with no slash matches a name at any depth. As with tar, an
- * `include` with no wildcard is a path from the root.
+ * Compiles a glob with the rules of the `include` or `exclude` option. A glob with no slash matches a name at any
+ * depth. As with tar, an `include` with no wildcard is a path from the root.
  *
  * @example
  * compileGlob('*.log', 'exclude').matches('var/today.log')
@@ -28,7 +28,7 @@ export function compileGlob(glob: string, use: 'include' | 'exclude'): Glob {
   if (typeof glob !== 'string') throw invalidArgument(`A glob in ${use} must be a string, not ${describeType(glob)}`)
   if (glob === '') throw invalidArgument(`A glob in ${use} must not be empty`)
   if (/^!(?!\()/.test(glob))
-    throw invalidArgument(`The glob ${glob} is negated: use include and exclude together instead`)
+    throw invalidArgument(`The negated glob ${glob} is not supported: use include and exclude together instead`)
   const picomatch = loadPicomatch()
   const path = canonicalPath(glob)
   if (path === '') return { matches: () => true, mayMatchBelow: () => true }

@@ -1,22 +1,22 @@
-// A whole header as it is stored: a magic, its own size, and fields that end exactly at that size.
+// The stored form of a header: a magic, the header's size, and fields that end exactly at that size.
 import type { ByteString } from './byte-string.js'
 import { fieldEnd, KEY_SIZE, layoutAt, readNumber, VALUE_OFFSET, writeNumber } from './fields.js'
 
 export const MAGIC = 'AA01'
-/** The second is that of archives from before macOS 11. Nothing else about them differs. */
+/** `YAA1` marks archives from before macOS 11, which are otherwise identical. */
 export const magics = [MAGIC, 'YAA1']
 export const MAGIC_SIZE = 4
 export const PREFIX_SIZE = 6
 
-const MOST_HEADER_SIZE = 0xffff
-const MOST_BLOB_BYTES = 2 ** 48
+const MAX_HEADER_SIZE = 0xffff
+const MAX_BLOB_BYTES = 2 ** 48
 
 /** The order in which Apple writes fields. Sizes and digests come before the data that they describe. */
 const order =
   'TYP PAT LNK DEV UID GID MOD FLG CTM MTM BTM INO SIZ DUZ CKS SH1 SH2 SH3 SH5 DAT XAT ACL IDX IDZ SLC CLC HLC'
 const ranks = new Map(order.split(' ').map((key, rank) => [key, rank]))
 
-/** Apple's reader insists on these types, and on `TYP`. */
+/** Apple's reader requires these fields to have these types, and requires `TYP` to be present. */
 const requiredTypes = [
   ['TYP', 'uint'],
   ['PAT', 'string'],
@@ -36,7 +36,8 @@ export const keyOf = (field: ByteString): string => field.slice(0, KEY_SIZE)
 const codeAt = (text: string, start: number) =>
   text.charCodeAt(start) | (text.charCodeAt(start + 1) << 10) | (text.charCodeAt(start + 2) << 20)
 
-// A header is asked for a score of fields in a row, so the last one keeps an index. Headers themselves stay small.
+// About twenty fields of one header are looked up in a row, so only the last header is indexed. This keeps headers
+// small.
 let indexed: ByteString = ''
 let keyCodes: number[] = []
 let starts: number[] = []
@@ -51,7 +52,7 @@ function index(encoded: ByteString): void {
   }
 }
 
-/** Where the first field with this key starts, or -1. */
+/** The offset of the first field with this key, or -1. */
 export function findField(encoded: ByteString, key: string): number {
   if (encoded !== indexed) index(encoded)
   const place = keyCodes.indexOf(codeAt(key, 0))
@@ -93,20 +94,21 @@ export function blobsOf(encoded: ByteString): BlobSize[] {
   return blobs
 }
 
-/** Says why Apple's reader would refuse a header, if it would. */
-export function faultOf(encoded: ByteString): string | undefined {
-  if (encoded.length > MOST_HEADER_SIZE) return `it takes ${encoded.length} bytes, and at most ${MOST_HEADER_SIZE} fit`
+/** Returns the reason why Apple's reader would reject a header, if there is one. */
+export function validationErrorOf(encoded: ByteString): string | undefined {
+  if (encoded.length > MAX_HEADER_SIZE)
+    return `it is ${encoded.length} bytes long, but the maximum is ${MAX_HEADER_SIZE}`
   let blobBytes = 0
   for (let start = PREFIX_SIZE, end; start < encoded.length; start = end) {
     const layout = layoutAt(encoded, start)
     end = fieldEnd(encoded, start)
     if (!layout || !(end <= encoded.length)) {
       const name = JSON.stringify(encoded.slice(start, start + VALUE_OFFSET))
-      return `the field ${name} ${layout || start + KEY_SIZE >= encoded.length ? 'runs past its end' : 'has an unknown type'}`
+      return `the field ${name} ${layout || start + KEY_SIZE >= encoded.length ? 'runs past the end of the header' : 'has an unknown type'}`
     }
     if (layout.type === 'blob') blobBytes += readNumber(encoded, start + VALUE_OFFSET, layout.width)
   }
-  if (blobBytes > MOST_BLOB_BYTES) return 'its blobs add up to more than 2^48 bytes'
+  if (blobBytes > MAX_BLOB_BYTES) return 'its blobs add up to more than 2^48 bytes'
   for (const [key, type] of requiredTypes) {
     const start = findField(encoded, key)
     if (start < 0 ? key === 'TYP' : layoutAt(encoded, start)?.type !== type) return `it has no ${type} field ${key}`

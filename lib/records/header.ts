@@ -15,7 +15,7 @@ import {
 } from './fields.js'
 import {
   blobsOf,
-  faultOf,
+  validationErrorOf,
   findField,
   joinFields,
   keyOf,
@@ -26,37 +26,37 @@ import {
 } from './header-bytes.js'
 import { checkInit, fieldOfProperty, typeOfCode, withDefaults, type EntryType, type HeaderInit } from './properties.js'
 
-/** A header's one property is its bytes. A spread copies it along, and that is how such a copy is recognised. */
+/** The key of a header's only own property, its bytes. A spread copies it, which is how spread copies are detected. */
 const ENCODED = Symbol('encoded')
 
-/** Marks an argument of the constructor as bytes that have been checked. */
+/** Wraps validated bytes for the constructor. */
 class Checked {
   constructor(readonly encoded: ByteString) {}
 }
 
 export function refuseSpreadCopy(value: unknown): void {
   if (typeof value !== 'object' || value === null || !(ENCODED in value) || value instanceof Header) return
-  throw invalidArgument('This is a spread copy of a Header, which has lost its fields: use header.with({ path })')
+  throw invalidArgument('A spread copy of a Header loses its fields: use header.with({ path })')
 }
 
 function checked(encoded: ByteString, refuse: (fault: string) => ArchiveError): ByteString {
-  const fault = faultOf(encoded)
+  const fault = validationErrorOf(encoded)
   if (fault) throw refuse(fault)
   return encoded
 }
 
-const cannotBeMade = (fault: string) => invalidArgument(`This header cannot be made: ${fault}`)
+const invalidHeader = (fault: string) => invalidArgument(`Invalid header: ${fault}`)
 
-/** The header with these bytes. `refuse` makes the error for bytes that are none. */
-export function headerOf(encoded: ByteString, refuse = cannotBeMade): Header {
+/** Creates a header from its stored bytes. `refuse` creates the error if they are invalid. */
+export function headerOf(encoded: ByteString, refuse = invalidHeader): Header {
   return new Header(new Checked(checked(encoded, refuse)) as HeaderInit)
 }
 
-/** What a container knows about an entry, but no archive should store. Changed copies of a header share its note. */
+/** What a container knows about an entry that must not be stored in an archive. Modified copies share the note. */
 export interface Note {
-  /** In a package or a disk image, a link that leads out is normal. */
+  /** Set for packages and disk images, where links that point outside are normal. */
   mayLeadOutside?: boolean
-  /** Its data could not be read, and the rest is filler. This is set before the filler goes out. */
+  /** The data was unreadable and the rest is zero-filled. Set before the zeros are emitted. */
   damage?: ArchiveError
 }
 
@@ -71,7 +71,7 @@ function changedCopy(header: Header, fields: ByteString[]): Header {
   return note ? withNote(copy, note) : copy
 }
 
-/** The operation in the field `YOP` of an entry that only brings attributes. */
+/** The `YOP` value of an attributes-only entry. */
 export const ADD_ATTRIBUTES = 'X'.charCodeAt(0)
 
 export const encodedOf = (header: Header): ByteString => header[ENCODED]
@@ -83,7 +83,7 @@ export function without(header: Header, keys: ReadonlySet<string>): Header {
   return changedCopy(header, fields)
 }
 
-/** The bytes that an entry takes in an archive, its blobs included. */
+/** The size of an entry in an archive, including its blobs. */
 export function storedSizeOf(header: Header): number {
   return header.blobs.reduce((sum, { size }) => sum + size, header[ENCODED].length)
 }
@@ -124,8 +124,8 @@ function applyChanges(fields: ByteString[], changes: HeaderInit): ByteString[] {
 }
 
 /**
- * The header of one entry. It is immutable, and its one source of truth is Apple's ordered list of fields, unknown ones
- * included. The named properties are getters over that list, and are `undefined` where it lacks their field.
+ * The immutable header of one entry. It stores Apple's ordered list of fields, including unknown ones. The named
+ * properties are getters over that list, and are `undefined` if their field is absent.
  *
  * @example
  * const header = new Header({ path: 'notes.txt', size: 120, mode: 0o644 })
@@ -140,7 +140,7 @@ export class Header {
     else if (init instanceof Header) this[ENCODED] = init[ENCODED]
     else {
       refuseSpreadCopy(init)
-      this[ENCODED] = checked(joinFields(applyChanges([], withDefaults(checkInit(init)))), cannotBeMade)
+      this[ENCODED] = checked(joinFields(applyChanges([], withDefaults(checkInit(init)))), invalidHeader)
     }
     Object.freeze(this)
   }
@@ -150,7 +150,7 @@ export class Header {
     return headerOf(joinFields(Array.from(fields, encodeField)))
   }
 
-  /** A copy with some properties or fields changed. All others keep their place, their width and their bytes. */
+  /** A copy with some properties or fields changed. All others keep their position, width and bytes. */
   with(changes: HeaderInit): Header {
     refuseSpreadCopy(changes)
     changes = checkInit(changes)
@@ -161,7 +161,7 @@ export class Header {
     return changedCopy(this, fields)
   }
 
-  /** A copy that lacks the fields with these keys. */
+  /** A copy without these fields. */
   without(...keys: string[]): Header {
     return without(this, new Set(keys))
   }
@@ -192,28 +192,28 @@ export class Header {
     return blobsOf(this[ENCODED])
   }
 
-  /** What the entry is. */
+  /** The entry's type. */
   get type(): EntryType {
     return typeOfCode(numberOf(this, 'TYP') ?? 0)
   }
 
-  /** Empty for the root. It is whatever the archive says, so never join it to a directory unchecked. */
+  /** The path, empty for the root. It is untrusted: never join it to a directory without checking it. */
   get path(): string {
     return textOf(stringOf(this, 'PAT') ?? '')
   }
 
-  /** The path exactly, for a name that may not be UTF-8. */
+  /** The path's raw bytes, for names that may not be UTF-8. */
   get pathBytes(): Buffer {
     return bytesOf(stringOf(this, 'PAT') ?? '')
   }
 
-  /** Where a link points. */
+  /** The target of a link. */
   get linkTarget(): string | undefined {
     const target = stringOf(this, 'LNK')
     return target === undefined ? undefined : textOf(target)
   }
 
-  /** Bytes of data. For a file whose data is elsewhere, as in a manifest, it is what `SIZ` says, or 0. */
+  /** The data size in bytes. If the data is stored elsewhere, as in a manifest, it is `SIZ`, or else 0. */
   get size(): number {
     return numberOf(this, 'DAT', 'blob') ?? numberOf(this, 'SIZ') ?? 0
   }
@@ -223,12 +223,12 @@ export class Header {
     return numberOf(this, 'MOD')
   }
 
-  /** The owner's number. */
+  /** The user ID. */
   get uid(): number | undefined {
     return numberOf(this, 'UID')
   }
 
-  /** The group's number. */
+  /** The group ID. */
   get gid(): number | undefined {
     return numberOf(this, 'GID')
   }
@@ -238,24 +238,24 @@ export class Header {
     return numberOf(this, 'FLG')
   }
 
-  /** When it was last modified. `get('MTM')` has the nanoseconds. */
+  /** The modification time. `get('MTM')` has the nanoseconds. */
   get mtime(): Date | undefined {
     return dateOf(timeOf(this, 'MTM'))
   }
 
-  /** When it was created. The field is `CTM`, which is not the `ctime` of POSIX. */
+  /** The creation time, from the field `CTM`. It is not the POSIX `ctime`. */
   get birthtime(): Date | undefined {
     return dateOf(timeOf(this, 'CTM'))
   }
 
-  /** When it was last backed up. The field is `BTM`. */
+  /** The time of the last backup, from the field `BTM`. */
   get backupTime(): Date | undefined {
     return dateOf(timeOf(this, 'BTM'))
   }
 
   /**
-   * Whether this entry only brings the extended attributes of an earlier one with the same path. Packages may store them
-   * long after a file or a directory.
+   * Whether this entry contains only the extended attributes of an earlier entry with the same path. Packages may store
+   * them long after the file or directory.
    */
   get isAttributesOnly(): boolean {
     return numberOf(this, 'YOP') === ADD_ATTRIBUTES && this.type !== 'metadata'

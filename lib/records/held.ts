@@ -1,12 +1,12 @@
 import { checkLimit, KiB, type Limits } from '../limits.js'
 import { encodedOf, type Header } from './header.js'
 
-/** Real headers are no larger than this, and `limits.entries` bounds how many there are. */
+/** Real headers are no larger than this, and `limits.entries` limits their number. */
 const USUAL_HEADER_SIZE = 2 * KiB
 
 const WHAT = 'The size of the attributes and long headers that are held in memory'
 
-/** Bounds what a job keeps in memory for entries that it is not done with. All of them together count as one. */
+/** Limits the memory that a job keeps for unfinished entries. Their total counts against `limits.attributeSize`. */
 export class Held {
   readonly #limits: Limits
   #size = 0
@@ -22,7 +22,7 @@ export class Held {
     return header
   }
 
-  /** Counts attributes that wait for their entry, or takes them off again with a negative size. */
+  /** Counts attributes that are waiting for their entry. A negative size releases them. */
   addAttributes(size: number): void {
     checkLimit(this.#limits, 'attributeSize', (this.#size += size), WHAT)
   }

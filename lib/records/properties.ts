@@ -1,8 +1,8 @@
-// The fields that have a name of their own in a Header.
+// The fields that Header exposes as named properties.
 import { checkChoice, describeType, invalidArgument } from '../errors.js'
 import type { FieldInit, Timespec } from './fields.js'
 
-/** What an entry is. `'hardlink'` names another file by its path; Apple itself writes hard links as files. */
+/** The type of an entry. `'hardlink'` refers to another file by path. Apple itself writes hard links as files. */
 export type EntryType =
   | 'file'
   | 'directory'
@@ -39,31 +39,31 @@ export const typeOfCode = (code: number): EntryType => typesByCode.get(code) ?? 
 
 export const codeOfType = (type: unknown): number => typeLetters[checkChoice('type', type, typeNames)].charCodeAt(0)
 
-/** What a {@link Header} is made from, or changed by. `null` is the same as `undefined`, which in a change removes the field. */
+/** Properties to create or change a {@link Header}. `null` equals `undefined`, which in a change removes the field. */
 export interface HeaderInit {
-  /** Relative, with `/` between its parts, and empty for the root. Bytes are for a name that is not UTF-8. */
+  /** A relative path with `/` separators, empty for the root. Use bytes for a name that is not UTF-8. */
   path?: string | Uint8Array
   /** Default `'file'`, or `'symlink'` if there is a `linkTarget`. */
   type?: EntryType | null
   /** Bytes of data. Default 0 for a file. */
   size?: number | null
-  /** Where a link points. */
+  /** The target of a link. */
   linkTarget?: string | Uint8Array | null
   /** Permission bits. The type bits of a `Stats.mode` are dropped. */
   mode?: number | null
-  /** The owner's number. */
+  /** The user ID. */
   uid?: number | null
-  /** The group's number. */
+  /** The group ID. */
   gid?: number | null
   /** BSD file flags, as `chflags` sets them. */
   flags?: number | null
-  /** When it was last modified. */
+  /** The modification time. */
   mtime?: Date | Timespec | null
-  /** When it was created. */
+  /** The creation time. */
   birthtime?: Date | Timespec | null
-  /** When it was last backed up. */
+  /** The time of the last backup. */
   backupTime?: Date | Timespec | null
-  /** Any other fields. Each replaces the one with its key, or takes its place in Apple's order. */
+  /** Any other fields. Each replaces the field with the same key, or is inserted in Apple's order. */
   fields?: readonly FieldInit[]
 }
 
@@ -94,7 +94,7 @@ export function fieldOfProperty(name: string, value: unknown): FieldInit {
   return { key, type, value } as FieldInit
 }
 
-/** Fills in what a new header cannot do without. */
+/** Adds the defaults of a new header, and checks its required properties. */
 export function withDefaults(init: HeaderInit): HeaderInit {
   const { type = init.linkTarget === undefined ? 'file' : 'symlink', size = type === 'file' ? 0 : undefined } = init
   if (init.path === undefined && type !== 'metadata') throw invalidArgument('A header needs a path')
@@ -104,10 +104,12 @@ export function withDefaults(init: HeaderInit): HeaderInit {
   return { ...init, type, size: type === 'file' || type === 'metadata' ? size : size || undefined }
 }
 
-/** Returns the properties with `undefined` for `null`, which tar-stream gives for what is absent. */
+/** Validates `init` and replaces `null`, which tar-stream uses for absent values, with `undefined`. */
 export function checkInit(init: HeaderInit): HeaderInit {
   if (typeof init !== 'object' || init === null) {
-    throw invalidArgument(`A header is made from an object such as { path, type, size }, not ${describeType(init)}`)
+    throw invalidArgument(
+      `A header must be created from an object such as { path, type, size }, not ${describeType(init)}`,
+    )
   }
   if (!Object.values(init).includes(null)) return init
   return Object.fromEntries(Object.entries(init).map(([name, value]) => [name, value ?? undefined]))

@@ -8,34 +8,34 @@ import { Header, refuseSpreadCopy } from './header.js'
 
 /** Begins an entry. */
 export interface HeaderRecord {
-  /** Tells the two kinds of record apart. */
+  /** Distinguishes header records from data records. */
   kind: 'header'
   /** The entry's fields. */
   header: Header
 }
 
-/** A piece of one of an entry's blobs. The pieces follow their header, blob after blob. An empty blob has none. */
+/** A chunk of one of an entry's blobs. Chunks follow their header in blob order. An empty blob has none. */
 export interface DataRecord {
-  /** Tells the two kinds of record apart. */
+  /** Distinguishes data records from header records. */
   kind: 'data'
   /** The header of the entry. */
   header: Header
   /** `'DAT'` for the contents of a file, `'XAT'` for extended attributes, and so on. */
   key: string
-  /** The piece itself. */
+  /** The chunk's bytes. */
   bytes: Uint8Array
 }
 
-/** What crosses a pipe between archive streams. Records are inert, so any stage may buffer, map or drop them. */
+/** The values that archive streams exchange. Records are plain data, so any stage may buffer, map or drop them. */
 export type ArchiveRecord = HeaderRecord | DataRecord
 
 /** An object stream counts records and not bytes, so its memory is bounded only if each record is. */
 export const MAX_RECORD_SIZE = 256 * KiB
 
-/** What every container gives, and every consumer of entries takes. */
+/** The output of every container decoder, and the input of every consumer of entries. */
 export type Records = Steps<void, ArchiveRecord>
 
-/** Tells the maker of some records that the rest of the current entry is not wanted. It may then leave that out. */
+/** Tells a producer of records that the rest of the current entry is not needed, so it may omit it. */
 export interface Skipping {
   isSkipped: boolean
 }
@@ -49,13 +49,13 @@ export function skippable(make: (skipping: Skipping) => Records, skipping: Skipp
   return records
 }
 
-/** For records that are those of `inner`, passed on one by one. */
+/** Forwards skip requests from `records` to `inner`. `records` must pass on those of `inner` one by one. */
 export function passingSkips(inner: object, records: Records): Records {
   const skipping = skippings.get(inner)
   return skipping ? skippable(() => records, skipping) : records
 }
 
-/** Bytes of any length, as data records. */
+/** Splits bytes of any length into data records. */
 export function* dataRecords(header: Header, key: string, bytes: Uint8Array): Records {
   const { length } = bytes
   for (let start = 0; start < length; start += MAX_RECORD_SIZE) {
@@ -71,7 +71,7 @@ export function truncatedEntry({ path, type }: Header, offset: number): ArchiveE
 function checkRecord(value: unknown): ArchiveRecord {
   if (typeof value === 'string' || value instanceof Uint8Array) {
     throw invalidArgument(
-      'This takes records but was given bytes: put createDecodeStream() before it, or give createEncodeStream() a path',
+      'Expected records but got bytes: put createDecodeStream() before it, or give createEncodeStream() a path',
     )
   }
   const { kind, header, key, bytes } = (value ?? {}) as Partial<Omit<DataRecord, 'kind'>> & { kind?: unknown }
@@ -80,12 +80,12 @@ function checkRecord(value: unknown): ArchiveRecord {
     return value as ArchiveRecord
   refuseSpreadCopy(header)
   const shapes = `{ kind: 'header', header: Header } or { kind: 'data', header, key, bytes: Uint8Array }`
-  throw invalidArgument(`A record is ${shapes}, and this is ${describeType(value)} of another shape`)
+  throw invalidArgument(`A record must be ${shapes}, but got ${describeType(value)} of another shape`)
 }
 
 /**
- * Reads records an entry at a time, and holds them to the sizes that their header declares. Those sizes also tell where
- * an entry ends, so it never reads ahead.
+ * Reads records one entry at a time, and checks them against the sizes in their header. Those sizes also mark the end
+ * of an entry, so it never reads ahead.
  */
 export class RecordReader {
   readonly #records: Steps<unknown, unknown>
@@ -98,12 +98,12 @@ export class RecordReader {
     this.#records = records
   }
 
-  /** The key of the blob that the next piece belongs to, or nothing at the end of the entry. */
+  /** The key of the blob that the next piece belongs to, or `undefined` at the end of the entry. */
   get nextKey(): string | undefined {
     return this.#blobs.at(-1)?.key
   }
 
-  /** Discards what is left of the current entry, and returns the next header, or nothing at the end. */
+  /** Discards the rest of the current entry. Returns the next header, or `undefined` at the end. */
   *nextHeader(): Steps<Header | undefined> {
     const skipping = this.#blobs.length > 0 ? skippings.get(this.#records) : undefined
     if (skipping) skipping.isSkipped = true
@@ -122,12 +122,12 @@ export class RecordReader {
     return undefined
   }
 
-  /** The next piece of the blob that {@link nextKey} names. `look` sees it first. */
+  /** Reads the next piece of the {@link nextKey} blob, and passes it to `look` before returning it. */
   *nextPiece(look?: (bytes: Uint8Array) => void): Steps<Uint8Array> {
     const { key, size } = this.#blobs.at(-1) as BlobSize
     const record = yield* this.#next()
     if (record?.kind !== 'data' || (record.key !== key && record.bytes.length > 0)) {
-      throw this.#mismatch(`${this.#received} ${key} bytes, and its header declares ${size}`)
+      throw this.#mismatch(`${this.#received} ${key} bytes, but its header declares ${size}`)
     }
     this.#received += record.bytes.length
     if (this.#received > size) throw this.#mismatch(`more than the ${size} ${key} bytes that its header declares`)
@@ -150,7 +150,7 @@ export class RecordReader {
     while (blob && this.#blobs.at(-1) === blob) yield yield* this.nextPiece()
   }
 
-  /** All of the blob that {@link nextKey} names, which holds attributes. */
+  /** Reads all of the {@link nextKey} blob, an `XAT` or `ACL`, within the attribute limits. */
   *attributeBlob(limits: Limits): Steps<Buffer> {
     const blob = this.#blobs.at(-1) as BlobSize
     const path = this.#header?.path ?? ''
@@ -158,7 +158,7 @@ export class RecordReader {
     return withinLimits(yield* this.wholeBlob(), limits, path)
   }
 
-  /** All of the blob that {@link nextKey} names, in memory of its own. The caller has checked its size. */
+  /** Reads all of the {@link nextKey} blob into a new Buffer. The caller must have checked its size. */
   *wholeBlob(): Steps<Buffer> {
     const blob = this.#blobs.at(-1)
     const parts: Uint8Array[] = []
@@ -166,7 +166,7 @@ export class RecordReader {
     return Buffer.concat(parts)
   }
 
-  /** Ends whatever is behind the reader. */
+  /** Closes the source of the records. */
   close(): Steps {
     return close(this.#records)
   }

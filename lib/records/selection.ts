@@ -1,11 +1,11 @@
-// The options `include` and `exclude`, which become callbacks of a filter.
+// Implements the `include` and `exclude` options as filter callbacks.
 import { invalidArgument } from '../errors.js'
 import { isPromiseLike } from '../streams/steps.js'
 import { checkFilter, messages, type Filter } from './filter.js'
 import { canonicalPath, compileGlob } from './globs.js'
 import type { EntryType } from './properties.js'
 
-/** Globs, or a predicate. A directory that matches stands for its subtree. */
+/** Globs or a predicate. A matching directory selects its whole subtree. */
 export type Patterns = string | readonly string[] | ((path: string, type: EntryType) => boolean)
 
 /** Options that select entries. They see paths before `rename` and `strip`, and apply before the filter. */
@@ -51,7 +51,7 @@ function subtreesOf(patterns: Patterns, use: 'include' | 'exclude') {
   }
 }
 
-/** Nothing, if the options select all entries. */
+/** Returns `undefined` if the options select all entries. */
 export function selectionOf({ include, exclude }: SelectOptions) {
   if (include === undefined && exclude === undefined) return undefined
   const included = include === undefined ? undefined : subtreesOf(include, 'include')
@@ -64,7 +64,7 @@ export function selectionOf({ include, exclude }: SelectOptions) {
   }
 }
 
-/** The caller's filter, checked, and with the selection in front of its callbacks. */
+/** Validates the caller's filter, and applies `include` and `exclude` before its callbacks. */
 export function filterOf(options: SelectOptions & { filter?: Filter }): Filter {
   const [filter, selection] = [checkFilter(options.filter), selectionOf(options)]
   if (!selection) return filter

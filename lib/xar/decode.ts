@@ -19,9 +19,9 @@ export interface XarOptions {
   context: StageContext
   skipping: Skipping
   newCluster: () => number
-  /** Returns records in place of a member's own, if it has any. `data` is read only as far as they ask. */
+  /** May return records to emit instead of the member's own. `data` is read only as far as they need. */
   replace(member: Member, data: () => ByteQueue): Records | undefined
-  /** Told before each member's data whether a checksum covers that. */
+  /** Called before each member's data, with whether a checksum covers it. */
   onData(isChecked: boolean): void
 }
 
@@ -49,12 +49,12 @@ export class XarDecoding {
   readonly #table: Table
   readonly #options: XarOptions
   readonly #held: Held
-  /** Attributes mostly lie just before their member's data. */
+  /** Attributes are usually stored just before their member's data. */
   readonly #attributes = new Map<Member, ExtendedAttributes>()
   #missingAttributes = new Map<Member, number>()
-  /** The members with no data whose turn has come, but not all their attributes. */
+  /** Members without data that are due, but are still waiting for some attributes. */
   readonly #waiting = new Set<Member>()
-  readonly #gone = new Map<Member, Header | undefined>()
+  readonly #emitted = new Map<Member, Header | undefined>()
   #damage: ArchiveError | undefined
 
   constructor(table: Table, options: XarOptions) {
@@ -87,11 +87,11 @@ export class XarDecoding {
     const { heap, context } = this.#options
     let value: Buffer | undefined
     try {
-      // One that is too large to hold is more likely damaged than real.
+      // An attribute above the limit is more likely damaged than real.
       if (stored.size <= context.limits.attributeSize)
         value = stored.size === 0 ? Buffer.alloc(0) : yield* wait(collect(heap.decoded(stored, 'an attribute')))
     } catch (error) {
-      // A wrong offset can point past the end, and an attribute never costs a file.
+      // A wrong offset can point past the end. A bad attribute must never fail its file.
       if (!(error instanceof UnreadableData) && codeOf(error) !== 'AAR_TRUNCATED') throw error
     }
     for (const owner of owners) {
@@ -103,11 +103,11 @@ export class XarDecoding {
       const missing = (this.#missingAttributes.get(member) ?? 0) - 1
       this.#missingAttributes.set(member, missing)
       if (missing > 0) continue
-      const gone = this.#gone.get(member)
+      const emitted = this.#emitted.get(member)
       if (this.#waiting.delete(member)) yield* this.#entry(member)
-      else if (this.#gone.has(member)) {
+      else if (this.#emitted.has(member)) {
         const attributes = this.#takeAttributes(member)
-        if (gone && attributes) yield* lateAttributes(gone, attributes)
+        if (emitted && attributes) yield* lateAttributes(emitted, attributes)
       }
     }
   }
@@ -122,7 +122,7 @@ export class XarDecoding {
       data && !isShared && this.#options.replace(member, () => new ByteQueue(heap.decoded(data, textOf(entry.path))))
     if (!replaced) return yield* this.#entry(member)
     this.#takeAttributes(member)
-    this.#gone.set(member, undefined)
+    this.#emitted.set(member, undefined)
     yield* replaced
   }
 
@@ -135,7 +135,7 @@ export class XarDecoding {
     const digests = data && digestsOf(data)
     const note: Note = {}
     const header = withNote(headerFor({ ...entry, digests, attributeSize: blob?.length }), note)
-    if (!isComplete) this.#gone.set(member, header)
+    if (!isComplete) this.#emitted.set(member, header)
     context.countEntry()
     skipping.isSkipped = false
     yield { kind: 'header', header }
@@ -154,6 +154,6 @@ export class XarDecoding {
 
   #warn({ member, name }: Attribute): void {
     const path = textOf(member.entry.path)
-    this.#options.context.warn(corrupt(`The attribute ${name} of ${path} cannot be read, and is left out`, { path }))
+    this.#options.context.warn(corrupt(`The attribute ${name} of ${path} cannot be read and was skipped`, { path }))
   }
 }

@@ -12,14 +12,14 @@ import type { StageContext } from '../streams/context.js'
 import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import type { Checksum, Stored } from './table.js'
 
-/** Reading past this much costs less than seeking does. */
+/** Reading through a gap up to this size is cheaper than seeking. */
 const MAX_GAP_TO_READ = 256 * KiB
-/** Up to here, setting up a stream costs more than decoding does. */
-const MAX_SIZE_IN_ONE_GO = 128 * KiB
+/** Up to this size, setting up a stream costs more than decoding. */
+const MAX_ONE_SHOT_SIZE = 128 * KiB
 
 const decoders = new Map<string, Decoder | undefined>([
   ['application/octet-stream', undefined],
-  // In spite of its name.
+  // Despite its name, this encoding is zlib.
   ['application/x-gzip', wrappedZlib],
   ['application/zlib', wrappedZlib],
   ['application/x-bzip2', bzip2],
@@ -50,14 +50,14 @@ class Check {
   }
 }
 
-/** The bytes after the table. They are asked for in order, so one pass will do. A source that can seek skips gaps. */
+/** The bytes after the table. They are requested in order, so one pass is enough. A seekable source skips gaps. */
 export class Heap {
   readonly #input: ByteQueue
   readonly #start: number
   readonly #context: StageContext
   readonly #ranges: (() => Promise<RangeReader>) | undefined
   #reader: RangeReader | undefined
-  /** A failure of the input itself, which is no one member's. */
+  /** An error from the input itself, which must not be attributed to a member. */
   #failure: unknown
 
   constructor(input: ByteQueue, context: StageContext, ranges?: () => Promise<RangeReader>) {
@@ -79,7 +79,7 @@ export class Heap {
     }
   }
 
-  /** Exactly `size` bytes. The last piece comes only once the checksums have passed. */
+  /** Yields exactly `size` bytes. The last chunk is held back until the checksums have been verified. */
   async *decoded(stored: Stored, path: string): AsyncIterable<Buffer> {
     const { offset, length, size, encoding, archived, extracted } = stored
     if (!decoders.has(encoding))
@@ -96,7 +96,7 @@ export class Heap {
     let found = 0
     try {
       for await (const bytes of after.through(decoder ? this.#decode(decoder, input, stored) : input.rest())) {
-        if ((found += bytes.length) > size) throw corrupt(`it holds more than the ${size} bytes that it declares`)
+        if ((found += bytes.length) > size) throw corrupt(`it is longer than the declared ${size} bytes`)
         if (found < size) yield bytes
         else if (bytes.length > 0) last = bytes
       }
@@ -104,16 +104,16 @@ export class Heap {
     } catch (error) {
       if (this.#failure) throw this.#failure as Error
       if (codeOf(error) !== 'AAR_CORRUPT' && codeOf(error) !== 'AAR_TRUNCATED') throw error
-      throw damaged(path, codeOf(error) === 'AAR_TRUNCATED' ? 'it ends early' : (error as Error).message, error)
+      throw damaged(path, codeOf(error) === 'AAR_TRUNCATED' ? 'it is truncated' : (error as Error).message, error)
     }
-    if (found < size) throw damaged(path, `it holds ${found} bytes, and declares ${size}`)
+    if (found < size) throw damaged(path, `expected ${size} bytes, found ${found}`)
     if (!before.passes() || !after.passes()) throw damaged(path, 'it does not match its checksum')
     if (last) yield last
   }
 
   /**
-   * Makes sure that the heap reaches `end`, even if its last members were skipped. A ticket or leftovers may follow, and
-   * reading those lets the checks of outer layers count.
+   * Checks that the heap extends to `end`, even if its last members were skipped. A ticket or other trailing bytes may
+   * follow. They are read too, so that outer layers can finish their checks.
    */
   async finish(end: number): Promise<void> {
     const position = Math.max(end - 1, this.#input.position - this.#start)
@@ -129,9 +129,9 @@ export class Heap {
 
   async *#decode(decoder: Decoder, input: ByteQueue, { length, size }: Stored): AsyncIterable<Buffer> {
     const { limits } = this.#context
-    // Some writers take the name of the encoding at its word.
+    // Some writers really use gzip for application/x-gzip.
     if (decoder === wrappedZlib && signatureOf(await input.peek(2)) === 'gzip') decoder = gzip
-    if (Math.max(length, size) > MAX_SIZE_IN_ONE_GO) yield* decoder.decodeStream(input, limits)
+    if (Math.max(length, size) > MAX_ONE_SHOT_SIZE) yield* decoder.decodeStream(input, limits)
     else
       yield decodeExactly(decoder, await input.readUpTo(length), {
         what: 'Its data',

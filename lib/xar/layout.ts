@@ -1,10 +1,10 @@
-// What the names in a table make of a xar. The extension proves nothing.
+// Classifies a xar by the names in its table. The file extension is not reliable.
 import type { ByteString } from '../records/byte-string.js'
 import type { Member } from './table.js'
 
 export interface Layout {
   format: 'xar' | 'pkg' | 'xip'
-  /** The directories that have a `PackageInfo`. A package that is one component has only the root. */
+  /** The directories that have a `PackageInfo`. For a single-component package, this is only the root. */
   components: ByteString[]
   /** The members that hold an archive, each with the directory that its entries go in. */
   payloads: Map<Member, ByteString>

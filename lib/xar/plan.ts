@@ -1,4 +1,4 @@
-// The order in which a xar is read in one pass: by offset in the heap, which is not the order of the table.
+// Plans a single pass over a xar. Members are read in order of heap offset, which differs from the table's order.
 import { corrupt } from '../errors.js'
 import { textOf } from '../records/byte-string.js'
 import type { Member, Stored, Table } from './table.js'
@@ -9,19 +9,19 @@ export interface Attribute {
   name: string
 }
 
-/** Each but an `entry` with no data reads one range of the heap. */
+/** Each step reads one range of the heap, except an `entry` with no data. */
 export type Step =
   | { kind: 'checksum'; stored: Pick<Stored, 'offset' | 'length'> }
   /** Several attributes may share their bytes. */
   | { kind: 'attribute'; stored: Stored; owners: Attribute[] }
-  /** The first member has the data. The others are its other names, and files that share its bytes. */
+  /** The first member has the data. The others are its hard links, and files that share its bytes. */
   | { kind: 'entry'; stored: Stored | undefined; members: Member[] }
 
 export interface Plan {
   steps: Step[]
-  /** Those whose place is missing, or is that of something else. */
+  /** Attributes whose location is missing, or overlaps something else. */
   unreadable: Attribute[]
-  /** For each member, how many of the attribute steps are its own. */
+  /** The number of attribute steps for each member. */
   attributeCounts: Map<Member, number>
   /** Where the last member's data ends. */
   end: number
@@ -101,7 +101,7 @@ export function planOf({ members, checksum }: Table, newCluster: () => number): 
     }
   }
 
-  // Entries with no data come as soon as the table has passed its check.
+  // Entries with no data are emitted as soon as the table's checksum has been verified.
   const placed = [...fixed, ...attributes].sort(byOffset)
   const first = placed[0]?.kind === 'checksum' ? placed.splice(0, 1) : []
   return {

@@ -1,4 +1,4 @@
-// A xar starts with a header and a compressed XML table. All else lies in the heap, where the table says.
+// A xar starts with a header and a compressed XML table, which gives the location of everything else in the heap.
 import { createHash, X509Certificate } from 'node:crypto'
 import { decompressed } from '../compression/decompress.js'
 import { peekSignature, unknownFormat } from '../compression/signatures.js'
@@ -22,7 +22,7 @@ export interface Checksum {
 export interface Stored {
   offset: number
   length: number
-  /** Once decoded. */
+  /** The decoded size. */
   size: number
   encoding: string
   archived: Checksum | undefined
@@ -33,10 +33,10 @@ export interface Member {
   /** Its path is set once all names are known. */
   entry: Described
   id: string | undefined
-  /** For a later name of a file, the id of the first. */
+  /** For a hard link, the id of the original file. */
   original: string | undefined
   data: Stored | undefined
-  /** One that makes no sense has nothing stored. */
+  /** `stored` is `undefined` for a malformed attribute. */
   attributes: { name: string; stored: Stored | undefined }[]
   children: Member[]
 }
@@ -44,9 +44,9 @@ export interface Member {
 export interface Table {
   /** Each directory comes before its contents. */
   members: Member[]
-  /** Where the checksum of the table lies, and what it must be. */
+  /** The location of the table's stored checksum, and its expected value. */
   checksum: { offset: number; expected: Buffer } | undefined
-  /** If it is signed, the subject's common name in the first certificate, where that can be read. */
+  /** Present if signed. `signer` is the common name of the first certificate's subject, if readable. */
   signature: { signer: string | undefined } | undefined
 }
 
@@ -87,7 +87,7 @@ function hashOf(element: Element | undefined): string | undefined {
   const algorithm = element?.attributes.style?.toLowerCase() ?? 'none'
   if (algorithm === 'none') return undefined
   if (HASHES.includes(algorithm)) return algorithm
-  throw unsupported(`The xar has checksums of the kind ${algorithm.slice(0, 40)}, which is not supported`)
+  throw unsupported(`The xar checksum algorithm ${algorithm.slice(0, 40)} is not supported`)
 }
 
 function checksumIn(element: Element | undefined): Checksum | undefined {
@@ -114,7 +114,7 @@ function memberOf(element: Element, parts: Pick<Member, 'attributes' | 'children
   if (name === '' || name === '..' || /[/\0]/.test(name)) {
     throw new ArchiveError(
       'AAR_UNSAFE_PATH',
-      `The name "${textOf(name).slice(0, 255)}" is refused: it is not one component of a path`,
+      `The name "${textOf(name).slice(0, 255)}" is refused: it is not a single path component`,
       { path: textOf(name) },
     )
   }
@@ -123,7 +123,8 @@ function memberOf(element: Element, parts: Pick<Member, 'attributes' | 'children
   const link = typeName === 'hardlink' ? child(element, 'type')?.attributes.link : undefined
   const dataElement = type === 'file' ? child(element, 'data') : undefined
   const data = dataElement?.children && storedIn(dataElement)
-  if (dataElement?.children && !data) throw damagedTable(`it does not say where the data of ${textOf(name)} is`)
+  if (dataElement?.children && !data)
+    throw damagedTable(`the data of ${textOf(name)} has no valid offset, length or size`)
   const [major = 0, minor = 0] = ['major', 'minor'].map(part => numberIn(child(element, 'device'), part))
   const entry: Described = {
     type,
@@ -150,7 +151,7 @@ function signerIn(certificate: Element): string | undefined {
   }
 }
 
-/** Gives each member its path. A name may follow the files inside its element, so that has to wait for the end. */
+/** Sets each member's full path. This runs last, because a directory's name may follow its children in the XML. */
 function flattened(roots: Member[], limits: Limits): Member[] {
   const members: Member[] = []
   for (let member, stack = roots.toReversed(); (member = stack.pop());) {
@@ -169,7 +170,7 @@ async function* xmlOf(packed: Buffer, size: number, context: StageContext): Asyn
   let found = 0
   try {
     for await (const bytes of decompressed(new ByteQueue([packed]), context, { algorithm: 'zlib' })) {
-      if ((found += bytes.length) > size) throw damagedTable(`it holds more than the ${size} bytes that it declares`)
+      if ((found += bytes.length) > size) throw damagedTable(`it is longer than the declared ${size} bytes`)
       await run(context.pause())
       yield bytes
     }
@@ -229,12 +230,13 @@ export async function readTable(input: ByteQueue, context: StageContext): Promis
   const header = await input.read(HEADER_SIZE, 'the xar header')
   const [headerSize, version] = [header.readUInt16BE(4), header.readUInt16BE(6)]
   const [length, size] = [8, 16].map(offset => Number(header.readBigUInt64BE(offset))) as [number, number]
-  if (version !== VERSION) throw unsupported(`The xar has version ${version}, and only ${VERSION} is known`)
-  if (headerSize < HEADER_SIZE) throw damagedTable(`the header before it claims ${headerSize} bytes`)
+  if (version !== VERSION) throw unsupported(`Unsupported xar version ${version}: expected ${VERSION}`)
+  if (headerSize < HEADER_SIZE)
+    throw damagedTable(`the xar header declares ${headerSize} bytes, but the minimum is ${HEADER_SIZE}`)
   checkLimit(context.limits, 'tableSize', Math.max(length, size), 'The size of the xar table')
   await input.read(headerSize - HEADER_SIZE, 'the xar header')
   const table = await parseTable(await input.read(length, 'the xar table'), size, context)
   if (header.readUInt32BE(24) !== 0 && !table.checksum)
-    throw damagedTable('the header announces a checksum, and it has none')
+    throw damagedTable('the header declares a checksum, but the table has none')
   return table
 }

@@ -1,4 +1,4 @@
-// Reads the table's XML as a tree of elements, with bounds on all that it may cost.
+// Parses the table's XML into a tree of elements, with limits on memory and time.
 import { corrupt, type ArchiveError } from '../errors.js'
 import { checkLimit, KiB, MiB, type Limits } from '../limits.js'
 
@@ -10,14 +10,14 @@ export interface Element {
   children: Map<string, Element> | undefined
 }
 
-/** It returns whether it has taken the element, which its parent then does not keep. */
+/** Returns true if it consumed the element, which is then not added to its parent. */
 export type Visitor = (element: Element, ancestors: readonly Element[]) => boolean
 
 const PIECE_SIZE = 64 * KiB
-/** The parser makes objects for the parts of a tag before it reports that. */
+/** The parser allocates objects for a tag's parts before it reports the tag, so the size is limited. */
 const MAX_TAG_SIZE = 1 * MiB
 const MAX_CHILDREN = 64
-/** Those around the outermost file, and inside the innermost. */
+/** The XML levels outside the outermost file element and inside the innermost one. */
 const OTHER_LEVELS = 8
 
 export const damagedTable = (why: string, cause?: unknown): ArchiveError =>
@@ -60,7 +60,7 @@ export async function readXml(chunks: AsyncIterable<Uint8Array>, limits: Limits,
   for await (const bytes of chunks) {
     for (let start = 0; start < bytes.length; start += PIECE_SIZE) {
       const piece = bytes.subarray(start, start + PIECE_SIZE)
-      if ((unreported += piece.length) > MAX_TAG_SIZE) throw damagedTable('a tag or a text is far too long')
+      if ((unreported += piece.length) > MAX_TAG_SIZE) throw damagedTable('a tag or text is too long (over 1 MiB)')
       parser.write(decoder.decode(piece, { stream: true }))
     }
   }

@@ -20,7 +20,7 @@ async function convert(bytes, options) {
   })
 }
 
-t.test('digests are inserted before the data, also of a file that outgrows memory', async t => {
+t.test('digests are inserted before the data, also for a file too large for memory', async t => {
   const large = Buffer.alloc(9 * 2 ** 20, prose(1000))
   const bytes = archive(directory('d'), file('small', '123456789', xattrs({ a: 'b' })), file('large', large))
   const [folder, small, spooled] = await convert(bytes, { insertFields: 'sh5,sh3,sh2,sh1,cks,siz' })
@@ -34,7 +34,7 @@ t.test('digests are inserted before the data, also of a file that outgrows memor
   t.ok(spooled.data.equals(large))
 })
 
-t.test('a manifest says where each entry was', async t => {
+t.test('a manifest records the position of each entry', async t => {
   const parts = [directory('d'), file('dropped'), file('d/a', 'data', xattrs({ a: 'b' }))]
   const filter = { convertExclude: ({ path }) => (path === 'dropped' ? 'skip' : 'ok') }
   const [, listed] = await convert(archive(...parts), { insertFields: 'SH2,SIZ,IDX,IDZ', removeFields: 'DAT', filter })

@@ -16,7 +16,7 @@ t.test('an entry is exactly these bytes', async t => {
   )
 })
 
-t.test('data comes in any holder', async t => {
+t.test('data may be a string, bytes, a stream or an iterable', async t => {
   const holders = {
     text: 'héllo',
     bytes: new TextEncoder().encode('héllo'),
@@ -89,10 +89,10 @@ t.test('a body must be as long as it is declared', async t => {
   }
 })
 
-t.test('what is no record is refused', async t => {
+t.test('a value that is not a record is rejected', async t => {
   t.match(await failureOf(through([Buffer.from('x')], createEncodeStream())), {
     code: 'AAR_INVALID_ARGUMENT',
-    message: /given bytes/,
+    message: /got bytes/,
   })
   const others = [
     42,
@@ -106,7 +106,7 @@ t.test('what is no record is refused', async t => {
   t.equal(await codeOf(() => createEncodeStream({ size: 1 })), 'AAR_INVALID_ARGUMENT')
 })
 
-t.test("a body's failure is the stream's, and a stalled body is destroyed with it", async t => {
+t.test('a failing body fails the stream, and a stalled body is destroyed with the stream', async t => {
   const failure = new Error('the body')
   const failing = new Readable({ read: () => failing.destroy(failure) })
   t.equal(await failureOf(through([{ path: 'a', data: failing }], createEncodeStream())), failure)

@@ -40,7 +40,7 @@ t.test('blobs come in their order', async t => {
   }
 })
 
-t.test('a cut fails the read, and then the loop', async t => {
+t.test('truncation fails the read, and then the loop', async t => {
   // More than the decoder reads ahead, or it would fail before it hands out the entry.
   const iterator = entriesOf(file('a', Buffer.alloc(8_000_000)).subarray(0, -1))
   const { value } = await iterator.next()
@@ -48,7 +48,7 @@ t.test('a cut fails the read, and then the loop', async t => {
   t.equal(await codeOf(iterator.next()), 'AAR_TRUNCATED')
 })
 
-t.test('leaving early destroys the stream, and a whole read is bounded', async t => {
+t.test('leaving early destroys the stream, and reading a complete blob is limited', async t => {
   const decoder = createDecodeStream().end(bytes)
   for await (const entry of entries(decoder)) {
     t.equal(await codeOf(entry.bytes({ maxOutputLength: 1000 })), 'AAR_LIMIT_EXCEEDED')

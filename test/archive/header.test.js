@@ -92,7 +92,7 @@ t.test('a spread copy is refused with advice', async t => {
   for (const use of uses) t.match(await failureOf(use), { code: 'AAR_INVALID_ARGUMENT', message: /header\.with/ })
 })
 
-t.test('mistakes are refused', async t => {
+t.test('invalid arguments are rejected', async t => {
   const inits = [
     undefined,
     {},

@@ -35,7 +35,7 @@ for (const [writer, members] of Object.entries(writers)) {
   })
 }
 
-t.test('an inode number that comes again links nothing', async t => {
+t.test('a reused inode number does not create a hard link', async t => {
   const members = [
     ...names('one', ''),
     { name: 'c', data: 'two', ino: 7, nlink: 2 },
@@ -67,7 +67,7 @@ t.test('segments are joined only in a segmented payload', async t => {
   t.ok(parts[2].equals(fs.readFileSync(join(await extracted(t, cpio(members)), 'large'))))
 })
 
-t.test('AppleDouble members reach owners that have long gone out', needsXattrs(), async t => {
+t.test('AppleDouble members apply to owners that were emitted long before', needsXattrs(), async t => {
   const double = name => ({ name, data: appleDouble({ owner: name }) })
   const many = Array.from({ length: 600 }, (_, index) => ({ name: `d/${index}` }))
   const members = [
@@ -86,7 +86,7 @@ t.test('AppleDouble members reach owners that have long gone out', needsXattrs()
   t.equal((await aar.listArchive(input)).length, 604, 'each is listed once')
 })
 
-t.test('a damaged attribute is a warning, and costs no other', async t => {
+t.test('a damaged attribute is a warning, and the others are kept', async t => {
   const warnings = []
   const input = cpio([
     { name: 'a', data: 'text' },
@@ -96,7 +96,7 @@ t.test('a damaged attribute is a warning, and costs no other', async t => {
   t.same([await entry.text(), [...(await entry.xattrs()).keys()], warnings], ['text', ['one'], ['a']])
 })
 
-t.test('the end', async t => {
+t.test('the trailer, and what follows it', async t => {
   const input = cpio([{ name: 'a', data: 'text' }])
   const codes = new Set()
   for (let length = 1; length < input.length; length++)
@@ -110,7 +110,7 @@ t.test('the end', async t => {
 })
 
 t.test(
-  'an AppleDouble member is no hard link, and may belong to a directory that is only implied',
+  'an AppleDouble member is not a hard link, and may belong to a directory that is only implied',
   needsXattrs(),
   async t => {
     const double = name => ({ name, data: appleDouble({ owner: name }), ino: 7, nlink: 3 })

@@ -147,7 +147,7 @@ t.test('the filter', async t => {
   t.equal(await codeOf(pathsOf(root, { filter: { searchExclude: () => true } })), 'AAR_INVALID_ARGUMENT')
 })
 
-t.test('a file that changes or vanishes is reported, and the archive stays whole', async t => {
+t.test('a file that changes or vanishes is reported, and the archive stays valid', async t => {
   const changes = {
     vanishes: [path => fs.rmSync(path), 'ENOENT'],
     shrinks: [path => fs.truncateSync(path, 2), 'AAR_CORRUPT'],

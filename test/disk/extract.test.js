@@ -34,7 +34,7 @@ import { contents, modeOf, needsXattrs, scratch, xattr } from '../support/tree.j
 
 const acl = blob('ACL', encodeACL([{ type: 1, flags: 0n, permissions: 1n, qualifierType: 'G', qualifier: 'staff' }]))
 
-/** A filter that notes every call, and answers as `answers` says for a call such as `'Begin a'`. */
+/** A filter that records every call, and returns the value in `answers` for a call such as `'Begin a'`. */
 function recorder(answers = {}) {
   const calls = []
   const callback = name => async (header, detail) => {
@@ -56,7 +56,7 @@ const sample = archive(
   file('s/b'),
 )
 
-t.test('filter calls come in the order of the design', async t => {
+t.test('filter calls come in the documented order', async t => {
   const { calls, filter } = recorder({ 'Begin s': 'skip' })
   const out = scratch(t)
   const extractor = createExtractStream(out, { filter, results: true })
@@ -261,7 +261,7 @@ t.test('a system update: nested archives, and fix-ups that never truncate', asyn
   t.equal(await codeOf(extractArchive(section('E', file('../a')), out)), 'AAR_UNSAFE_PATH')
 })
 
-t.test('a manifest truncates nothing, and makes no empty stand-ins', async t => {
+t.test('a manifest truncates nothing, and creates no empty placeholder files', async t => {
   const out = scratch(t, { a: 'kept' })
   t.equal(
     await codeOf(
@@ -275,7 +275,7 @@ t.test('a manifest truncates nothing, and makes no empty stand-ins', async t => 
   t.same(contents(out), { a: 'kept', empty: '' })
 })
 
-t.test('strip, and what is no record', async t => {
+t.test('strip, and input that is not records', async t => {
   const out = scratch(t)
   await pipeline(
     [archive(directory(''), directory('top'), file('top/a', 'x'), hardlink('top/h', 'top/a'), file('alone'))],

@@ -88,7 +88,7 @@ async function extract(out, entries) {
   const [pairs, failed] = [[], []]
   await extractArchive(archive(...entries), out, {
     threads: 1,
-    onWarning: ({ message }) => pairs.push(/^(.*) and (.*) are one name/.exec(message).slice(1).join(' ')),
+    onWarning: ({ message }) => pairs.push(/^(.*) and (.*) are the same name/.exec(message).slice(1).join(' ')),
     filter: { extractFail: ({ path }) => failed.push(path) },
   })
   return [contents(out), pairs, failed]

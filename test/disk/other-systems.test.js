@@ -1,4 +1,4 @@
-// The rules for Windows and for FAT, with the platform passed in. test/systems/ runs the real things.
+// The rules for Windows and for FAT, with the platform passed in. test/systems/ tests the real systems.
 import fs from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
@@ -58,7 +58,7 @@ const headerOf = (nanoseconds, mode = 0o644) => {
   return new Header({ path: 'file', mode, fields: [{ key: 'MTM', type: 'time', value }] })
 }
 
-t.test('what a disk can hold', async t => {
+t.test('which attributes a disk can store', async t => {
   // Each row has the disk, its step in microseconds, and the fields that it lacks.
   for (const [name, [disk, step, lacking]] of Object.entries({
     ext4: [diskOf('linux', EXT4, { ctimeNs: FINE }), 0n, []],
@@ -81,7 +81,7 @@ t.test('what a disk can hold', async t => {
   t.notOk(diskOf('win32', 0, { ctimeNs: FINE }).explains('MOD', headerOf(EVEN, 0o444), headerOf(EVEN)), 'read-only')
 })
 
-t.test('round times and equal modes hide no difference on a disk that holds more', async t => {
+t.test('round times and equal modes hide no difference on a disk with finer precision', async t => {
   const root = scratch(t, { 'in/file': '' })
   const [tree, path, manifest] = ['in', 'in/file', 'manifest'].map(name => join(root, name))
   fs.utimesSync(path, 0, 1.7e9 + 0.001)

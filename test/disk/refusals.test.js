@@ -1,4 +1,4 @@
-// A disk that refuses metadata never costs data. test/systems/ refuses the system calls themselves.
+// Data is kept when a disk refuses metadata. test/systems/ refuses the system calls themselves.
 import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { join } from 'node:path'
@@ -81,7 +81,7 @@ t.test('a symbolic link that cannot be made fails alone', async t => {
   t.same(failed, ['first', 'link'])
 })
 
-t.test('a link to a directory is told through other links, as Windows needs', async t => {
+t.test('a link to a directory is detected through other links, as Windows needs', async t => {
   const places = {
     F: 'directory',
     'F/V': 'directory',
@@ -146,7 +146,7 @@ t.test("under Node's permission model", async t => {
   t.same([contents(join(root, 'out')), modeOf(small), fs.statSync(small).mtimeMs], [tree, 0o777, 1e12])
 })
 
-t.test('an attribute that cannot be read costs no other', needsXattrs(), async t => {
+t.test('an attribute that cannot be read does not affect the others', needsXattrs(), async t => {
   const root = scratch(t, { a: 'a' })
   const binding = xattr()
   for (const name of ['one', 'two', 'three']) binding.setAttributeSync(join(root, 'a'), `user.${name}`, name)

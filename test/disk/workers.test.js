@@ -17,7 +17,7 @@ const ONE_THREAD = { threads: 1 }
 const fillers = (prefix, count = 200) => Array.from({ length: count }, (_, index) => file(`${prefix}${index}`))
 const withoutFillers = tree => Object.fromEntries(Object.entries(tree).filter(([path]) => !/^(pre|post)\d/.test(path)))
 
-/** Entries that keep running into each other: few names, of every type, some damaged or in clusters. */
+/** Entries that often collide: few names, of every type, some damaged or in clusters. */
 function tangle(seed) {
   const random = noise(4 * 400, seed)
   return Array.from({ length: 400 }, (_, index) => {
@@ -40,14 +40,14 @@ async function outcomeOf(t, entries, options) {
   return { tree, results: results.map(({ path, status, error }) => `${path} ${status} ${error?.code}`).sort() }
 }
 
-t.test('entries that share names end as they do on one thread', async t => {
+t.test('entries that share names give the same result as on one thread', async t => {
   for (let seed = 1; seed <= 8; seed++) {
     const entries = [...fillers('pre', 70), ...tangle(seed)]
     t.same(await outcomeOf(t, entries, WORKERS), await outcomeOf(t, entries, ONE_THREAD), `seed ${seed}`)
   }
 })
 
-t.test('the last of a name wins, however far apart the two are', async t => {
+t.test('the last entry with a name wins, however far apart the two are', async t => {
   const entries = [1, 30, 63, 64, 65, 200].flatMap(gap => [
     file(`twice${gap}`, 'first'.repeat(100_000)),
     ...fillers('pre', gap - 1),
@@ -100,7 +100,7 @@ t.test('a worker refuses what the calling thread refuses', async t => {
   }
 })
 
-t.test('files do not wait in a batch for input that is slow to come', async t => {
+t.test('files do not wait in a batch for slow input', async t => {
   const out = scratch(t)
   const input = new Readable({ read() {} })
   input.push(archive(...fillers('pre', 100)))

@@ -77,7 +77,7 @@ for (const [name, [input, code, message = /./]] of Object.entries(refusals)) {
   )
 }
 
-t.test('a truncated package is never taken for a complete one', async t => {
+t.test('a truncated package is never mistaken for a complete one', async t => {
   const input = pkg([{ name: './a', data: 'text' }])
   const codes = new Set()
   for (let length = 0; length < input.length; length++)
@@ -85,7 +85,7 @@ t.test('a truncated package is never taken for a complete one', async t => {
   t.same([...codes], ['AAR_TRUNCATED'])
 })
 
-t.test('a truncated payload gives its complete files, and a damaged member costs only itself', async t => {
+t.test('a truncated payload gives its complete files, and a damaged member fails alone', async t => {
   const [out, other] = [scratch(t), scratch(t)]
   const input = pkg(Array.from({ length: 20 }, (_, index) => ({ name: `${index}`, data: noise(5000, index) })))
   t.match(await failureOf(aar.extractArchive(input.subarray(0, 80_000), out)), { code: 'AAR_TRUNCATED', recovered: 16 })
@@ -145,7 +145,7 @@ t.test('from a source that can seek, one member is read without the others', asy
   t.ok(count < 6 << 20, `${count} bytes`)
 })
 
-t.test('a link that leads out is skipped with a warning, unless it is allowed', async t => {
+t.test('a link that points outside is skipped with a warning, unless it is allowed', async t => {
   const links = [
     ['absolute', '/Applications'],
     ['far', 'up/..'],
@@ -192,7 +192,7 @@ t.test('inspect names the components and the signer, and nothing is appended to 
   }
 })
 
-t.test('an attribute that is damaged in any way costs no file', async t => {
+t.test('an attribute that is damaged in any way does not fail its file', async t => {
   const members = [{ name: 'a', data: 'text', before: { q: '1' } }]
   for (const edit of [
     ['<size>1<', '<size>999999999<'],
