@@ -60,6 +60,20 @@ const refusals = {
     xarOf(tableOf(`<a ${Array.from({ length: 200_000 }, (_, index) => `a${index}=""`).join(' ')}/>`)),
     'AAR_CORRUPT',
   ],
+  'data that is shorter than declared': [replacing('<size>4', '<size>5'), 'AAR_CORRUPT', /expected 5 bytes, found 4/],
+  'damaged compressed data': [flipped(xar([{ name: 'a', data: 'text', zlib: true }]), -1), 'AAR_CORRUPT', /data of a/],
+  'a file with no name': [replacing('<name>a</name>', ''), 'AAR_CORRUPT', /a file has no name/],
+  'data with no offset': [replacing('<offset>20</offset>', ''), 'AAR_CORRUPT', /data of a has no valid offset/],
+  'an unknown checksum': [replacing(/sha1/g, 'crc7'), 'AAR_UNSUPPORTED', /checksum algorithm crc7/],
+  'a table with no toc': [xarOf('<xar/>'), 'AAR_CORRUPT', /no toc element/],
+  'a table with no checksum': [
+    xarOf('<xar><toc/></xar>'),
+    'AAR_CORRUPT',
+    /declares a checksum, but the table has none/,
+  ],
+  'a truncated table': [Buffer.from(xar(one)).fill(0, 8, 15).fill(9, 15, 16), 'AAR_CORRUPT', /not a zlib stream/],
+  'an unknown version': [Buffer.from(xar(one)).fill(2, 7, 8), 'AAR_UNSUPPORTED', /version 2: expected 1/],
+  'a short header': [Buffer.from(xar(one)).fill(27, 5, 6), 'AAR_CORRUPT', /27 bytes, but the minimum is 28/],
   'an unknown encoding': [replacing('octet-stream', 'x-lzma'), 'AAR_UNSUPPORTED', /application\/x-lzma/],
   'an unknown payload': [
     xar([
