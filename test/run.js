@@ -2,7 +2,7 @@
 // its failures. tap's own runner would load coverage hooks into every process, which adds a minute.
 import { execSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readdirSync } from 'node:fs'
+import { chmodSync, readdirSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join, relative, resolve } from 'node:path'
 
@@ -35,6 +35,8 @@ async function run(file) {
   return { hasPassed, count, skipped: skipped.length }
 }
 
+// Some tests run as another user.
+if (process.env.NODE_V8_COVERAGE) chmodSync(process.env.NODE_V8_COVERAGE, 0o777)
 execSync('npm run --silent build', { cwd: root, stdio: 'inherit' })
 
 const files = (named.length > 0 ? named : all.sort()).values()

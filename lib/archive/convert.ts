@@ -5,7 +5,7 @@ import { bytesOf, renamePath, type Rename } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { digestKeys, Digests, fieldsOfDigests, isCheckable } from '../records/digests.js'
 import type { FieldInit } from '../records/fields.js'
-import { Messenger, type Filter } from '../records/filter.js'
+import { FilterCaller, type Filter } from '../records/filter.js'
 import { keysOf, storedSizeOf, stringOf, without, type Header } from '../records/header.js'
 import { mandatoryKeys, parseKeySet, parseKnownKeys, type KeySet } from '../records/key-set.js'
 import {
@@ -44,6 +44,8 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions, SelectOptio
 export interface Checking {
   /** Also verify data whose digests are passed on, for a consumer that will not verify them. */
   checksAll?: boolean
+  /** Spool the data of a deduplicated file that is dropped, in case another file of its cluster is selected. */
+  keepsDeduplicated?: boolean
 }
 
 interface Conversion extends SpoolOptions, Checking {
@@ -151,8 +153,8 @@ function* converted(
   conversion: Conversion,
   skipping: Skipping,
 ): Records {
-  const dropped = new DroppedData(conversion.spoolDirectory)
-  const messenger = new Messenger(conversion.filter, context)
+  const dropped = new DroppedData(conversion.spoolDirectory, conversion.keepsDeduplicated)
+  const filterCaller = new FilterCaller(conversion.filter, context)
   const reader = new RecordReader(records)
   const sections = conversion.flatten ? new Sections(reader, context) : undefined
   let damage: ArchiveError | undefined
@@ -167,7 +169,7 @@ function* converted(
         IDZ: storedSizeOf(header),
       }
       offset += numbers.IDZ
-      let kept = (yield* messenger.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
+      let kept = (yield* filterCaller.send('convertExclude', header)) ? undefined : renamed(header, conversion.rename)
       let source = sections?.reader ?? reader
       if (!kept) yield* dropped.keep(header, source)
       const restored = kept && dropped.restore(kept, source)
@@ -201,6 +203,7 @@ export function converter(options: ConvertOptions & Checking) {
     flatten,
     spoolDirectory,
     checksAll: options.checksAll,
+    keepsDeduplicated: options.keepsDeduplicated,
     filter: filterOf(options),
   }
   return (records: Steps<void, unknown>, context: StageContext) =>
@@ -209,7 +212,8 @@ export function converter(options: ConvertOptions & Checking) {
 
 /** Applies `include` and `exclude` for a stage that has no other conversion. */
 export function selector({ include, exclude, spoolDirectory }: SelectOptions & SpoolOptions) {
-  const convert = selectionOf({ include, exclude }) && converter({ include, exclude, spoolDirectory })
+  const convert =
+    selectionOf({ include, exclude }) && converter({ include, exclude, spoolDirectory, keepsDeduplicated: true })
   return (records: Steps<void, unknown>, context: StageContext) =>
     convert ? convert(records, context.child({ limits: context.limits })) : (records as Records)
 }

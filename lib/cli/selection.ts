@@ -130,7 +130,8 @@ function warnOfUnmatched(run: Run, { flag, unmatched }: Rules): void {
       const instead =
         flag === '-rename' ? '' : `, so use -${flag.split('-')[1]}-glob or -${flag.split('-')[1]}-regex for a pattern`
       hint = `: wildcards are taken literally${instead}`
-    } else if (flag === '-include-glob' && !/[/*?[{]/.test(value)) hint = `: use '**/${value}' for that name at any depth`
+    } else if (flag === '-include-glob' && !/[/*?[{]/.test(value))
+      hint = `: use '**/${value}' for that name at any depth`
     else if (flag === '-exclude-name' && value.includes('/')) hint = ': a name has no slash, so use -exclude-path'
     else if (flag.startsWith('-exclude-path') && isOnDisk(run, value)) hint = ': give the path as the archive has it'
     if (hint || !flag.startsWith('-exclude')) run.warn(`${flag} ${value || '.'} matched nothing${hint}`)

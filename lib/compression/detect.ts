@@ -3,7 +3,7 @@ import type { Decoder } from '../codecs/codec.js'
 import { decoders } from '../codecs/decoders.js'
 import { checkChoice } from '../errors.js'
 import type { ByteArray } from '../platform.js'
-import { isCutMagic, signatureOf, truncatedMagic, unknownFormat, type Signature } from './signatures.js'
+import { isTruncatedMagic, signatureOf, truncatedMagic, unknownFormat, type Signature } from './signatures.js'
 
 /** What a caller may say about the format of an input. */
 export interface FormatOptions {
@@ -55,7 +55,7 @@ export function detect(head: ByteArray, algorithm: Algorithm | undefined): Forma
   }
   if (signature === 'archive' || signature === 'cpio') return { kind: 'plain' }
 
-  if (isCutMagic(head)) throw truncatedMagic(head)
+  if (isTruncatedMagic(head)) throw truncatedMagic(head)
   if (algorithm) throw unknownFormat(head, `${algorithm} data`)
   throw unknownFormat(
     head,

@@ -53,7 +53,7 @@ export function signatureOf(head: ByteArray): Signature | undefined {
 }
 
 /** Whether the entire input is the start of a magic, and so more likely truncated than of another format. */
-export function isCutMagic(input: ByteArray): boolean {
+export function isTruncatedMagic(input: ByteArray): boolean {
   const text = readLatin1(input, 0, SIGNATURE_SIZE)
   return text === 'x' || magics.some(({ start }) => start !== text && start.startsWith(text))
 }
@@ -77,7 +77,7 @@ export async function peekUntilDecided(input: ByteQueue): Promise<ByteArray> {
   for (let length = 2; ; length++) {
     const head = await input.peek(length)
     const mayBePage = /^(\xef\xbb\xbf?)?\s*(<[!?a-z-]{0,4})?$/i.test(readLatin1(head, 0, length))
-    if (head.length < length || length === PAGE_SIGNATURE_SIZE || !(mayBePage || isCutMagic(head))) return head
+    if (head.length < length || length === PAGE_SIGNATURE_SIZE || !(mayBePage || isTruncatedMagic(head))) return head
   }
 }
 

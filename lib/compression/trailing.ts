@@ -1,7 +1,7 @@
 // What may follow a compressed stream: zeros, which are padding, and further streams of the same format.
 import { ArchiveError, codeOf, corrupt } from '../errors.js'
 import type { ByteArray } from '../platform.js'
-import { isCutMagic, signatureOf, unknownFormat, type Signature } from './signatures.js'
+import { isTruncatedMagic, signatureOf, unknownFormat, type Signature } from './signatures.js'
 
 /** Raw deflate can start with this many zeros: those of an empty stored block. */
 const MAX_LEADING_ZEROS = 3
@@ -32,7 +32,7 @@ export function startsAnother(head: ByteArray, offset: number, { signature, allo
   if (head.length === 0) return false
   if (signature ? signatureOf(head) === signature : !allowTrailingBytes) return true
   if (allowTrailingBytes) return false
-  if (!isCutMagic(head)) throw trailingBytes(offset)
+  if (!isTruncatedMagic(head)) throw trailingBytes(offset)
   throw new ArchiveError('AAR_TRUNCATED', 'The input ends inside the magic of a further stream', { offset })
 }
 

@@ -1,7 +1,7 @@
 import { corrupt, unsupported, type ArchiveError } from '../errors.js'
 import { MiB } from '../limits.js'
 import { bytesOf, textOf, type ByteString } from '../records/byte-string.js'
-import { headerFor, joinPath, typeOfMode, type Described } from '../records/described.js'
+import { headerFor, joinPath, typeOfMode, type EntryDescription } from '../records/entry-description.js'
 import { dataRecords, type ArchiveRecord, type Records } from '../records/records.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -59,13 +59,13 @@ class Decoding {
     if (this.#checksumError) throw this.#checksumError
   }
 
-  #describe({ name, mode, uid, gid, device, mtime, size }: Member): Described {
+  #describe({ name, mode, uid, gid, device, mtime, size }: Member): EntryDescription {
     const path = joinPath(this.#options.root ?? '', withoutDot(name))
     const type = typeOfMode(mode) ?? 'unknown'
     return { type, path, mode, uid, gid, device, size, mtime: { seconds: BigInt(mtime), nanoseconds: 0 } }
   }
 
-  *#file(member: Member, entry: Described): Records {
+  *#file(member: Member, entry: EntryDescription): Records {
     const start = member.linkCount > 1 ? yield* this.#reader.peekData(START_SIZE) : undefined
     // An AppleDouble member has its owner's link count, but is not a hard link.
     const isLink = start !== undefined && !(/(^|\/)\._[^/]+$/.test(member.name) && isAppleDouble(bytesOf(start)))
@@ -78,7 +78,7 @@ class Decoding {
   }
 
   /** Returns the size of the file. */
-  *#holder(member: Member, entry: Described): Steps<number, ArchiveRecord> {
+  *#holder(member: Member, entry: EntryDescription): Steps<number, ArchiveRecord> {
     const { size, sum } = member
     const { isSegmented } = this.#options
     if (isSegmented && (size <= MAX_READ_AHEAD || size % MiB === 0)) {
@@ -101,7 +101,7 @@ class Decoding {
   }
 
   /** Verifies the checksum before emitting the entry, so that a mismatch fails only this entry. */
-  *#checkedAhead(member: Member, entry: Described): Records {
+  *#checkedAhead(member: Member, entry: EntryDescription): Records {
     const pieces: Uint8Array[] = []
     while (this.#reader.hasData) pieces.push(yield* this.#reader.nextPiece())
     if (pieces.reduce(addBytes, 0) === member.sum) yield* entryRecords(entry, toSteps(pieces))
@@ -139,7 +139,7 @@ function checksumError(name: ByteString): ArchiveError {
   return corrupt(`The data of ${textOf(name)} is damaged: it does not match its checksum`, { path: textOf(name) })
 }
 
-function* entryRecords(entry: Described, data: Data): Records {
+function* entryRecords(entry: EntryDescription, data: Data): Records {
   const header = headerFor(entry)
   yield { kind: 'header', header }
   yield* forEach(data, bytes => dataRecords(header, 'DAT', bytes))

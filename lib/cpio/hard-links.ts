@@ -1,7 +1,7 @@
 // Hard links are files with the same device and inode, and a link count above 1. Writers put the data under every name,
 // under the first or under the last, and Xcode's has filler under the later names.
 import type { ByteString } from '../records/byte-string.js'
-import type { Described } from '../records/described.js'
+import type { EntryDescription } from '../records/entry-description.js'
 import type { Member } from './members.js'
 
 /** The number of bytes needed to tell a file's data from filler. */
@@ -14,17 +14,21 @@ interface Group {
   /** The name that supplied the data. */
   holder?: Pick<Member, 'size' | 'mode' | 'mtime'> & { start: ByteString }
   /** The names without data that came before the holder. */
-  waiting: Described[]
+  waiting: EntryDescription[]
 }
 
 /** The entries to emit for a member. */
 export interface Placement {
   /** The entry that gets the member's own data. */
-  holder?: Described
-  others: Described[]
+  holder?: EntryDescription
+  others: EntryDescription[]
 }
 
-const withoutData = (entry: Described, size: number): Described => ({ ...entry, size, isDataElsewhere: true })
+const withoutData = (entry: EntryDescription, size: number): EntryDescription => ({
+  ...entry,
+  size,
+  isDataElsewhere: true,
+})
 
 export class HardLinks {
   readonly #groups = new Map<string, Group>()
@@ -35,7 +39,7 @@ export class HardLinks {
   }
 
   /** `start` is the first bytes of the member's data. */
-  place(member: Member, entry: Described, start: ByteString): Placement {
+  place(member: Member, entry: EntryDescription, start: ByteString): Placement {
     const { linkCount, size, mode, mtime } = member
     const inode = `${member.inode} ${linkCount}`
     const group = this.#groups.get(inode) ?? {
@@ -61,7 +65,7 @@ export class HardLinks {
   }
 
   /** The empty files whose other names never appeared. */
-  remaining(): Described[] {
+  remaining(): EntryDescription[] {
     return [...this.#groups.values()].flatMap(({ waiting }) => waiting)
   }
 }

@@ -5,9 +5,9 @@ import { corrupt, isDamage } from '../errors.js'
 import { checkLimit, MiB } from '../limits.js'
 import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
-import { headerFor, lateAttributes, parentOf } from '../records/described.js'
+import { headerFor, lateAttributes, parentOf } from '../records/entry-description.js'
 import { stringOf, type Header } from '../records/header.js'
-import { Held } from '../records/held.js'
+import { MemoryBudget } from '../records/memory-budget.js'
 import { dataRecords, RecordReader, type Records } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import { isAppleDouble, parseAppleDouble } from './apple-double.js'
@@ -45,7 +45,7 @@ function* recordsOf({ header, pieces, attributes }: Item, rest?: RecordReader): 
 class Window {
   readonly #reader: RecordReader
   readonly #context: StageContext
-  readonly #held: Held
+  readonly #held: MemoryBudget
   readonly #items: Item[] = []
   readonly #itemsByPath = new Map<ByteString, Item>()
   #size = 0
@@ -59,7 +59,7 @@ class Window {
   constructor(reader: RecordReader, context: StageContext) {
     this.#reader = reader
     this.#context = context
-    this.#held = new Held(context.limits)
+    this.#held = new MemoryBudget(context.limits)
   }
 
   *records(): Records {
@@ -87,7 +87,7 @@ class Window {
     const size = this.#reader.nextKey ? header.size : 0
     const owner = size > 0 && size <= this.#context.limits.attributeSize ? ownerOf(path) : undefined
     if (owner !== undefined) {
-      const bytes = yield* this.#reader.wholeBlob()
+      const bytes = yield* this.#reader.readBlob()
       item.pieces.push(bytes)
       if (isAppleDouble(bytes)) return yield* this.#attach(owner, item, bytes)
     }

@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream'
 import { checkCallback, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString, type ByteString, type Rename } from '../records/byte-string.js'
-import { Messenger, type Filter } from '../records/filter.js'
+import { FilterCaller, type Filter } from '../records/filter.js'
 import { parseKnownKeys, type KeySet } from '../records/key-set.js'
 import { filterOf, type SelectOptions } from '../records/selection.js'
 import type { StreamOptions } from '../streams/context.js'
@@ -86,10 +86,10 @@ export function createDirectoryStream(directory: Path, options: DirectoryOptions
     // It is unknown whether any file has attributes, so this does not justify a process warning.
     const why = options.onWarning && wanted.has('XAT') && process.platform !== 'win32' && whyNoXattrs()
     if (why) context.warn(unsupported(`No extended attributes are stored: ${why}`))
-    const messenger = new Messenger(filter, context)
+    const filterCaller = new FilterCaller(filter, context)
     const outputs = new IgnoredFiles([...ignored, ...sinksOf(stream)], tree)
-    search = new Search({ tree, starts, followed, oneFileSystem, ignored: outputs, messenger, context })
-    return new Packing({ tree, search, messenger, context, wanted, deduplicate, scanFirst, rename }).records()
+    search = new Search({ tree, starts, followed, oneFileSystem, ignored: outputs, filterCaller, context })
+    return new Packing({ tree, search, filterCaller, context, wanted, deduplicate, scanFirst, rename }).records()
   })
   return withFailures(stream, () => search?.failures ?? 0)
 }

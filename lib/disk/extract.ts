@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream'
 import { selector } from '../archive/convert.js'
 import { checkChoice, checkInteger } from '../errors.js'
 import { checkOptions } from '../options.js'
-import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { checkFilter, FilterCaller, type Filter } from '../records/filter.js'
 import { RecordReader } from '../records/records.js'
 import type { SelectOptions } from '../records/selection.js'
 import type { StreamOptions } from '../streams/context.js'
@@ -69,14 +69,14 @@ export function createExtractStream(directory: Path, options: ExtractOptions = {
   let outcomes: Outcomes | undefined
   const stream = fromObjects(results ? 'objects' : 'nothing', options, (records, context) => {
     const destination = new Destination({ ...rules, root }, context.warn)
-    const messenger = new Messenger(filter, context)
+    const filterCaller = new FilterCaller(filter, context)
     const pathRules = { platform: process.platform, strip, limits: context.limits }
     const settings = { allowExternalLinks, preserveOwner, preserveSetuid, xattrs, writeThreads, pathRules }
-    outcomes = new Outcomes(messenger, context, results)
+    outcomes = new Outcomes(filterCaller, context, results)
     return new Extraction(new RecordReader(select(records, context)), {
       ...settings,
       destination,
-      messenger,
+      filterCaller,
       outcomes,
       context,
     }).run()

@@ -3,9 +3,9 @@ import { isDamage, unsupported, type ArchiveError } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
-import type { Messenger } from '../records/filter.js'
+import type { FilterCaller } from '../records/filter.js'
 import { noteOn, numberOf, stringOf, type Header } from '../records/header.js'
-import { Held } from '../records/held.js'
+import { MemoryBudget } from '../records/memory-budget.js'
 import type { RecordReader } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
@@ -20,7 +20,7 @@ import { WriteQueue } from './write-queue.js'
 
 export interface ExtractionSettings extends AttributeRules {
   destination: Destination
-  messenger: Messenger
+  filterCaller: FilterCaller
   outcomes: Outcomes
   context: StageContext
   pathRules: PathRules
@@ -45,7 +45,7 @@ export class Extraction {
   readonly #queue: WriteQueue
   readonly #files: Files
   readonly #links: Links
-  readonly #held: Held
+  readonly #held: MemoryBudget
   /** Directories get their modes and times last: a mode could block writing, and writing would change the times. */
   readonly #directories: Placed[] = []
   /** Damage after which nothing more can be read. Any other damage fails only its own entry. */
@@ -53,15 +53,15 @@ export class Extraction {
   #impliedDirectories = 0
 
   constructor(reader: RecordReader, settings: ExtractionSettings) {
-    const { destination, messenger, context } = (this.#settings = settings)
-    const isInOrder = messenger.seesOrderOf(
+    const { destination, filterCaller, context } = (this.#settings = settings)
+    const isInOrder = filterCaller.seesOrderOf(
       ['extractBegin', 'extractAttributes', 'extractXAT', 'extractACL'],
       ['extractEnd'],
     )
     const threads = new FileThreads(context, { count: settings.writeThreads, isInOrder })
     const queue = (this.#queue = new WriteQueue(threads, destination))
     const files = (this.#files = new Files({ ...settings, queue, onTaken: path => this.#links.release(path) }))
-    this.#held = new Held(context.limits)
+    this.#held = new MemoryBudget(context.limits)
     this.#links = new Links({ ...settings, queue, files, held: this.#held })
     this.#sections = new Sections(reader, context)
   }
@@ -82,11 +82,11 @@ export class Extraction {
   }
 
   *#entries(): Results {
-    const { messenger, outcomes, context } = this.#settings
+    const { filterCaller, outcomes, context } = this.#settings
     try {
       for (let header; !this.#inputDamage && (header = yield* this.#fromInput(this.#sections.nextHeader()));) {
         const current = header
-        if (!(yield* messenger.send('extractBegin', header))) yield* this.#attempt(header)
+        if (!(yield* filterCaller.send('extractBegin', header))) yield* this.#attempt(header)
         else if (outcomes.keepsResults) yield* this.#queue.after(() => outcomes.record(current, 'skipped'))
         yield* context.pause()
       }
@@ -172,10 +172,10 @@ export class Extraction {
   }
 
   *#attributesOf(header: Header): Steps<Placed['attributes']> {
-    const { messenger } = this.#settings
-    if (!messenger.wants('extractAttributes')) return attributesOf(header, this.#settings)
+    const { filterCaller } = this.#settings
+    if (!filterCaller.wants('extractAttributes')) return attributesOf(header, this.#settings)
     const editable = editableAttributesOf(header, this.#settings)
-    return (yield* messenger.send('extractAttributes', header, editable)) ? {} : editedAttributes(header, editable)
+    return (yield* filterCaller.send('extractAttributes', header, editable)) ? {} : editedAttributes(header, editable)
   }
 
   /** Reads blobs until the one with the key `until` is next, or the entry ends. */
@@ -189,17 +189,17 @@ export class Extraction {
 
   /** Reads the rest of an entry, and lets the filter edit its attributes in Apple's order. */
   *#endAttributes(entry: Placed, blobs: Blobs): Results {
-    const { destination, messenger, xattrs } = this.#settings
+    const { destination, filterCaller, xattrs } = this.#settings
     yield* this.#readBlobs(blobs)
     const damage = noteOn(entry.header)?.damage
     if (damage) throw damage
     if (blobs.XAT && xattrs) {
       const editable = parseXAT(blobs.XAT)
-      if (!(yield* messenger.send('extractXAT', entry.header, editable))) entry.xattrs = editable
+      if (!(yield* filterCaller.send('extractXAT', entry.header, editable))) entry.xattrs = editable
       if (entry.xattrs?.size) destination.expectXattrs(entry.header)
     }
-    if (blobs.ACL && messenger.wants('extractACL'))
-      yield* messenger.send('extractACL', entry.header, parseACL(blobs.ACL))
+    if (blobs.ACL && filterCaller.wants('extractACL'))
+      yield* filterCaller.send('extractACL', entry.header, parseACL(blobs.ACL))
   }
 
   /** Applies an attributes-only entry, but only to something that this run extracted. */

@@ -4,7 +4,7 @@ import { ArchiveError, codeOf, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { pathLike, type ByteString } from '../records/byte-string.js'
 import { stringOf } from '../records/header.js'
-import type { Held } from '../records/held.js'
+import type { MemoryBudget } from '../records/memory-budget.js'
 import type { StageContext } from '../streams/context.js'
 import { attributesOfFile } from './attributes.js'
 import type { Destination, Placed } from './destination.js'
@@ -30,7 +30,7 @@ const WINDOWS_ADVICE = ': on Windows, only an administrator or a user in Develop
 export interface LinksSettings {
   destination: Destination
   files: Files
-  held: Held
+  held: MemoryBudget
   queue: WriteQueue
   outcomes: Outcomes
   context: StageContext

@@ -1,5 +1,5 @@
 import { ArchiveError, codeOf, isDamage } from '../errors.js'
-import type { Messenger } from '../records/filter.js'
+import type { FilterCaller } from '../records/filter.js'
 import { noteOn, type Header } from '../records/header.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
@@ -43,11 +43,11 @@ export class Outcomes {
   /** The first damage or single-entry failure. The run continues, and throws it at the end. */
   deferred: Error | undefined
   readonly keepsResults: boolean
-  readonly #messenger: Messenger
+  readonly #filterCaller: FilterCaller
   readonly #context: StageContext
 
-  constructor(messenger: Messenger, context: StageContext, keepsResults: boolean) {
-    this.#messenger = messenger
+  constructor(filterCaller: FilterCaller, context: StageContext, keepsResults: boolean) {
+    this.#filterCaller = filterCaller
     this.#context = context
     this.keepsResults = keepsResults
   }
@@ -57,7 +57,7 @@ export class Outcomes {
   }
 
   *end(header: Header, status: 'extracted' | 'skipped' = 'extracted'): Results {
-    yield* this.#messenger.send('extractEnd', header)
+    yield* this.#filterCaller.send('extractEnd', header)
     if (status === 'extracted' && !header.isAttributesOnly) this.extracted++
     yield* this.record(header, status)
   }
@@ -65,12 +65,12 @@ export class Outcomes {
   /** Reports a failed entry. A fatal failure stops the stream, so that no other entry is reported as failed. */
   *fail(header: Header, error: unknown, { isIsolated = false } = {}): Results {
     this.#context.throwIfStopped()
-    if (error instanceof ExternalLink && noteOn(header)?.mayLeadOutside) {
+    if (error instanceof ExternalLink && noteOn(header)?.mayPointOutside) {
       this.#context.warn(error)
       return yield* this.end(header, 'skipped')
     }
-    yield* this.#messenger.send('extractFail', header, error as Error)
-    const hasFailCallback = this.#messenger.wants('extractFail')
+    yield* this.#filterCaller.send('extractFail', header, error as Error)
+    const hasFailCallback = this.#filterCaller.wants('extractFail')
     if (isDamage(error) || (isIsolated && !hasFailCallback && isEntryFailure(error))) this.deferred ??= error
     else if (!isEntryFailure(error) || !(this.deferred ?? hasFailCallback)) {
       this.#context.stop(error as Error)

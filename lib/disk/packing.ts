@@ -6,7 +6,7 @@ import { fromFailure, runHere, type Call } from '../parallel/task.js'
 import { bytesOf, renamePath, textOf, type ByteString, type Rename } from '../records/byte-string.js'
 import { digestKeys, encodeDigests, mismatchOf, type DigestValues } from '../records/digests.js'
 import { encodeNumber, encodeString } from '../records/fields.js'
-import type { Messenger } from '../records/filter.js'
+import type { FilterCaller } from '../records/filter.js'
 import { joinFields } from '../records/header-bytes.js'
 import { headerOf, type Header } from '../records/header.js'
 import { codeOfType } from '../records/properties.js'
@@ -31,7 +31,7 @@ import type { Tree } from './tree.js'
 export interface PackingSettings {
   tree: Tree
   search: Search
-  messenger: Messenger
+  filterCaller: FilterCaller
   context: StageContext
   wanted: ReadonlySet<string>
   deduplicate: boolean
@@ -84,8 +84,8 @@ export class Packing {
   }
 
   #threads(): FileThreads {
-    const { messenger, context } = this.#settings
-    const isInOrder = messenger.seesOrderOf(
+    const { filterCaller, context } = this.#settings
+    const isInOrder = filterCaller.seesOrderOf(
       ['searchPruneDirectory', 'searchExclude'],
       ['encodeScanning'],
       ['encodeWriting'],
@@ -114,10 +114,10 @@ export class Packing {
   }
 
   *#plan(found: Found): Steps<void, Planned> {
-    const { messenger, wanted, deduplicate, rename } = this.#settings
+    const { filterCaller, wanted, deduplicate, rename } = this.#settings
     const storedPath = rename ? renamePath(found.path, rename) : found.path
     if (storedPath === undefined) return
-    yield* messenger.send('encodeScanning', textOf(found.path))
+    yield* filterCaller.send('encodeScanning', textOf(found.path))
     const clusters = this.#clusterFields(found)
     const wantsData = wanted.has('DAT') && !clusters.some(cluster => this.#planned.has(cluster))
     if (deduplicate) for (const cluster of clusters) this.#planned.add(cluster)
@@ -153,7 +153,7 @@ export class Packing {
   }
 
   *#entryRecords(planned: Planned, read: Read, data: Uint8Array): Records {
-    const { tree, search, messenger, context, wanted, deduplicate } = this.#settings
+    const { tree, search, filterCaller, context, wanted, deduplicate } = this.#settings
     const { found, clusters } = planned
     const isStored = clusters.some(cluster => this.#stored.has(cluster))
     const hasData = found.type === 'file' && wanted.has('DAT') && !isStored
@@ -180,7 +180,7 @@ export class Packing {
         context.warn(unsupported(`${path} is stored without its extended attribute ${why}`, { path }))
       }
       context.countEntry()
-      yield* messenger.send('encodeWriting', textOf(found.path), { completed: 0, total: hasData ? found.size : 0 })
+      yield* filterCaller.send('encodeWriting', textOf(found.path), { completed: 0, total: hasData ? found.size : 0 })
       yield { kind: 'header', header }
       let isIntact = !read.change
       if (contents) isIntact = yield* this.#largeData(found, header, digests, first, contents)
@@ -214,14 +214,14 @@ export class Packing {
     first: Buffer | undefined,
     rest: Steps<void, Buffer>,
   ): Steps<boolean, ArchiveRecord> {
-    const { tree, search, messenger, context } = this.#settings
+    const { tree, search, filterCaller, context } = this.#settings
     const total = found.size
     let completed = 0
     try {
       for (let bytes = first; bytes; bytes = yield* take(rest)) {
         completed += bytes.length
         yield* this.#counted(header, bytes)
-        yield* messenger.send('encodeWriting', textOf(found.path), { completed, total })
+        yield* filterCaller.send('encodeWriting', textOf(found.path), { completed, total })
       }
       if (completed < total || this.#hasChanged(found)) throw changed(found.path)
       return true

@@ -64,7 +64,7 @@ export function safePath(path: ByteString, { platform, strip, limits }: PathRule
   return strip > 0 && names.length <= strip ? undefined : names.slice(strip).join('/')
 }
 
-export { joinPath as childOf, parentOf } from '../records/described.js'
+export { joinPath as childOf, parentOf } from '../records/entry-description.js'
 
 /**
  * A key that is equal for any two paths that some file system treats as the same: by case, Unicode form, ignorable

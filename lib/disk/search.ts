@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { ArchiveError, invalidArgument } from '../errors.js'
 import { KiB } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
-import type { Messenger } from '../records/filter.js'
+import type { FilterCaller } from '../records/filter.js'
 import type { StageContext } from '../streams/context.js'
 import { inodeOf } from '../streams/same-file.js'
 import type { Steps } from '../streams/steps.js'
@@ -23,7 +23,7 @@ export interface SearchSettings {
   followed: ByteString[]
   oneFileSystem: boolean
   ignored: IgnoredFiles
-  messenger: Messenger
+  filterCaller: FilterCaller
   context: StageContext
 }
 
@@ -52,7 +52,7 @@ export class Search {
   }
 
   *#pathsFrom(start: ByteString, device: number): Steps<void, ByteString> {
-    const { oneFileSystem, ignored, messenger, context } = this.settings
+    const { oneFileSystem, ignored, filterCaller, context } = this.settings
     const open: Listing[] = [{ parent: '', names: [start], others: new Set([start]) }]
     for (let listing; (listing = open.at(-1));) {
       const name = listing.names.pop()
@@ -73,19 +73,19 @@ export class Search {
       if (type === 'file' && ignored.hasPath(path)) continue
       const text = textOf(path)
       if (stats?.isDirectory() && (!oneFileSystem || stats.dev === device)) {
-        if (!(yield* messenger.send('searchPruneDirectory', text))) open.push(yield* this.#list(path, stats.size))
+        if (!(yield* filterCaller.send('searchPruneDirectory', text))) open.push(yield* this.#list(path, stats.size))
       }
-      if (!(yield* messenger.send('searchExclude', text, type))) yield path
+      if (!(yield* filterCaller.send('searchExclude', text, type))) yield path
     }
   }
 
   /** Reports a failure. Returns if the filter lets the stream continue, and throws otherwise. */
   *report(path: ByteString, error: unknown): Steps {
-    const { messenger, context } = this.settings
+    const { filterCaller, context } = this.settings
     context.throwIfStopped()
     const isAboutTheFile = error instanceof ArchiveError ? error.code === 'AAR_CORRUPT' : 'syscall' in (error as Error)
-    if (!isAboutTheFile || !messenger.wants('searchFail')) throw error
-    yield* messenger.send('searchFail', textOf(path), error as Error)
+    if (!isAboutTheFile || !filterCaller.wants('searchFail')) throw error
+    yield* filterCaller.send('searchFail', textOf(path), error as Error)
     this.failures++
   }
 

@@ -7,7 +7,7 @@ import { decodeText, keyMaterial, looksLikeUtf16 } from './key-text.js'
 const MAX_FILE_SIZE = 1 * MiB
 
 /** Reads pipes too, as in `-key <(pass show backup)`, and stops early if a large file was named by mistake. */
-async function readSmallFile(path: string, kind: string): Promise<Buffer> {
+async function readSmallFile(path: string, kind: string): Promise<Buffer<ArrayBuffer>> {
   const bytes = Buffer.concat((await createReadStream(path, { end: MAX_FILE_SIZE }).toArray()) as Buffer[])
   if (bytes.length > MAX_FILE_SIZE) throw invalidArgument(`${path} is larger than 1 MiB, so it is not a ${kind} file`)
   return bytes
@@ -20,7 +20,7 @@ async function readSmallFile(path: string, kind: string): Promise<Buffer> {
  * @example
  * createDecryptStream({ key: await readKeyFile('backup.key') })
  */
-export async function readKeyFile(file: Path): Promise<Buffer | string> {
+export async function readKeyFile(file: Path): Promise<Buffer<ArrayBuffer> | string> {
   const path = checkPath('The key file', file)
   const bytes = await readSmallFile(path, 'key')
   const material = keyMaterial(`The key file ${path}`, bytes)
@@ -28,7 +28,7 @@ export async function readKeyFile(file: Path): Promise<Buffer | string> {
   return typeof material === 'string' ? material : bytes
 }
 
-function withoutFinalNewlines(bytes: Buffer): Buffer {
+function withoutFinalNewlines(bytes: Buffer<ArrayBuffer>): Buffer<ArrayBuffer> {
   return bytes.subarray(0, 1 + bytes.findLastIndex(byte => byte !== 0x0a && byte !== 0x0d))
 }
 
@@ -39,7 +39,7 @@ function withoutFinalNewlines(bytes: Buffer): Buffer {
  * @example
  * createEncryptStream({ password: await readPasswordFile('password.txt') })
  */
-export async function readPasswordFile(file: Path): Promise<Buffer> {
+export async function readPasswordFile(file: Path): Promise<Buffer<ArrayBuffer>> {
   const path = checkPath('The password file', file)
   const bytes = await readSmallFile(path, 'password')
   const text = decodeText(bytes)

@@ -3,7 +3,7 @@ import { selector } from '../archive/convert.js'
 import { decoded } from '../archive/decode.js'
 import { cpioRecords } from '../cpio/decode.js'
 import { checkOptions } from '../options.js'
-import { announced } from '../records/announced.js'
+import { withFilterCalls } from '../records/filter-calls.js'
 import { checkFilter, type Filter } from '../records/filter.js'
 import type { Records } from '../records/records.js'
 import type { SelectOptions } from '../records/selection.js'
@@ -35,7 +35,7 @@ export function createDecodeStream(options: DecodeOptions = {}): Duplex {
   const select = selector(options)
   return salvaging(
     fromBytes('objects', options, (input, context) =>
-      announced(select(recordsOf(input, context), context), context, filter),
+      withFilterCalls(select(recordsOf(input, context), context), context, filter),
     ),
   )
 }

@@ -11,7 +11,7 @@ import type { DecryptOptions } from '../encryption/unlock.js'
 import { ArchiveError, checkInteger } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { checkOptions } from '../options.js'
-import { announced } from '../records/announced.js'
+import { withFilterCalls } from '../records/filter-calls.js'
 import type { Filter } from '../records/filter.js'
 import { filterOf, type SelectOptions } from '../records/selection.js'
 import { withContext, type StageContext } from '../streams/context.js'
@@ -161,7 +161,7 @@ export function createVolumeStream(source: Input, options: VolumeOptions = {}): 
       )
       if (all.format !== disk)
         throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image, but this is an archive')
-      const records = announced(select(all.records, context), context, filter)
+      const records = withFilterCalls(select(all.records, context), context, filter)
       for (let step; !(step = records.next()).done;) {
         if (!(step.value instanceof Wait) && step.value.kind === 'header') own.countEntry()
         yield step.value

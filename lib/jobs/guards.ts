@@ -6,7 +6,7 @@ import { resolveLimits, type Limits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { stringOf, type Header } from '../records/header.js'
-import { Held } from '../records/held.js'
+import { MemoryBudget } from '../records/memory-budget.js'
 import type { Records } from '../records/records.js'
 import { fromObjects } from '../streams/stage.js'
 import { Wait } from '../streams/steps.js'
@@ -76,11 +76,11 @@ export class NoConflicts implements Guard {
   readonly #paths = new Map<ByteString, boolean>([['', true]])
   readonly #hardLinks: Header[] = []
   readonly #limits: Limits
-  readonly #held: Held
+  readonly #held: MemoryBudget
 
   constructor({ limits }: { limits?: Partial<Limits> }) {
     this.#limits = resolveLimits(limits)
-    this.#held = new Held(this.#limits)
+    this.#held = new MemoryBudget(this.#limits)
   }
 
   /** Records an entry without refusing it. Returns its conflict, if it has one. */

@@ -4,7 +4,7 @@ import { decoded } from '../archive/decode.js'
 import { codeOf, corrupt, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
 import { digestKeys } from '../records/digests.js'
-import { Messenger, type Filter } from '../records/filter.js'
+import { FilterCaller, type Filter } from '../records/filter.js'
 import { numberOf, storedSizeOf, stringOf, type Header } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
@@ -61,10 +61,10 @@ export function* throughManifest(
   filter: Filter,
   context: StageContext,
 ): Records {
-  const messenger = new Messenger(filter, context)
+  const filterCaller = new FilterCaller(filter, context)
   const reader = new RecordReader(manifest)
   for (let listed; (listed = yield* reader.nextHeader());) {
     yield* context.pause()
-    if (!(yield* messenger.send('convertExclude', listed))) yield* recordsAt(archive, listed, context)
+    if (!(yield* filterCaller.send('convertExclude', listed))) yield* recordsAt(archive, listed, context)
   }
 }

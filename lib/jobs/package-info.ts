@@ -1,6 +1,6 @@
 import { MiB } from '../limits.js'
 import { textOf } from '../records/byte-string.js'
-import { joinPath } from '../records/described.js'
+import { joinPath } from '../records/entry-description.js'
 import { RecordReader } from '../records/records.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -68,7 +68,7 @@ export function* describePackage(
       info.size += header.size
       const component = byInfoPath.get(header.path)
       if (!component || reader.nextKey !== 'DAT' || header.size > MiB) continue
-      const xml = (yield* reader.wholeBlob()).toString()
+      const xml = (yield* reader.readBlob()).toString()
       Object.assign(component, { identifier: attributeIn(xml, 'identifier'), version: attributeIn(xml, 'version') })
     }
   } finally {

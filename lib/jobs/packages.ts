@@ -8,12 +8,12 @@ import { peekSignature, signatureOf } from '../compression/signatures.js'
 import { cpioRecords } from '../cpio/decode.js'
 import { checkChoice, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
-import { announced } from '../records/announced.js'
 import { bytesOf, textOf, type ByteString } from '../records/byte-string.js'
 import { clusterKeys } from '../records/clusters.js'
-import { headerFor, joinPath } from '../records/described.js'
+import { headerFor, joinPath } from '../records/entry-description.js'
 import type { FieldInit } from '../records/fields.js'
-import { checkFilter, Messenger, type Filter } from '../records/filter.js'
+import { withFilterCalls } from '../records/filter-calls.js'
+import { checkFilter, FilterCaller, type Filter } from '../records/filter.js'
 import { numberOf, stringOf, withNote, type Header } from '../records/header.js'
 import { skippable, type Records, type Skipping } from '../records/records.js'
 import type { SelectOptions } from '../records/selection.js'
@@ -104,7 +104,7 @@ class PackageDecoding {
       for (let step; !(step = records.next()).done;) {
         const record = step.value
         if (!(record instanceof Wait) && record.kind === 'header' && record.header.has('LNK'))
-          withNote(record.header, { mayLeadOutside: true })
+          withNote(record.header, { mayPointOutside: true })
         yield record
       }
     } finally {
@@ -119,8 +119,8 @@ class PackageDecoding {
       kind: 'header',
       header: headerFor({ ...entry, type: 'directory', path: root, mode: 0o755 }),
     } as const
-    const messenger = new Messenger(this.#options.filter ?? {}, context)
-    if (root !== '' && (yield* messenger.send('searchPruneDirectory', path))) return yield directory
+    const filterCaller = new FilterCaller(this.#options.filter ?? {}, context)
+    if (root !== '' && (yield* filterCaller.send('searchPruneDirectory', path))) return yield directory
 
     const packed = data()
     const head = yield* wait(peekSignature(packed))
@@ -188,7 +188,7 @@ export function createPackageStream(options: PackageOptions = {}): Duplex {
   const select = selector(options)
   return salvaging(
     fromBytes('objects', options, (input, context) =>
-      announced(select(packageRecords(input, context, options), context), context, filter),
+      withFilterCalls(select(packageRecords(input, context, options), context), context, filter),
     ),
   )
 }

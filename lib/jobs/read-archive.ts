@@ -7,8 +7,8 @@ import type { Callee } from '../options.js'
 import { entriesOf, type Entry } from '../records/entries.js'
 import type { Filter } from '../records/filter.js'
 import type { Header } from '../records/header.js'
-import { Held } from '../records/held.js'
-import { passingSkips, type Records } from '../records/records.js'
+import { MemoryBudget } from '../records/memory-budget.js'
+import { forwardSkips, type Records } from '../records/records.js'
 import { filterOf } from '../records/selection.js'
 import type { StageContext } from '../streams/context.js'
 import type { Path } from '../streams/paths.js'
@@ -65,7 +65,7 @@ export async function openRecords(
   }
   if (flatten || changesEntries(options)) {
     const converting = context.child({ ...bounds, ...job.reporting('entries') })
-    records = convert(passingSkips(records, counted(records, converting)), converting)
+    records = convert(forwardSkips(records, counted(records, converting)), converting)
   }
   return { records, context, coverage }
 }
@@ -110,7 +110,12 @@ export function extractArchive(input: Input, directory: Path, options: ExtractAr
     // The messages that a decoder and an extractor share are the extractor's.
     const decoding = readingFilter(options.filter)
     await job.run([
-      await recordStream(job, input, { ...options, flatten: changesEntries(options) }, decoding),
+      await recordStream(
+        job,
+        input,
+        { ...options, flatten: changesEntries(options), keepsDeduplicated: true },
+        decoding,
+      ),
       extractor,
     ])
     return job.summary(extractor.failures)
@@ -140,9 +145,9 @@ function entriesFor(callee: Callee, input: Input, options: ReadOptions): AsyncGe
 /** The headers of all entries of an archive. {@link archiveEntries} gives them one at a time. */
 export async function listArchive(input: Input, options: ReadOptions = {}): Promise<Header[]> {
   const headers: Header[] = []
-  let held: Held | undefined
+  let held: MemoryBudget | undefined
   for await (const { header } of entriesFor('listArchive', input, options)) {
-    if (!header.isAttributesOnly) headers.push((held ??= new Held(resolveLimits(options.limits))).add(header))
+    if (!header.isAttributesOnly) headers.push((held ??= new MemoryBudget(resolveLimits(options.limits))).add(header))
   }
   return headers
 }

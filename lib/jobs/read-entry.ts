@@ -5,7 +5,7 @@ import { checkOptions } from '../options.js'
 import { toByteString, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
 import { Digests } from '../records/digests.js'
-import { entryOver, refuseAbsentData, type Entry } from '../records/entries.js'
+import { createEntry, checkHasData, type Entry } from '../records/entries.js'
 import { stringOf, type Header } from '../records/header.js'
 import { isStream } from '../streams/web-inputs.js'
 import type { Input } from './input.js'
@@ -16,12 +16,12 @@ import { archiveEntries, type ReadOptions } from './read-archive.js'
 export interface ReadEntryOptions
   extends Omit<UnwrapOptions, 'maxOutputLength'>, OutputLengthOptions, Pick<ReadOptions, 'manifest'> {}
 
-interface Held {
+interface HeldEntry {
   header: Header
   blobs: Map<string, Buffer>
 }
 
-async function hold(entry: Entry, options: ReadEntryOptions): Promise<Held> {
+async function hold(entry: Entry, options: ReadEntryOptions): Promise<HeldEntry> {
   const blobs = new Map<string, Buffer>()
   for (const { key } of entry.header.blobs) blobs.set(key, await entry.blob(key, options))
   return { header: entry.header, blobs }
@@ -84,7 +84,7 @@ export async function readEntry(
   const wanted = spellings.flatMap(spelling => [spelling, `./${spelling}`])
   const isItself = (header: Header) => wanted.includes(stringOf(header, 'PAT') ?? '/')
   options = checkOptions('readEntry', options)
-  let found: Held | undefined
+  let found: HeldEntry | undefined
   for await (const entry of entriesWhere(
     input,
     options,
@@ -108,6 +108,6 @@ export async function readEntry(
     if (damage) throw damage
     blobs.set('DAT', data)
   }
-  if (!blobs.has('DAT')) refuseAbsentData(header)
-  return entryOver(header, key => [blobs.get(key) ?? Buffer.alloc(0)], options)
+  if (!blobs.has('DAT')) checkHasData(header)
+  return createEntry(header, key => [blobs.get(key) ?? Buffer.alloc(0)], options)
 }

@@ -2,7 +2,7 @@
 import { checkAlgorithm } from '../compression/detect.js'
 import {
   DESCRIBED_SIZE,
-  isCutMagic,
+  isTruncatedMagic,
   PAGE_SIGNATURE_SIZE,
   peekSignature,
   signatureOf,
@@ -13,7 +13,7 @@ import type { DecryptOptions } from '../encryption/unlock.js'
 import { ArchiveError, checkChoice, invalidArgument } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { limitsOf } from '../options.js'
-import { announced } from '../records/announced.js'
+import { withFilterCalls } from '../records/filter-calls.js'
 import type { Filter } from '../records/filter.js'
 import type { Records } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
@@ -114,7 +114,7 @@ async function innermostLayer(job: Job, input: Content, options: Reading): Promi
   const { format, outer, head, start } = last as Found
   if (format?.records || (outer && head.length === 0))
     return Object.assign(last as Found, { format: format ?? archive })
-  if (isCutMagic(head)) throw truncatedMagic(head)
+  if (isTruncatedMagic(head)) throw truncatedMagic(head)
   throw unknownFormat(
     await start(DESCRIBED_SIZE).catch(() => head),
     options.expectsImage ? 'a disk image' : 'an Apple Archive',
@@ -127,7 +127,7 @@ export async function recordsIn(job: Job, input: Content, options: Reading, filt
   const layer = await innermostLayer(job, input, options)
   if (options.volume !== undefined && layer.format !== disk) throw invalidArgument('volume requires a disk image')
   const records = layer.format.records?.(layer, filter) as Records
-  return { records: announced(records, layer.context, filter), coverage: layer.coverage, format: layer.format }
+  return { records: withFilterCalls(records, layer.context, filter), coverage: layer.coverage, format: layer.format }
 }
 
 /** The bytes of the Apple Archive in an input, at any offset. */

@@ -3,9 +3,9 @@ import type { Limits } from '../limits.js'
 import { parseACL, parseXAT } from '../records/attribute-blobs.js'
 import { clustersOf } from '../records/clusters.js'
 import { damagedData, Digests, isCheckable, mismatchOf, storedDigests } from '../records/digests.js'
-import { Messenger } from '../records/filter.js'
+import { FilterCaller } from '../records/filter.js'
 import type { Header } from '../records/header.js'
-import { Held } from '../records/held.js'
+import { MemoryBudget } from '../records/memory-budget.js'
 import { RecordReader } from '../records/records.js'
 import { filterOf } from '../records/selection.js'
 import type { StageContext } from '../streams/context.js'
@@ -53,10 +53,10 @@ function* testEntry(header: Header, reader: RecordReader, context: StageContext)
 class SharedDigests {
   readonly #holders = new Map<string, Header>()
   readonly #members: { header: Header; holder: Header | undefined }[] = []
-  readonly #held: Held
+  readonly #held: MemoryBudget
 
   constructor(limits: Limits) {
-    this.#held = new Held(limits)
+    this.#held = new MemoryBudget(limits)
   }
 
   add(header: Header): void {
@@ -82,17 +82,17 @@ class SharedDigests {
   }
 }
 
-function* testEntries(reader: RecordReader, messenger: Messenger, context: StageContext, coverage: Coverage) {
+function* testEntries(reader: RecordReader, filterCaller: FilterCaller, context: StageContext, coverage: Coverage) {
   const counts = { entries: 0, checked: 0, unchecked: 0 }
   const orphans = noOrphans()
   const shared = new SharedDigests(context.limits)
   let firstDamage
   for (let header; (header = yield* reader.nextHeader());) {
-    if (!messenger.wants('convertExclude')) orphans.add(header)
+    if (!filterCaller.wants('convertExclude')) orphans.add(header)
     if (!header.isAttributesOnly) counts.entries++
     shared.add(header)
     const damage = yield* testEntry(header, reader, context)
-    if (damage) yield* messenger.send('extractFail', header, damage)
+    if (damage) yield* filterCaller.send('extractFail', header, damage)
     firstDamage ??= damage
     // A file in a cluster may have its data with another, where it is counted.
     const isEmpty = header.size === 0 && (header.has('DAT') || !storedDigests(header))
@@ -100,7 +100,7 @@ function* testEntries(reader: RecordReader, messenger: Messenger, context: Stage
     counts[header.has('DAT') && (coverage.isVerified || storedDigests(header)) ? 'checked' : 'unchecked']++
   }
   for (const [header, damage] of shared.damaged()) {
-    yield* messenger.send('extractFail', header, damage)
+    yield* filterCaller.send('extractFail', header, damage)
     firstDamage ??= damage
   }
   if (firstDamage) throw firstDamage
@@ -124,8 +124,8 @@ export function testArchive(input: Input, options: ReadOptions = {}): Promise<Te
       readingFilter(options.filter),
     )
     const context = job.contextFor()
-    const messenger = new Messenger(filterOf(options), context)
-    const counts = await run(testEntries(new RecordReader(records), messenger, context, coverage))
+    const filterCaller = new FilterCaller(filterOf(options), context)
+    const counts = await run(testEntries(new RecordReader(records), filterCaller, context, coverage))
     return { ...job.summary(), ...counts }
   })
 }

@@ -10,8 +10,8 @@ import { digestKeys } from '../records/digests.js'
 import { entries } from '../records/entries.js'
 import type { Field } from '../records/fields.js'
 import { keysOf, stringOf, type Header } from '../records/header.js'
-import { Held } from '../records/held.js'
 import { parseKeySet, type KeySet } from '../records/key-set.js'
+import { MemoryBudget } from '../records/memory-budget.js'
 import { selectionOf, type SelectOptions } from '../records/selection.js'
 import { pathOf, type Path } from '../streams/paths.js'
 import { run } from '../streams/steps.js'
@@ -89,7 +89,7 @@ export function verifyTree(manifest: Input, directory: Path, options: VerifyOpti
     const ignored = parseKeySet('ignoreFields', options.ignoreFields ?? [])
     const expected = new Map<ByteString, Header>()
     const pathLimits = resolveLimits(limits)
-    const held = new Held(pathLimits)
+    const held = new MemoryBudget(pathLimits)
     const ancestors = new Set([''])
     const keys = new Set<string>()
     for await (const { header } of archiveEntries(manifest, {

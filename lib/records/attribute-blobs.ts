@@ -69,7 +69,9 @@ export function parseXAT(blob: Bytes): ExtendedAttributes {
 }
 
 /** Encodes an `XAT` blob, sorted by name as Apple does. Strings are encoded as UTF-8. */
-export function encodeXAT(attributes: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>): Buffer<ArrayBuffer> {
+export function encodeXAT(
+  attributes: ReadonlyMap<string, Bytes | string> | Record<string, Bytes | string>,
+): Buffer<ArrayBuffer> {
   const pairs = attributes instanceof Map ? [...(attributes as Map<string, unknown>)] : Object.entries(attributes)
   const records = pairs.map(([name, value]) => {
     if (!name || name.includes('\0'))

@@ -45,14 +45,14 @@ type Blobs = (key: string) => AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 type EntryBounds = Pick<StreamOptions, 'limits' | 'maxOutputLength'>
 
 /** Throws if a file's data is stored elsewhere, since an empty body would be mistaken for its contents. */
-export function refuseAbsentData(header: Header): void {
+export function checkHasData(header: Header): void {
   if (header.type !== 'file' || header.has('DAT') || (header.size === 0 && clustersOf(header).length === 0)) return
   const message = `The data of ${header.path} is not in its entry: either it is a hard link or deduplicated (use readEntry), or this is a manifest`
   throw unsupported(message, { path: header.path })
 }
 
 /** Creates an {@link Entry}. `onBody` is called when `body` is first accessed. */
-export function entryOver(
+export function createEntry(
   header: Header,
   blobs: Blobs,
   bounds: EntryBounds = {},
@@ -147,7 +147,7 @@ class Cursor {
     if (!header) return undefined
     const entry: { header: Header; body?: Readable } = (this.#current = { header })
     const onBody = (body: Readable) => (entry.body = body.on('error', error => this.#onBodyError(body, error)))
-    return entryOver(header, key => this.#pieces(number, header, key), this.#bounds, onBody)
+    return createEntry(header, key => this.#pieces(number, header, key), this.#bounds, onBody)
   }
 
   /** Throws if the rest of the body is about to be discarded and its reader would not be notified. */
@@ -190,7 +190,7 @@ class Cursor {
   }
 
   async *#pieces(number: number, header: Header, key: string): AsyncIterable<Uint8Array> {
-    if (key === 'DAT') refuseAbsentData(header)
+    if (key === 'DAT') checkHasData(header)
     const size = numberOf(header, key, 'blob') ?? 0
     const digests = key === 'DAT' && isCheckable(header) ? new Digests(header) : undefined
     const verify = () => {

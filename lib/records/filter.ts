@@ -119,7 +119,7 @@ function isSkip(message: Message, answer: unknown, subject: string | Header): bo
 }
 
 /** Calls a stream's filter callbacks. */
-export class Messenger {
+export class FilterCaller {
   readonly #filter: Filter
   readonly #context: StageContext
 

@@ -55,7 +55,7 @@ export function headerOf(encoded: ByteString, refuse = invalidHeader): Header {
 /** What a container knows about an entry that must not be stored in an archive. Modified copies share the note. */
 export interface Note {
   /** Set for packages and disk images, where links that point outside are normal. */
-  mayLeadOutside?: boolean
+  mayPointOutside?: boolean
   /** The data was unreadable and the rest is zero-filled. Set before the zeros are emitted. */
   damage?: ArchiveError
 }
@@ -203,8 +203,8 @@ export class Header {
   }
 
   /** The path's raw bytes, for names that may not be UTF-8. */
-  get pathBytes(): Buffer {
-    return bytesOf(stringOf(this, 'PAT') ?? '')
+  get pathBytes(): Buffer<ArrayBuffer> {
+    return Buffer.from(stringOf(this, 'PAT') ?? '', 'latin1')
   }
 
   /** The target of a link. */

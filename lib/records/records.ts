@@ -50,7 +50,7 @@ export function skippable(make: (skipping: Skipping) => Records, skipping: Skipp
 }
 
 /** Forwards skip requests from `records` to `inner`. `records` must pass on those of `inner` one by one. */
-export function passingSkips(inner: object, records: Records): Records {
+export function forwardSkips(inner: object, records: Records): Records {
   const skipping = skippings.get(inner)
   return skipping ? skippable(() => records, skipping) : records
 }
@@ -155,11 +155,11 @@ export class RecordReader {
     const blob = this.#blobs.at(-1) as BlobSize
     const path = this.#header?.path ?? ''
     checkLimit(limits, 'attributeSize', blob.size, `The size of the ${blob.key} blob of ${path}`, { path })
-    return withinLimits(yield* this.wholeBlob(), limits, path)
+    return withinLimits(yield* this.readBlob(), limits, path)
   }
 
   /** Reads all of the {@link nextKey} blob into a new Buffer. The caller must have checked its size. */
-  *wholeBlob(): Steps<Buffer> {
+  *readBlob(): Steps<Buffer> {
     const blob = this.#blobs.at(-1)
     const parts: Uint8Array[] = []
     while (blob && this.#blobs.at(-1) === blob) parts.push(detach(yield* this.nextPiece()))

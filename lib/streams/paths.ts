@@ -7,7 +7,8 @@ export type Path = string | URL
 /** The path that a value names, if it is a {@link Path}. */
 export function pathOf(value: unknown): string | undefined {
   if (typeof value === 'string') {
-    if (value.startsWith('file://')) throw invalidArgument(`${value} is a URL in a string: give a path, or a URL object`)
+    if (value.startsWith('file://'))
+      throw invalidArgument(`${value} is a URL in a string: give a path, or a URL object`)
     return value
   }
   if (!(value instanceof URL)) return undefined

@@ -4,8 +4,8 @@ import { corrupt, UnreadableData, type ArchiveError } from '../errors.js'
 import { checkLimit, GiB } from '../limits.js'
 import { encodeXAT } from '../records/attribute-blobs.js'
 import { textOf, toByteString, type ByteString } from '../records/byte-string.js'
-import { headerFor, notedData, typeOfMode, type Described } from '../records/described.js'
-import { Messenger, type Filter } from '../records/filter.js'
+import { headerFor, dataOrZeros, typeOfMode, type EntryDescription } from '../records/entry-description.js'
+import { FilterCaller, type Filter } from '../records/filter.js'
 import { withNote, type Header, type Note } from '../records/header.js'
 import { dataRecords, type Records, type Skipping } from '../records/records.js'
 import type { StageContext } from '../streams/context.js'
@@ -55,7 +55,7 @@ export class VolumeDecoder {
   }
 
   *records(volumes: FoundVolume[], filter: Filter): Records {
-    const messenger = new Messenger(filter, this.#context)
+    const filterCaller = new FilterCaller(filter, this.#context)
     const directories = volumes.length > 1 ? directoriesFor(volumes) : ['']
     for (const [index, volume] of volumes.entries()) {
       if (volume.problem && volumes.length > 1) {
@@ -65,7 +65,7 @@ export class VolumeDecoder {
       }
       const path = directories[index] as ByteString
       const names = new Map<Node, ByteString[]>()
-      const paths = walk({ path, node: yield* wait(volume.readTree()) }, messenger, this.#context)
+      const paths = walk({ path, node: yield* wait(volume.readTree()) }, filterCaller, this.#context)
       yield* forEach(paths, ({ path, node }) => {
         this.#context.countEntry()
         if (node.children) return this.#entry(volume.disk, node, [path])
@@ -93,7 +93,7 @@ export class VolumeDecoder {
       0,
     )
     const size = compressed?.size ?? sizeOf(data)
-    const entry: Described = {
+    const entry: EntryDescription = {
       type,
       path: '',
       mode,
@@ -112,7 +112,7 @@ export class VolumeDecoder {
     for (const [index, path] of paths.entries()) {
       entry.path = path
       if (type === 'file' && index > 0) Object.assign(entry, { isDataElsewhere: true, attributeSize: 0 })
-      const note: Note = { mayLeadOutside: true }
+      const note: Note = { mayPointOutside: true }
       const header = headerFor(entry)
       const pieces =
         index === 0 && type === 'file' ? (compressed?.pieces() ?? (data && piecesOf(disk, data))) : undefined
@@ -122,7 +122,7 @@ export class VolumeDecoder {
       yield { kind: 'header', header: compressed || type === 'symlink' ? withNote(header, note) : header }
       if (pieces && size > 0) {
         if (!this.#skipping.isSkipped) this.#checkHoles(size - disk.size, text)
-        yield* notedData(header, note, toSteps(pieces), this.#skipping)
+        yield* dataOrZeros(header, note, toSteps(pieces), this.#skipping)
         this.#damage ??= note.damage
       }
       if (entry.attributeSize && !this.#skipping.isSkipped)
@@ -139,7 +139,7 @@ export class VolumeDecoder {
   }
 
   *#checkEmpty(header: Header, note: Note, pieces: AsyncIterable<Buffer>): Records {
-    yield* notedData(header, note, toSteps(pieces), { isSkipped: false })
+    yield* dataOrZeros(header, note, toSteps(pieces), { isSkipped: false })
     if (note.damage) this.#context.warn(note.damage)
   }
 

@@ -2,8 +2,8 @@
 import { ArchiveError, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
-import { joinPath } from '../records/described.js'
-import type { Messenger } from '../records/filter.js'
+import { joinPath } from '../records/entry-description.js'
+import type { FilterCaller } from '../records/filter.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
 import type { Node } from './model.js'
@@ -17,7 +17,7 @@ export interface Named {
 const MAX_REPEATED_ENTRIES = 200_000
 
 /** Yields every path in a tree, each directory before its contents. */
-export function* walk(root: Named, messenger: Messenger, context: StageContext): Steps<void, Named> {
+export function* walk(root: Named, filterCaller: FilterCaller, context: StageContext): Steps<void, Named> {
   const { limits } = context
   const repeating = limits.entries === Infinity ? { ...limits, entries: MAX_REPEATED_ENTRIES } : limits
   const [seen, ancestors] = [new Set<Node>(), new Set<Node>()]
@@ -28,7 +28,7 @@ export function* walk(root: Named, messenger: Messenger, context: StageContext):
     yield current
     if (ancestors.has(node))
       throw corrupt(`The volume is damaged: the directory ${textOf(path)} contains itself`, { path: textOf(path) })
-    if (node.children && (path === '' || !(yield* messenger.send('searchPruneDirectory', textOf(path))))) {
+    if (node.children && (path === '' || !(yield* filterCaller.send('searchPruneDirectory', textOf(path))))) {
       checkLimit(limits, 'pathDepth', open.length, 'The depth of a path')
       open.push({ path, node, next: 0, isRepeated: seen.has(node) })
       seen.add(node)

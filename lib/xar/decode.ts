@@ -1,10 +1,10 @@
 import { codeOf, corrupt, UnreadableData, type ArchiveError } from '../errors.js'
 import { encodeXAT, type ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf } from '../records/byte-string.js'
-import { headerFor, lateAttributes, notedData } from '../records/described.js'
 import type { DigestValues } from '../records/digests.js'
+import { headerFor, lateAttributes, dataOrZeros } from '../records/entry-description.js'
 import { withNote, type Header, type Note } from '../records/header.js'
-import { Held } from '../records/held.js'
+import { MemoryBudget } from '../records/memory-budget.js'
 import { dataRecords, type Records, type Skipping } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -48,7 +48,7 @@ async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
 export class XarDecoding {
   readonly #table: Table
   readonly #options: XarOptions
-  readonly #held: Held
+  readonly #held: MemoryBudget
   /** Attributes are usually stored just before their member's data. */
   readonly #attributes = new Map<Member, ExtendedAttributes>()
   #missingAttributes = new Map<Member, number>()
@@ -60,7 +60,7 @@ export class XarDecoding {
   constructor(table: Table, options: XarOptions) {
     this.#table = table
     this.#options = options
-    this.#held = new Held(options.context.limits)
+    this.#held = new MemoryBudget(options.context.limits)
   }
 
   *records(): Records {
@@ -140,7 +140,7 @@ export class XarDecoding {
     skipping.isSkipped = false
     yield { kind: 'header', header }
     if (data && !entry.isDataElsewhere)
-      yield* notedData(header, note, toSteps(heap.decoded(data, header.path)), skipping)
+      yield* dataOrZeros(header, note, toSteps(heap.decoded(data, header.path)), skipping)
     this.#damage ??= note.damage
     if (blob && !skipping.isSkipped) yield* dataRecords(header, 'XAT', blob)
   }

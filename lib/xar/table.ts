@@ -5,7 +5,7 @@ import { peekSignature, unknownFormat } from '../compression/signatures.js'
 import { ArchiveError, codeOf, unsupported } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { textOf, toByteString, type ByteString } from '../records/byte-string.js'
-import { joinPath, type Described } from '../records/described.js'
+import { joinPath, type EntryDescription } from '../records/entry-description.js'
 import type { EntryType } from '../records/properties.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
@@ -31,7 +31,7 @@ export interface Stored {
 
 export interface Member {
   /** Its path is set once all names are known. */
-  entry: Described
+  entry: EntryDescription
   id: string | undefined
   /** For a hard link, the id of the original file. */
   original: string | undefined
@@ -103,7 +103,7 @@ function storedIn(element: Element): Stored | undefined {
   return { offset, length, size, encoding, archived: checksumIn(child(element, 'archived-checksum')), extracted }
 }
 
-function timeIn(element: Element, name: string): Described['mtime'] {
+function timeIn(element: Element, name: string): EntryDescription['mtime'] {
   const milliseconds = Date.parse(`${/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d/.exec(textIn(element, name) ?? '')?.[0]}Z`)
   return isNaN(milliseconds) ? undefined : { seconds: BigInt(milliseconds / 1000), nanoseconds: 0 }
 }
@@ -126,7 +126,7 @@ function memberOf(element: Element, parts: Pick<Member, 'attributes' | 'children
   if (dataElement?.children && !data)
     throw damagedTable(`the data of ${textOf(name)} has no valid offset, length or size`)
   const [major = 0, minor = 0] = ['major', 'minor'].map(part => numberIn(child(element, 'device'), part))
-  const entry: Described = {
+  const entry: EntryDescription = {
     type,
     path: name === '.' ? '' : name,
     linkTarget: type === 'symlink' ? (bytesIn(child(element, 'link')) ?? '') : undefined,

@@ -27,44 +27,44 @@ const OLD = aar.compressSync(Buffer.alloc(0), packing)
 const isArchive = async bytes => payload.equals(await decoded(decompressed(bytes)))
 const isManifest = async bytes => (await aar.listArchive(bytes)).at(-1).path === files.at(-1).path
 
-/** A job on one `input`, which may also be a stream, and to one output, of which `isWhole` tells. */
+/** A job on one `input`, which may also be a stream, and to one output, of which `isComplete` tells. */
 const jobs = {
   createArchive: {
     run: (_, output, options) => aar.createArchive(tree, output, { ...packing, ...options }),
-    isWhole: isArchive,
+    isComplete: isArchive,
   },
   'createArchive, encrypted, with a manifest': {
     run: (_, output, options, place) =>
       aar.createArchive(tree, output, { ...sealing, ...options, manifest: join(place, 'manifest') }),
-    isWhole: async bytes => (await aar.listArchive(bytes, { key })).at(-1).path === files.at(-1).path,
+    isComplete: async bytes => (await aar.listArchive(bytes, { key })).at(-1).path === files.at(-1).path,
   },
-  createManifest: { run: (_, output, options) => aar.createManifest(tree, output, options), isWhole: isManifest },
+  createManifest: { run: (_, output, options) => aar.createManifest(tree, output, options), isComplete: isManifest },
   appendArchive: {
     run: (_, output, options) => aar.appendArchive(tree, output, options),
-    isWhole: isArchive,
+    isComplete: isArchive,
     needsPath: true,
   },
   convertArchive: {
     input: aeaFile,
     run: (input, output, options) =>
       aar.convertArchive(input, output, { ...options, from: { key }, insertFields: 'SH2' }),
-    isWhole: isArchive,
+    isComplete: isArchive,
   },
-  compressFile: { input: plain, run: aar.compressFile, isWhole: bytes => payload.equals(decompressed(bytes)) },
-  decompressFile: { input: lzfseFile, run: aar.decompressFile, isWhole: bytes => payload.equals(bytes) },
+  compressFile: { input: plain, run: aar.compressFile, isComplete: bytes => payload.equals(decompressed(bytes)) },
+  decompressFile: { input: lzfseFile, run: aar.decompressFile, isComplete: bytes => payload.equals(bytes) },
   encryptFile: {
     input: plain,
     run: (input, output, options) => aar.encryptFile(input, output, { ...sealing, ...options }),
-    isWhole: async bytes => payload.equals(await decrypted(bytes)),
+    isComplete: async bytes => payload.equals(await decrypted(bytes)),
   },
   decryptFile: {
     input: aeaFile,
     run: (input, output, options) => aar.decryptFile(input, output, { key, ...options }),
-    isWhole: bytes => archive.equals(bytes),
+    isComplete: bytes => archive.equals(bytes),
   },
   'decryptFile, a range': {
     run: (_, output, options) => aar.decryptFile(aeaFile, output, { key, ...options, range: { offset: 9 } }),
-    isWhole: bytes => archive.subarray(9).equals(bytes),
+    isComplete: bytes => archive.subarray(9).equals(bytes),
   },
   extractArchive: {
     input: aeaFile,
@@ -100,11 +100,11 @@ async function attempt(job, { input = job.input, output, options, around = work 
       'the job',
     ),
   )
-  const isWhole = (name, bytes) =>
-    (name === 'output' && bytes.equals(OLD) && Boolean(error || output || !job.isWhole)) ||
-    (job.extracts ? files.some(({ path, data }) => path === name && data.equals(bytes)) : job.isWhole(bytes))
+  const isComplete = (name, bytes) =>
+    (name === 'output' && bytes.equals(OLD) && Boolean(error || output || !job.isComplete)) ||
+    (job.extracts ? files.some(({ path, data }) => path === name && data.equals(bytes)) : job.isComplete(bytes))
   const isLost = !fs.existsSync(join(place, 'output'))
-  return { error, problems: [...(isLost ? ['the old output is gone'] : []), ...(await leftovers(place, isWhole))] }
+  return { error, problems: [...(isLost ? ['the old output is gone'] : []), ...(await leftovers(place, isComplete))] }
 }
 
 function everyJob(name, check, isFor = () => true) {
@@ -159,7 +159,7 @@ async function failingEachCall(run, isChosen) {
   }
 }
 
-const writes = job => job.isWhole || job.extracts
+const writes = job => job.isComplete || job.extracts
 
 everyJob(
   'a full disk at each open, write, close and rename',
@@ -181,12 +181,12 @@ everyJob('a failure of each open and read of the input', job =>
 t.test('a full disk under each stream that writes files', async t => {
   const { source, sink } = libraries['node:stream']
   const problems = []
-  for (const subject of (await subjectsFor(forms)).filter(({ isWhole }) => isWhole)) {
+  for (const subject of (await subjectsFor(forms)).filter(({ isComplete }) => isComplete)) {
     async function run(around) {
       const place = newPlace()
       const streams = [source(chunksFor(subject)), subject.create(place), subject.gives && sink([])]
       const error = await around(() => failureOf(joiners.pipeline(streams)))
-      return { error, problems: await leftovers(place, subject.isWhole) }
+      return { error, problems: await leftovers(place, subject.isComplete) }
     }
     problems.push(...(await failingEachCall(run, (_, writes) => writes)).map(problem => `${subject.name}: ${problem}`))
   }
@@ -207,7 +207,7 @@ t.test('a full disk under a spool', async t => {
 })
 
 const hasInput = job => job.input
-const takesStream = job => job.isWhole && !job.needsPath
+const takesStream = job => job.isComplete && !job.needsPath
 const expecting = (isRight, { error, problems }) =>
   error && isRight(error) ? problems : [...problems, `it ended with ${error}`]
 

@@ -45,13 +45,13 @@ process.on('warning', warning => strays.push(`warning: ${warning.message}`))
 process.on('unhandledRejection', error => strays.push(`unhandled: ${error?.stack}`))
 
 /** Descriptors, warnings, rejections, and the files in `place` that are not whole. It then removes `place`. */
-export async function leftovers(place, isWhole = () => false) {
+export async function leftovers(place, isComplete = () => false) {
   await unlessHung(Promise.all(lent.splice(0)), 'closing a stream that was lent')
   const found = [...openFiles(), ...strays.splice(0)]
   for (const name of fs.readdirSync(place, { recursive: true })) {
     const path = join(place, name)
     if (!fs.lstatSync(path).isFile()) continue
-    const check = async () => isWhole(name, fs.readFileSync(path))
+    const check = async () => isComplete(name, fs.readFileSync(path))
     if (!(await check().catch(() => false))) found.push(`partial: ${name}`)
   }
   fs.rmSync(place, { recursive: true })

@@ -29,7 +29,7 @@ function everySubject(name, run, among = subjects) {
       } catch (error) {
         report(error.stack)
       }
-      for (const leftover of await leftovers(place, subject.isWhole)) report(leftover)
+      for (const leftover of await leftovers(place, subject.isComplete)) report(leftover)
     }
     t.same(problems, [])
   })
@@ -86,7 +86,7 @@ everySubject('between web streams', async (stream, chunks, { gives }) => {
   return outputs
 })
 
-everySubject('between an HTTP upload and a download', async (stream, chunks, { takes, gives, isWhole }) => {
+everySubject('between an HTTP upload and a download', async (stream, chunks, { takes, gives, isComplete }) => {
   // Records cross the wire as an archive, and what writes files answers with nothing.
   const isRecords = chunks?.[0].kind !== undefined
   const server = createServer().listen(0, '127.0.0.1')
@@ -96,7 +96,7 @@ everySubject('between an HTTP upload and a download', async (stream, chunks, { t
     const body = isRecords ? [chunks, createEncodeStream()] : [takes === 'bytes' ? chunks : []]
     const serving = once(server, 'request').then(async ([incoming, response]) => {
       const before = isRecords ? [incoming, createDecodeStream()] : takes ? [takes === 'bytes' ? incoming : chunks] : []
-      if (isWhole) return pipeline(...before, stream.resume()).then(() => response.end())
+      if (isComplete) return pipeline(...before, stream.resume()).then(() => response.end())
       await pipeline(...before, stream, ...(gives === 'objects' ? [createEncodeStream()] : []), response)
     })
     const download = once(upload, 'response').then(([response]) => collect(response))

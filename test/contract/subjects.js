@@ -51,7 +51,7 @@ export const extracted = place => joined(FILE_NAMES.map(name => fs.readFileSync(
  * - `input`: bytes, or a list of objects. With `refusesCut`, all but its end is an error with that code.
  * - `create(place, options)`, where `place` is an empty directory for whatever it writes.
  * - `payloadOf(outputs, place)`.
- * - `isWhole(name, bytes)`, for one that writes files.
+ * - `isComplete(name, bytes)`, for one that writes files.
  * - `takesAll`, for one that takes all of an entry, or of its input, before it puts anything out.
  * - `isSlow`, for one whose codec is too slow for a large payload.
  */
@@ -66,7 +66,7 @@ export async function subjectsFor({ payload, files, tree, image, packing, sealin
     takes: 'bytes',
     input: payload,
     payloadOf: (_outputs, place) => read(fs.readFileSync(join(place, 'file'))),
-    isWhole: async (name, bytes) => name === 'file' && payload.equals(await read(bytes)),
+    isComplete: async (name, bytes) => name === 'file' && payload.equals(await read(bytes)),
   })
   const extractor = results => ({
     ...fromRecords,
@@ -75,7 +75,7 @@ export async function subjectsFor({ payload, files, tree, image, packing, sealin
     takesAll: true,
     create: (place, options) => aar.createExtractStream(place, { ...options, results }),
     payloadOf: (_outputs, place) => extracted(place),
-    isWhole: (name, bytes) => files.some(({ path, data }) => path === name && data.equals(bytes)),
+    isComplete: (name, bytes) => files.some(({ path, data }) => path === name && data.equals(bytes)),
   })
 
   const volume = join(newPlace(), 'volume.dmg')

@@ -57,7 +57,7 @@ async function runOnce(subject, { strike, expects = isFirst }, moments, library,
   if (error && !expects(error)) problems.push(error.stack)
   if (!error && !subject.payload.equals(await subject.payloadOf(outputs, place)))
     problems.push('success, and no payload')
-  return { hasFailed: Boolean(error), problems: [...problems, ...(await leftovers(place, subject.isWhole))] }
+  return { hasFailed: Boolean(error), problems: [...problems, ...(await leftovers(place, subject.isComplete))] }
 }
 
 const counts = new Map()
@@ -103,7 +103,7 @@ function everySubject(name, among, run, options) {
       const closed = closing(stream)
       const problem = await unlessHung(run(subject, stream), subject.name)
       await unlessHung(closed, `closing ${subject.name}`)
-      const found = [problem, ...(await leftovers(place, subject.isWhole))].filter(Boolean)
+      const found = [problem, ...(await leftovers(place, subject.isComplete))].filter(Boolean)
       problems.push(...found.map(problem => `${subject.name}: ${problem}`))
     }
     t.same(problems, [])

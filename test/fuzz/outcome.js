@@ -3,8 +3,8 @@ import { ArchiveError } from '#lib/index.js'
 import { sha256 } from '../support/data.js'
 
 /** A mutant may honestly expand to any size, and one that does should not use up the time. */
-export const MOST_OUTPUT = 4 << 20
-export const options = { threads: 1, limits: { outputBytes: MOST_OUTPUT } }
+export const MAX_OUTPUT = 4 << 20
+export const options = { threads: 1, limits: { outputBytes: MAX_OUTPUT } }
 
 /** What a decoder may say, and what a container may. */
 export const DAMAGE = ['AAR_CORRUPT', 'AAR_TRUNCATED', 'AAR_LIMIT_EXCEEDED']

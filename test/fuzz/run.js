@@ -7,7 +7,7 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 const TURN_MILLISECONDS = 200
 /** Of processor time, so that a busy machine is not taken for a hang. A wait that never ends stops the thread. */
 const HANG_SECONDS = 30
-const MOST_FINDINGS_SHOWN = 5
+const MAX_FINDINGS_SHOWN = 5
 
 const processorSeconds = () => (process.cpuUsage().user + process.cpuUsage().system) / 1e6
 
@@ -49,7 +49,7 @@ function supervise(settings) {
     lastHeard = processorSeconds()
     if (names) return names.forEach(name => (totals[name] = { mutants: 0, accepted: 0, refused: 0, failed: 0 }))
     const total = totals[name]
-    for (const finding of findings.slice(0, Math.max(MOST_FINDINGS_SHOWN - total.failed, 0)))
+    for (const finding of findings.slice(0, Math.max(MAX_FINDINGS_SHOWN - total.failed, 0)))
       console.log(JSON.stringify(finding))
     if (findings.length > 0) process.exitCode = 1
     for (const [outcome, count] of Object.entries(counts)) {

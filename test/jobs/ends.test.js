@@ -133,7 +133,10 @@ t.test('a manifest that cannot be written fails the job before it writes or repl
   for (const key of [undefined, aar.generateKey()]) {
     const { stream, seen } = webOutput()
     for (const output of [stream, join(root, 'old')])
-      t.equal(await codeOf(aar.createArchive(join(root, 'in'), output, { key, manifest: join(root, 'no/x') })), 'ENOENT')
+      t.equal(
+        await codeOf(aar.createArchive(join(root, 'in'), output, { key, manifest: join(root, 'no/x') })),
+        'ENOENT',
+      )
     t.same([seen.parts, contents(root)], [[], { in: null, 'in/a': 'text', old: 'old' }])
   }
 })

@@ -86,6 +86,19 @@ t.test('a selection comes before the filter and the renaming, and prunes the wal
   t.same(await written(t, root => aar.extractArchive(archive, root, options)), ['new/src/b.js'])
 })
 
+t.test(
+  "a deduplicated file is extracted without the entry that holds its data, and checked against that one's digest",
+  async t => {
+    const root = scratch(t, { a: 'same text', b: 'same text', c: 'same text' })
+    const records = aar.createDirectoryStream(root, { deduplicate: true, fields: 'TYP,PAT,DAT,SH2' })
+    const [bytes, out] = [await through(records, aar.createEncodeStream()), scratch(t)]
+    await aar.extractArchive(bytes, out, { exclude: 'a' })
+    t.same(contents(out), { b: 'same text', c: 'same text' })
+    bytes[bytes.indexOf('same text')] ^= 1
+    t.equal(await codeOf(aar.extractArchive(bytes, scratch(t), { include: 'b' })), 'AAR_CORRUPT')
+  },
+)
+
 t.test('mistakes are refused', async t => {
   for (const include of ['', '!a', [7], /a/, async () => true])
     t.equal(await codeOf(aar.listArchive(archive, { include })), 'AAR_INVALID_ARGUMENT', String(include))

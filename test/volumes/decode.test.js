@@ -6,7 +6,7 @@ import { crc32 } from 'node:zlib'
 import t from 'tap'
 import * as aar from '#lib/index.js'
 import { walk } from '#lib/volumes/walk.js'
-import { Messenger } from '#lib/records/filter.js'
+import { FilterCaller } from '#lib/records/filter.js'
 import { StageContext } from '#lib/streams/context.js'
 import { toAsync } from '#lib/streams/steps.js'
 import { buildApfs } from '../support/apfs.js'
@@ -72,7 +72,7 @@ t.test('cycles, and directory links that multiply', async t => {
   const count = node =>
     collect(
       (async function* () {
-        for await (const { path } of toAsync(walk({ path: '', node }, new Messenger({}, context), context)))
+        for await (const { path } of toAsync(walk({ path: '', node }, new FilterCaller({}, context), context)))
           if (path === 'a') yield Buffer.of(1)
       })(),
     )

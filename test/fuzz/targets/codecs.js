@@ -21,7 +21,7 @@ import {
   storedBlock,
   stream,
 } from '../../support/lzfse-block-builder.js'
-import { agree, anyRefusal, DAMAGE, MOST_OUTPUT, outcomeOf } from '../outcome.js'
+import { agree, anyRefusal, DAMAGE, MAX_OUTPUT, outcomeOf } from '../outcome.js'
 
 const samples = [prose(200), prose(6 * KiB), mixed(20 * KiB), Buffer.alloc(70_000, 'abc')]
 /** What other streams have left in a kernel's memory. They have no byte in common at any offset. */
@@ -30,13 +30,13 @@ const residues = [residue, residue.map(byte => ~byte)]
 
 const bare = algorithm => formatOf('bare', algorithm)
 const hex = digits => Buffer.from(digits.replaceAll(' ', ''), 'hex')
-const decode = (decoder, input) => decoder.decode(input, { maxLength: MOST_OUTPUT, limits }).output
+const decode = (decoder, input) => decoder.decode(input, { maxLength: MAX_OUTPUT, limits }).output
 
 async function decodeChunks(decoder, chunks) {
   const parts = []
   let length = 0
   for await (const part of decoder.decodeStream(new ByteQueue(chunks), limits)) {
-    if ((length += part.length) > MOST_OUTPUT) throw outputTooLong(MOST_OUTPUT)
+    if ((length += part.length) > MAX_OUTPUT) throw outputTooLong(MAX_OUTPUT)
     parts.push(part)
   }
   return Buffer.concat(parts)

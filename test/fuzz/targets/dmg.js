@@ -6,7 +6,7 @@ import { StageContext } from '#lib/streams/context.js'
 import { openSource } from '#lib/streams/random-access.js'
 import { collect, mixed } from '../../support/data.js'
 import { buildDmg, diskOf, encryptDmg, samplePartitions, withStored } from '../../support/dmg.js'
-import { agree, anyRefusal, BAD_INPUT, MOST_OUTPUT, options, outcomeOf } from '../outcome.js'
+import { agree, anyRefusal, BAD_INPUT, MAX_OUTPUT, options, outcomeOf } from '../outcome.js'
 
 const partitions = withStored(samplePartitions(mixed))
 const disk = diskOf(partitions)
@@ -41,7 +41,7 @@ const withNoSize = table =>
 async function readInBothWays(mutant) {
   const ranged = await outcomeOf(async () => {
     const reader = await openImageRanges(await openSource(mutant), new StageContext(options))
-    const bytes = await reader.read(0, MOST_OUTPUT)
+    const bytes = await reader.read(0, MAX_OUTPUT)
     await reader.verify()
     return bytes
   })

@@ -1,27 +1,27 @@
 import { isDamage } from '../errors.js'
 import type { StageContext } from '../streams/context.js'
-import { Messenger, type Filter } from './filter.js'
+import { FilterCaller, type Filter } from './filter.js'
 import { RecordReader, type Records } from './records.js'
 
-function* withMessages(reader: RecordReader, messenger: Messenger, context: StageContext): Records {
+function* withMessages(reader: RecordReader, filterCaller: FilterCaller, context: StageContext): Records {
   try {
     for (let header; (header = yield* reader.nextHeader());) {
       yield* context.pause()
-      if (yield* messenger.send('extractBegin', header)) continue
+      if (yield* filterCaller.send('extractBegin', header)) continue
       yield { kind: 'header', header }
       for (let key, completed = 0; (key = reader.nextKey) !== undefined;) {
         let bytes
         try {
           bytes = yield* reader.nextPiece()
         } catch (error) {
-          if (isDamage(error)) yield* messenger.send('extractFail', header, error)
+          if (isDamage(error)) yield* filterCaller.send('extractFail', header, error)
           throw error
         }
         if (key === 'DAT') completed += bytes.length
         yield { kind: 'data', header, key, bytes }
-        if (key === 'DAT') yield* messenger.send('decodeReading', header, { completed, total: header.size })
+        if (key === 'DAT') yield* filterCaller.send('decodeReading', header, { completed, total: header.size })
       }
-      yield* messenger.send('extractEnd', header)
+      yield* filterCaller.send('extractEnd', header)
     }
   } finally {
     yield* reader.close()
@@ -29,10 +29,10 @@ function* withMessages(reader: RecordReader, messenger: Messenger, context: Stag
 }
 
 /** Passes records through, and calls the filter's decoder callbacks for each entry. */
-export function announced(records: Records, context: StageContext, filter: Filter): Records {
-  const messenger = new Messenger(filter, context)
+export function withFilterCalls(records: Records, context: StageContext, filter: Filter): Records {
+  const filterCaller = new FilterCaller(filter, context)
   const isWanted = (['extractBegin', 'decodeReading', 'extractEnd', 'extractFail'] as const).some(name =>
-    messenger.wants(name),
+    filterCaller.wants(name),
   )
-  return isWanted ? withMessages(new RecordReader(records), messenger, context) : records
+  return isWanted ? withMessages(new RecordReader(records), filterCaller, context) : records
 }

@@ -7,7 +7,7 @@ const USUAL_HEADER_SIZE = 2 * KiB
 const WHAT = 'The size of the attributes and long headers that are held in memory'
 
 /** Limits the memory that a job keeps for unfinished entries. Their total counts against `limits.attributeSize`. */
-export class Held {
+export class MemoryBudget {
   readonly #limits: Limits
   #size = 0
 

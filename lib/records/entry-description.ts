@@ -12,7 +12,7 @@ import { codeOfType, PERMISSION_BITS, type EntryType } from './properties.js'
 import { dataRecords, MAX_RECORD_SIZE, type Records, type Skipping } from './records.js'
 
 /** An entry as plain values. `undefined` produces no field. Numbers must be non-negative integers. */
-export interface Described {
+export interface EntryDescription {
   type: EntryType
   path: ByteString
   linkTarget?: ByteString
@@ -58,7 +58,7 @@ export const joinPath = (parent: ByteString, name: ByteString): ByteString =>
   parent && name ? `${parent}/${name}` : parent || name
 
 /** The header, with its fields in Apple's order. */
-export function headerFor(entry: Described): Header {
+export function headerFor(entry: EntryDescription): Header {
   const { type, path, linkTarget, mode, birthtime, mtime, size = 0, digests, hardLink } = entry
   const fields = [encodeNumber('TYP', type === 'unknown' ? UNKNOWN_TYPE : codeOfType(type)), encodeString('PAT', path)]
   const number = (key: string, value: number | undefined) =>
@@ -88,7 +88,7 @@ const MAX_FILLER_SIZE = 64 * MiB
  * Yields an entry's data records. If the data is unreadable, the rest is zero-filled and the error is stored in `note`,
  * so only this entry fails. The caller must still throw at the end, because some readers cannot see notes.
  */
-export function* notedData(header: Header, note: Note, pieces: Steps<void, Uint8Array>, skipping: Skipping): Records {
+export function* dataOrZeros(header: Header, note: Note, pieces: Steps<void, Uint8Array>, skipping: Skipping): Records {
   let left = header.size
   try {
     for (let bytes; !skipping.isSkipped && (bytes = yield* take(pieces));) {
