@@ -1,5 +1,5 @@
 import { invalidArgument, type ArchiveError } from '../errors.js'
-import { bytesOf, textOf, type ByteString } from './byte-string.js'
+import { textOf, type ByteString } from './byte-string.js'
 import {
   decodeField,
   encodeField,
