@@ -12,7 +12,7 @@ const OPEN_DESCRIPTOR = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/self\/fd\/\d+)$/
 /** A lock is held for one `stat` and one `rename`, so one of this age was left by a killed process. */
 const STALE_LOCK_MILLISECONDS = 60_000
 
-/** @internal For work in place: the file that is read, and then replaced. */
+/** For work in place: the file that is read, and then replaced. */
 export interface Original {
   /** No other version is replaced. */
   version: string
