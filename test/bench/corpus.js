@@ -1,11 +1,28 @@
 // The inputs. Both sides of a row get the same, so it does not matter that they differ from one machine to another.
 import { createHash, randomUUID } from 'node:crypto'
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs'
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs'
 import { basename, dirname, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { KiB, MiB } from './bytes.js'
 
 const installed = fileURLToPath(new URL('../../node_modules', import.meta.url))
+
+const dejaVuFonts = ['Sans', 'Sans-Bold', 'SansMono', 'Serif'].map(
+  face => `/usr/share/fonts/truetype/dejavu/DejaVu${face}.ttf`,
+)
+
+/** Kinds of data that node_modules lacks: a name, the Debian package, and its files. */
+const packagedFiles = [
+  ['word list', 'wamerican-huge', '/usr/share/dict/american-english-huge'],
+  ['CSV', 'ieee-data', '/usr/share/ieee-data/oui.csv'],
+  ['text table', 'unicode-data', '/usr/share/unicode/UnicodeData.txt'],
+  ['XML', 'shared-mime-info', '/usr/share/mime/packages/freedesktop.org.xml'],
+  ['SQLite database', 'proj-data', '/usr/share/proj/proj.db'],
+  ['binary tree', 'geoip-database', '/usr/share/GeoIP/GeoIP.dat'],
+  ['sparse records', 'libmagic-mgc', '/usr/lib/file/magic.mgc'],
+  ['C program', 'git', '/usr/bin/git'],
+  ['fonts', 'fonts-dejavu-core', ...dejaVuFonts],
+]
 
 function filesUnder(directory) {
   const files = readdirSync(directory, { recursive: true, withFileTypes: true }).filter(entry => entry.isFile())
@@ -57,10 +74,21 @@ export function readCorpus({ corpus, quick }) {
   return filled
 }
 
-/** The corpus in one buffer, repeated if it is shorter than `leastSize`. No codec here sees as far as a repeat. */
-export function joinedCorpus(settings, leastSize = 0) {
+/** The same, with a sample of each kind of data in `packagedFiles`. Prints the packages that are not installed. */
+export function readWideCorpus(settings) {
+  const samples = readCorpus(settings)
+  if (settings.corpus) return samples
+  for (const [name, debianPackage, ...paths] of packagedFiles) {
+    if (paths.every(existsSync)) samples.push({ name, bytes: joined(paths, settings.quick ? 512 * KiB : 4 * MiB) })
+    else console.log(`  The corpus has no ${name}: install Debian's package ${debianPackage}.`)
+  }
+  return samples
+}
+
+/** The corpus in one buffer, repeated if it is shorter than `minSize`. No codec here sees as far as a repeat. */
+export function joinedCorpus(settings, minSize = 0) {
   const once = Buffer.concat(readCorpus(settings).map(({ bytes }) => bytes))
-  return once.length >= leastSize ? once : Buffer.alloc(leastSize, once)
+  return once.length >= minSize ? once : Buffer.alloc(minSize, once)
 }
 
 export const freshPath = ({ scratch }) => join(scratch, randomUUID())
