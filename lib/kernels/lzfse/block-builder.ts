@@ -1,26 +1,14 @@
 // Turns matches into triples and literals, and closes each block when it is full.
 import { distanceOf, lengthOf, MATCH_SIZE, parsed, startOf } from '../matching/matches'
 import { piece, WINDOW } from '../matching/window'
-import {
-  block,
-  count,
-  COUNTS,
-  LITERALS,
-  TRIPLE_D,
-  TRIPLE_D_SYMBOL,
-  TRIPLE_L,
-  TRIPLE_L_SYMBOL,
-  TRIPLE_M,
-  TRIPLE_M_SYMBOL,
-  TRIPLE_SIZE,
-} from './block-lists'
+import { block, count, COUNTS, LITERALS, TRIPLE_D, TRIPLE_L, TRIPLE_M, TRIPLE_SIZE } from './block-lists'
 import { writeBlock } from './block-writer'
 import { ALL_SYMBOLS, MAX_L, MAX_M } from './format'
-import { FIRST_D, FIRST_L, FIRST_M, symbolOfD, symbolOfL, symbolOfM } from './symbols'
+import { codeOfD, codeOfL, codeOfM, SYMBOL_MASK } from './symbols'
 
 // Apple's encoder stops a little short of the format's limits, so its decoders may never have met a fuller block.
-const MOST_TRIPLES: u32 = 9992
-const MOST_LITERALS: u32 = 39_984
+const FULL_TRIPLES: u32 = 9992
+const FULL_LITERALS: u32 = 39_984
 
 /** The distance of the block's last triple, or 0 if it has none. */
 let previousDistance: u32 = 0
@@ -32,23 +20,21 @@ function openBlock(position: u32): void {
 }
 
 function putTriple(triple: u32, l: u32, m: u32, d: u32): void {
-  const lSymbol = symbolOfL(l)
-  const mSymbol = symbolOfM(m)
-  const dSymbol = inline.always(symbolOfD(d))
-  store<u16>(triple, l, TRIPLE_L)
-  store<u16>(triple, m, TRIPLE_M)
-  store<u32>(triple, d, TRIPLE_D)
-  store<u8>(triple, lSymbol, TRIPLE_L_SYMBOL)
-  store<u8>(triple, mSymbol, TRIPLE_M_SYMBOL)
-  store<u8>(triple, dSymbol, TRIPLE_D_SYMBOL)
-  inline.always(count(FIRST_L, lSymbol))
-  inline.always(count(FIRST_M, mSymbol))
-  inline.always(count(FIRST_D, dSymbol))
+  const lCode = codeOfL(l)
+  store<u32>(triple, lCode, TRIPLE_L)
+  inline.always(count(lCode & SYMBOL_MASK))
+  const mCode = codeOfM(m)
+  store<u32>(triple, mCode, TRIPLE_M)
+  inline.always(count(mCode & SYMBOL_MASK))
+  const dCode = inline.always(codeOfD(d))
+  store<u32>(triple, dCode, TRIPLE_D)
+  inline.always(count(dCode & SYMBOL_MASK))
 }
 
 /** May copy up to 16 bytes too many. */
 function copyLiterals(offset: u32, position: u32, length: u32): void {
   v128.store(offset, v128.load(position, WINDOW), LITERALS)
+  if (length <= 16) return
   for (let copied: u32 = 16; copied < length; copied += 16) {
     v128.store(offset + copied, v128.load(position + copied, WINDOW), LITERALS)
   }
@@ -56,7 +42,7 @@ function copyLiterals(offset: u32, position: u32, length: u32): void {
 
 /** `distance` is 0 for a triple without a match. */
 function addTriple(l: u32, m: u32, distance: u32): void {
-  if (block.triplesEnd == MOST_TRIPLES * TRIPLE_SIZE || block.literalCount + l > MOST_LITERALS) {
+  if (block.triplesEnd == FULL_TRIPLES * TRIPLE_SIZE || block.literalCount + l > FULL_LITERALS) {
     writeBlock()
     openBlock(block.end)
   }
@@ -88,11 +74,12 @@ function addSimple(match: u32): u32 {
   let literalCount = block.literalCount
   let position = block.end
   let previous = previousDistance
-  const end = min(parsed.matchesEnd, match + (MOST_TRIPLES - triple / TRIPLE_SIZE) * MATCH_SIZE)
+  const end = min(parsed.matchesEnd, match + (FULL_TRIPLES - triple / TRIPLE_SIZE) * MATCH_SIZE)
   for (; match < end; match += MATCH_SIZE, triple += TRIPLE_SIZE) {
     const l = startOf(match) - position
     const m = lengthOf(match)
-    if (l > MAX_L || m > MAX_M || literalCount + l > MOST_LITERALS) break
+    // One test of three limits, since V8 would turn each comparison into a number.
+    if (<i32>((MAX_L - l) | (MAX_M - m) | (FULL_LITERALS - literalCount - l)) < 0) break
     const distance = distanceOf(match)
     inline.always(putTriple(triple, l, m, distance & -(<u32>(distance != previous))))
     inline.always(copyLiterals(literalCount, position, l))

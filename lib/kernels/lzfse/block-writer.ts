@@ -2,7 +2,7 @@
 import { output } from '../matching/output'
 import { WINDOW } from '../matching/window'
 import { flushBits, pushBits } from './bit-writer'
-import { block, count, countOf, LITERALS, TRIPLE_SIZE } from './block-lists'
+import { block, countLiteral, countOf, LITERALS, TRIPLE_SIZE } from './block-lists'
 import { makeRules } from './encoding-rules'
 import {
   ALL_SYMBOLS,
@@ -51,10 +51,10 @@ function countLiterals(): void {
   store<u32>(block.literalCount, 0, LITERALS)
   const end = (block.literalCount + LITERAL_LANES - 1) & ~(LITERAL_LANES - 1)
   for (let index: u32 = 0; index < end; index += LITERAL_LANES) {
-    inline.always(count(FIRST_LITERAL, load<u8>(index, LITERALS)))
-    inline.always(count(FIRST_LITERAL, load<u8>(index, LITERALS + 1)))
-    inline.always(count(FIRST_LITERAL, load<u8>(index, LITERALS + 2)))
-    inline.always(count(FIRST_LITERAL, load<u8>(index, LITERALS + 3)))
+    inline.always(countLiteral(load<u8>(index, LITERALS)))
+    inline.always(countLiteral(load<u8>(index, LITERALS + 1)))
+    inline.always(countLiteral(load<u8>(index, LITERALS + 2)))
+    inline.always(countLiteral(load<u8>(index, LITERALS + 3)))
   }
   block.literalCount = end
 }

@@ -6,9 +6,9 @@
 import { ALL_SYMBOLS } from './format'
 import { frequencyOf, normalise } from './normalisation'
 
-// An i64 for each symbol, so that a 64-bit sum can take it straight from memory.
-const WIDTH_BIASES = memory.data(ALL_SYMBOLS * 8, 16)
-const OFFSETS = memory.data(ALL_SYMBOLS * 8, 16)
+// An i32 for each symbol.
+const WIDTH_BIASES = memory.data(ALL_SYMBOLS * 4, 16)
+const OFFSETS = memory.data(ALL_SYMBOLS * 4, 16)
 
 /** Makes the frequencies and the rules of one alphabet from its counts. */
 export function makeRules(first: u32, symbols: u32, stateBits: u32): void {
@@ -18,17 +18,17 @@ export function makeRules(first: u32, symbols: u32, stateBits: u32): void {
     const frequency = <i32>frequencyOf(symbol)
     // States from `frequency << width` up write `width` bits, and those below one fewer.
     const width = <i32>stateBits - (31 - clz(frequency))
-    store<i64>(symbol * 8, (width << 16) - (frequency << width), WIDTH_BIASES)
-    store<i64>(symbol * 8, firstState - frequency, OFFSETS)
+    store<i32>(symbol * 4, (width << 16) - (frequency << width), WIDTH_BIASES)
+    store<i32>(symbol * 4, firstState - frequency, OFFSETS)
     firstState += frequency
   }
 }
 
-/** `first` must be a constant. */
-export function widthFor(first: u32, symbol: u32, state: u64): u64 {
-  return (state + load<u64>(WIDTH_BIASES + first * 8 + symbol * 8)) >> 16
+/** `offset` is 4 times the symbol. */
+export function widthFor(offset: u32, state: u32): u32 {
+  return (state + load<u32>(offset, WIDTH_BIASES)) >> 16
 }
 
-export function nextState(first: u32, symbol: u32, state: u64, width: u64): u64 {
-  return (state >> width) + load<u64>(OFFSETS + first * 8 + symbol * 8)
+export function nextState(offset: u32, state: u32, width: u32): u32 {
+  return (state >> width) + load<u32>(offset, OFFSETS)
 }

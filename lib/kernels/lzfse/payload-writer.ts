@@ -1,32 +1,10 @@
 // Writes the two payloads of an FSE block. A decoder reads them backwards, so each list is written from last to first.
 import { output } from '../matching/output'
 import { flushBits, pushBits } from './bit-writer'
-import {
-  block,
-  LITERALS,
-  TRIPLE_D,
-  TRIPLE_D_SYMBOL,
-  TRIPLE_L,
-  TRIPLE_L_SYMBOL,
-  TRIPLE_M,
-  TRIPLE_M_SYMBOL,
-  TRIPLE_SIZE,
-} from './block-lists'
+import { block, LITERALS, TRIPLE_D, TRIPLE_L, TRIPLE_M, TRIPLE_SIZE } from './block-lists'
 import { nextState, widthFor } from './encoding-rules'
-import {
-  D_BASES,
-  D_STATES,
-  L_BASES,
-  L_EXTRA_BITS,
-  L_STATES,
-  LITERAL_LANES,
-  LITERAL_STATES,
-  M_BASES,
-  M_EXTRA_BITS,
-  M_STATES,
-  TRIPLE_PAYLOAD_PADDING,
-} from './format'
-import { FIRST_D, FIRST_L, FIRST_LITERAL, FIRST_M } from './symbols'
+import { D_STATES, L_STATES, LITERAL_LANES, LITERAL_STATES, M_STATES, TRIPLE_PAYLOAD_PADDING } from './format'
+import { EXTRA_SHIFT, EXTRA_WIDTHS, FIRST_LITERAL } from './symbols'
 
 /** What the header must say of the payload that was written last. */
 export namespace payload {
@@ -48,35 +26,35 @@ export function writeLiteralPayload(): void {
   let cursor = output.cursor
   let bits: u64 = 0
   let pending: u64 = 0
-  let state0: u64 = LITERAL_STATES
+  let state0: u32 = LITERAL_STATES
   let state1 = state0
   let state2 = state0
   let state3 = state0
   for (let index = block.literalCount; index > 0;) {
     index -= LITERAL_LANES
 
-    let literal: u32 = load<u8>(index, LITERALS + 3)
-    let width = inline.always(widthFor(FIRST_LITERAL, literal, state3))
+    let symbol = (FIRST_LITERAL + load<u8>(index, LITERALS + 3)) * 4
+    let width = inline.always(widthFor(symbol, state3))
     bits = pushBits(bits, state3, width)
-    state3 = inline.always(nextState(FIRST_LITERAL, literal, state3, width))
+    state3 = inline.always(nextState(symbol, state3, width))
     pending += width
 
-    literal = load<u8>(index, LITERALS + 2)
-    width = inline.always(widthFor(FIRST_LITERAL, literal, state2))
+    symbol = (FIRST_LITERAL + load<u8>(index, LITERALS + 2)) * 4
+    width = inline.always(widthFor(symbol, state2))
     bits = pushBits(bits, state2, width)
-    state2 = inline.always(nextState(FIRST_LITERAL, literal, state2, width))
+    state2 = inline.always(nextState(symbol, state2, width))
     pending += width
 
-    literal = load<u8>(index, LITERALS + 1)
-    width = inline.always(widthFor(FIRST_LITERAL, literal, state1))
+    symbol = (FIRST_LITERAL + load<u8>(index, LITERALS + 1)) * 4
+    width = inline.always(widthFor(symbol, state1))
     bits = pushBits(bits, state1, width)
-    state1 = inline.always(nextState(FIRST_LITERAL, literal, state1, width))
+    state1 = inline.always(nextState(symbol, state1, width))
     pending += width
 
-    literal = load<u8>(index, LITERALS)
-    width = inline.always(widthFor(FIRST_LITERAL, literal, state0))
+    symbol = (FIRST_LITERAL + load<u8>(index, LITERALS)) * 4
+    width = inline.always(widthFor(symbol, state0))
     bits = pushBits(bits, state0, width)
-    state0 = inline.always(nextState(FIRST_LITERAL, literal, state0, width))
+    state0 = inline.always(nextState(symbol, state0, width))
     pending += width
 
     cursor = inline.always(flushBits(cursor, bits, pending))
@@ -87,44 +65,43 @@ export function writeLiteralPayload(): void {
   payload.states = (state0 - zero) | ((state1 - zero) << 10) | ((state2 - zero) << 20) | ((state3 - zero) << 30)
 }
 
-/** One flush is enough for a triple: 7 pending bits, 54 of its own and the top bit of the last state make 62. */
+/**
+ * One flush is enough for a triple: 7 pending bits, 54 of its own and the top bit of the last state make 62. It
+ * overwrites the other two stores, which make V8 finish each value before it loads the next and runs out of registers.
+ */
 export function writeTriplePayload(): void {
   store<u64>(output.cursor, 0)
   let cursor = output.cursor + TRIPLE_PAYLOAD_PADDING
   let bits: u64 = 0
   let pending: u64 = 0
-  let lState: u64 = L_STATES
-  let mState: u64 = M_STATES
-  let dState: u64 = D_STATES
+  let lState = L_STATES
+  let mState = M_STATES
+  let dState = D_STATES
   for (let triple = block.triplesEnd; triple > 0;) {
     triple -= TRIPLE_SIZE
 
-    let symbol: u32 = load<u8>(triple, TRIPLE_D_SYMBOL)
-    let width: u64 = symbol / 4
-    bits = pushBits(bits, load<u32>(triple, TRIPLE_D) - load<u32>(symbol * 4, D_BASES), width)
-    pending += width
-    width = inline.always(widthFor(FIRST_D, symbol, dState))
-    bits = pushBits(bits, dState, width)
-    dState = inline.always(nextState(FIRST_D, symbol, dState, width))
-    pending += width
+    let symbol: u32 = load<u16>(triple, TRIPLE_D)
+    let extraWidth = load<u32>(symbol, EXTRA_WIDTHS)
+    let width = inline.always(widthFor(symbol, dState))
+    bits = pushBits(bits, (dState << extraWidth) | load<u16>(triple, TRIPLE_D + EXTRA_SHIFT / 8), extraWidth + width)
+    dState = inline.always(nextState(symbol, dState, width))
+    pending += extraWidth + width
+    store<u64>(cursor, bits)
 
-    symbol = load<u8>(triple, TRIPLE_M_SYMBOL)
-    width = load<u8>(symbol, M_EXTRA_BITS)
-    bits = pushBits(bits, <u32>load<u16>(triple, TRIPLE_M) - load<u32>(symbol * 4, M_BASES), width)
-    pending += width
-    width = inline.always(widthFor(FIRST_M, symbol, mState))
-    bits = pushBits(bits, mState, width)
-    mState = inline.always(nextState(FIRST_M, symbol, mState, width))
-    pending += width
+    symbol = load<u16>(triple, TRIPLE_M)
+    extraWidth = load<u32>(symbol, EXTRA_WIDTHS)
+    width = inline.always(widthFor(symbol, mState))
+    bits = pushBits(bits, (mState << extraWidth) | load<u16>(triple, TRIPLE_M + EXTRA_SHIFT / 8), extraWidth + width)
+    mState = inline.always(nextState(symbol, mState, width))
+    pending += extraWidth + width
+    store<u64>(cursor, bits)
 
-    symbol = load<u8>(triple, TRIPLE_L_SYMBOL)
-    width = load<u8>(symbol, L_EXTRA_BITS)
-    bits = pushBits(bits, <u32>load<u16>(triple, TRIPLE_L) - load<u32>(symbol * 4, L_BASES), width)
-    pending += width
-    width = inline.always(widthFor(FIRST_L, symbol, lState))
-    bits = pushBits(bits, lState, width)
-    lState = inline.always(nextState(FIRST_L, symbol, lState, width))
-    pending += width
+    symbol = load<u16>(triple, TRIPLE_L)
+    extraWidth = load<u32>(symbol, EXTRA_WIDTHS)
+    width = inline.always(widthFor(symbol, lState))
+    bits = pushBits(bits, (lState << extraWidth) | load<u16>(triple, TRIPLE_L + EXTRA_SHIFT / 8), extraWidth + width)
+    lState = inline.always(nextState(symbol, lState, width))
+    pending += extraWidth + width
 
     cursor = inline.always(flushBits(cursor, bits, pending))
     pending &= 7

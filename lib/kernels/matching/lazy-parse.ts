@@ -2,6 +2,7 @@
 // the best of a few matches around there. It waits on memory more than it computes, so a candidate costs next to nothing,
 // while a mispredicted branch costs as much as a whole match.
 import { candidateDistance, candidateEnd, HORIZON, MAX_DELAY, rateLink, rateRepeat } from './candidates'
+import { linkAhead } from './link-ahead'
 import { distanceWithin, LINKS } from './links'
 import { MIN_MATCH, parsed, putMatch, span, SPAN } from './matches'
 import { equalBytes, FIRST, matchEnd, piece, WINDOW } from './window'
@@ -87,6 +88,7 @@ function parse(maxDistance: u32, hashedLength: u32, isLazy: bool): void {
     let end: u32
     if (isLazy) {
       const best = inline.always(bestCandidate(position, position - first, previous, reach))
+      inline.always(linkAhead())
       distance = candidateDistance(best)
       start += MAX_DELAY
       end = position + candidateEnd(best)

@@ -1,6 +1,7 @@
 // Finds the matches of a piece, span by span, in the way of the level.
 import { hashedLength, resetHashedLength, reviewHashedLength } from './hashed-length'
 import { parseGreedily, parseLazily } from './lazy-parse'
+import { DEFAULT_SLOT_BITS, forgetLinksAhead, linkSpan } from './link-ahead'
 import { clearTables, enterHistory, linkPositions, MAX_TABLES, skimHistory } from './links'
 import { parsed, span, SPAN } from './matches'
 import { HASHED_LENGTHS, parseOptimally } from './optimal-parse'
@@ -12,9 +13,7 @@ export const enum Level {
   Best,
 }
 
-// The default table and the window together about fill a level 2 cache of 512 KiB.
 const FAST_SLOT_BITS: u32 = 14
-const DEFAULT_SLOT_BITS: u32 = 16
 const BEST_SLOT_BITS: u32 = 17
 /** The fast level passes over short matches, which take the most time for the least gain. */
 const FAST_EXTRA_LENGTH: u32 = 2
@@ -35,6 +34,7 @@ export function startParse(chosenLevel: Level, farthest: u32, shortest: u32): vo
     skimHistory(shortest + FAST_EXTRA_LENGTH, piece.start, FAST_HISTORY)
   } else if (level == Level.Default) {
     clearTables(1, DEFAULT_SLOT_BITS)
+    forgetLinksAhead()
     resetHashedLength(shortest)
     skimHistory(hashedLength, piece.start, maxDistance)
   } else {
@@ -64,7 +64,7 @@ export function parseSpan(): bool {
     linkPositions(0, shortestMatch + FAST_EXTRA_LENGTH, span.start, span.end)
     parseGreedily(maxDistance)
   } else if (level == Level.Default) {
-    linkPositions(0, hashedLength, span.start, span.end)
+    linkSpan(hashedLength)
     parseLazily(maxDistance, hashedLength)
     reviewHashedLength()
   } else {
