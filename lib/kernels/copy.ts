@@ -26,11 +26,9 @@ export class Copy {
   /** Writes `length` bytes, which may be 0, each equal to the one `distance` before it. `distance` must not be 0. */
   @inline static match(to: usize, distance: usize, length: usize): void {
     if (distance >= VECTOR) {
-      // Two vectors cover most matches, and cost less than a branch that is often mispredicted.
       const from = to - distance
       v128.store(to, v128.load(from))
-      v128.store(to, v128.load(from, VECTOR), VECTOR)
-      if (length > 2 * VECTOR) Copy.rest(to, from, 2 * VECTOR, length)
+      if (length > VECTOR) Copy.rest(to, from, VECTOR, length)
     } else {
       const pattern = v128.swizzle(v128.load(to - distance), v128.load(distance * VECTOR, REPEAT_SHUFFLES))
       const stride = <usize>load<u8>(distance, REPEAT_STRIDES)

@@ -9,7 +9,7 @@
 export const enum Status {
   /** The stream has ended, and `input.cursor` is just past it. */
   Done,
-  /** The next unit is not whole yet. No unit may be longer than INPUT_CAPACITY. */
+  /** The next unit is not complete yet. No unit may be longer than the input's capacity. */
   NeedsInput,
   /** `output.cursor` has reached `output.limit`, or passed it by at most OVERRUN. */
   OutputFull,
@@ -27,14 +27,16 @@ export const INPUT_MARGIN: usize = 68 * 1024
 
 /** The farthest that any format reaches back. */
 const HISTORY: usize = 256 * 1024
-const SPAN: usize = 512 * 1024
+/** The window holds this many times what the format can reach, so that sliding it copies little. */
+const WINDOW_REACHES: usize = 7
+/** One call decodes about this much, which is still in the cache when it is copied out. A last match fits in 256 KiB. */
+const STEP: usize = 252 * 1024
 /** Room past `output.limit` for one last unit and its wide stores. The longest is a block of LZBITMAP. */
 export const OVERRUN: usize = 36 * 1024
 
 // Static, so that their addresses are constants in the code. Zeros take no room in the module.
 const INPUT: usize = memory.data(<i32>(INPUT_MARGIN + INPUT_CAPACITY + INPUT_MARGIN), 16) + INPUT_MARGIN
-const WINDOW: usize = memory.data(<i32>(HISTORY + SPAN + OVERRUN), 16)
-const WINDOW_LIMIT: usize = WINDOW + HISTORY + SPAN
+const WINDOW: usize = memory.data(<i32>(WINDOW_REACHES * HISTORY + STEP + OVERRUN), 16)
 
 export namespace input {
   export let cursor: usize = 0
@@ -44,14 +46,18 @@ export namespace input {
 export namespace output {
   /** The oldest byte that a match may copy. */
   export const start: usize = WINDOW
-  export const limit: usize = WINDOW_LIMIT
+  export let limit: usize = 0
   export let cursor: usize = 0
 }
 
 /** The first byte of output that JavaScript has not taken. */
 let untaken: usize = 0
 
-export function resetBuffers(): void {
+let inputLimit: usize = 0
+
+/** A format with no long units can take its input in smaller portions, which stay in the cache. */
+export function resetBuffers(inputCapacity: usize = INPUT_CAPACITY): void {
+  inputLimit = INPUT + inputCapacity
   input.cursor = input.end = INPUT
   output.cursor = untaken = WINDOW
 }
@@ -67,7 +73,7 @@ export function inputTail(): usize {
 
 /** Accepts as many of `length` bytes at the tail as fit, and returns that count. */
 export function acceptInput(length: usize): usize {
-  const accepted = min(length, INPUT + INPUT_CAPACITY - input.end)
+  const accepted = min(length, inputLimit - input.end)
   input.end += accepted
   return accepted
 }
@@ -89,7 +95,9 @@ export function takeOutput(): usize {
 
 /** The first step of `decode`: makes room by dropping all output but what the format can still reach. */
 export function slideWindow(reach: usize = HISTORY): void {
-  if (output.cursor < WINDOW_LIMIT) return
-  memory.copy(WINDOW, output.cursor - reach, reach)
-  output.cursor = untaken = WINDOW + reach
+  if (output.cursor >= WINDOW + WINDOW_REACHES * reach) {
+    memory.copy(WINDOW, output.cursor - reach, reach)
+    output.cursor = untaken = WINDOW + reach
+  }
+  output.limit = output.cursor + STEP
 }

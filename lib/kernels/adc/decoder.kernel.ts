@@ -5,6 +5,7 @@ import { input, output, resetBuffers, slideWindow, Status } from '../decoding'
 export { acceptInput, inputTail, newOutputLength, takeOutput, unreadInput } from '../decoding'
 
 const BAD_DISTANCE: Status = -1
+const MAX_DISTANCE: usize = 0x10000
 
 /** 1nnnnnnn, then n + 1 literals. */
 const LITERALS: usize = 0x80
@@ -16,7 +17,7 @@ export function reset(): void {
 }
 
 export function decode(isLast: bool): Status {
-  slideWindow()
+  slideWindow(MAX_DISTANCE)
   const end = input.end
   let from = input.cursor
   let to = output.cursor

@@ -9,7 +9,7 @@ import {
   STORED_HEADER_SIZE,
   STORED_MAGIC,
 } from './format'
-import { decodeSequences, isAtBlockEnd, passLiterals, startBlock, Stop } from './sequence-decoder'
+import { decodeSequences, INPUT_PORTION, isAtBlockEnd, passLiterals, startBlock, Stop } from './sequence-decoder'
 
 export { acceptInput, inputTail, newOutputLength, takeOutput, unreadInput } from '../decoding'
 
@@ -37,7 +37,7 @@ let decodedLeft: usize = 0
 let encodedLeft: usize = 0
 
 export function reset(): void {
-  resetBuffers()
+  resetBuffers(INPUT_PORTION)
   place = Place.Header
 }
 

@@ -1,7 +1,7 @@
 // Reads raw LZ4: one block, which ends where the input ends.
 import { input, output, resetBuffers, slideWindow, Status } from '../decoding'
 import { MAX_DISTANCE } from './format'
-import { decodeSequences, isAtBlockEnd, startBlock, Stop } from './sequence-decoder'
+import { decodeSequences, INPUT_PORTION, isAtBlockEnd, startBlock, Stop } from './sequence-decoder'
 
 export { acceptInput, inputTail, newOutputLength, takeOutput, unreadInput } from '../decoding'
 
@@ -12,7 +12,7 @@ const BAD_DISTANCE = -1
 let isEmpty = true
 
 export function reset(): void {
-  resetBuffers()
+  resetBuffers(INPUT_PORTION)
   startBlock()
   isEmpty = true
 }

@@ -4,6 +4,9 @@ import { Copy } from '../copy'
 import { LONG, MIN_MATCH, MORE } from './format'
 import { decodeWholeSequences } from './whole-sequences'
 
+/** Decoding can stop at any byte, so the input comes in portions that stay in the cache. */
+export const INPUT_PORTION: usize = 64 * 1024
+
 /** Why `decodeSequences` returned. */
 export const enum Stop {
   InputUsed,

@@ -185,7 +185,8 @@ export function runTriples(): Status {
   let slot = nextSlot
   let distance = previousDistance
   const end = header.tripleCount * SLOT
-  if (to >= output.limit) return Status.OutputFull
+  const limit = output.limit
+  if (to >= limit) return Status.OutputFull
   while (slot < end) {
     const literalCount = <usize>load<u16>(slot, LENGTHS)
     Copy.literals(to, literal, literalCount)
@@ -198,7 +199,7 @@ export function runTriples(): Status {
     Copy.match(to, distance, matchLength)
     to += matchLength
     slot += SLOT
-    if (to >= output.limit) break
+    if (to >= limit) break
   }
   output.cursor = to
   nextLiteral = literal

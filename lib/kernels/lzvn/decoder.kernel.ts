@@ -1,5 +1,6 @@
 // Bare LZVN: instructions up to the end instruction, with no header.
 import { input, output, resetBuffers, slideWindow, Status } from '../decoding'
+import { MAX_DISTANCE } from './format'
 import { runInstructions, startInstructions } from './instruction-decoder'
 
 export { acceptInput, inputTail, newOutputLength, takeOutput, unreadInput } from '../decoding'
@@ -10,6 +11,6 @@ export function reset(): void {
 }
 
 export function decode(): Status {
-  slideWindow()
+  slideWindow(MAX_DISTANCE)
   return runInstructions(input.end, output.limit)
 }
