@@ -8,6 +8,7 @@ import { chunkings, collect, mixed, noise, prose, seeded } from '../support/data
 import { encoderSamples, palette } from '../support/encoder-samples.js'
 import { needsFixtures, readFixture } from '../support/fixtures.js'
 import { readBlocks } from '../support/lzfse-blocks.js'
+import { regularData } from '../support/regular-data.js'
 
 const formats = [
   ['LZFSE', lzfseEncoder, lzfseDecoder],
@@ -98,6 +99,57 @@ t.test("against the sizes that Apple's encoder reached", needsFixtures(), async 
     t.ok(best <= 0.93 * apple.length, `${name}: the best level is 7% smaller`)
     t.ok(fast > standard, `${name}: the fast level is another`)
   }
+})
+
+/** The kind of data, its parameter, its length, and the bytes that Apple's reference encoder writes for it. */
+const regularInputs = [
+  ['big-endian counter', 8, 4096, 578],
+  ['big-endian counter', 24, 300_000, 16_687],
+  ['big-endian counter', 8, 1_500_000, 177_863],
+  ['counter', 8, 10_000, 1537],
+  ['counter', 16, 300_000, 20_581],
+  ['counter', 512, 10_000, 202],
+  ['relocations', 1, 300_000, 23_662],
+  ['floats', 10, 4096, 796],
+  ['numbers', 8, 4096, 332],
+  ['numbers', 20, 300_000, 11_142],
+  ['runs of few bytes', 30, 65_536, 4293],
+  ['runs of few bytes', 300, 300_000, 2377],
+  ['equal runs', 256, 10_000, 244],
+  ['sparse flags', 6, 10_000, 1697],
+  ['alphabet', 4, 65_536, 20_644],
+  ['one byte', 0, 1_048_576, 759],
+  ['declarations', 3, 10_000, 867],
+  ['declarations', 6, 65_536, 3456],
+  ['declarations', 6, 2_500_000, 120_562],
+]
+
+t.test("very regular data is at most 3% larger than Apple's", async t => {
+  for (const [kind, parameter, length, appleSize] of regularInputs) {
+    const input = regularData(kind, parameter, length)
+    for (const level of ['default', 'best']) {
+      const stream = lzfseEncoder.encode(input, level)
+      const name = `${kind} (${parameter}), ${length} bytes, ${level}`
+      t.ok(stream.length <= 1.03 * appleSize, `${name}: ${stream.length} bytes, and Apple's has ${appleSize}`)
+      t.ok(decode(lzfseDecoder, stream).equals(input), `${name}: decodes`)
+    }
+  }
+})
+
+t.test('a run through many pieces costs only a block header for each', async t => {
+  // Apple's encoder writes 3,219 bytes, in one block.
+  t.ok(sizeOf(Buffer.alloc(5 * lzfseEncoder.pieces.size), 'default') <= 3219 + 4 * 140)
+})
+
+t.test('earlier calls do not change the second parse of regular data', async t => {
+  const piece = { window: regularData('big-endian counter', 24, 90_001), historyLength: 20_003 }
+  const [first, ...others] = [noise(10), regularData('counter', 8, 200_000), Buffer.alloc(100_000, piece.window)].map(
+    earlier => {
+      lzfseEncoder.encode(earlier, 'best')
+      return lzfseEncoder.pieces.encode(piece, 'default')
+    },
+  )
+  t.ok(others.every(other => other.equals(first)))
 })
 
 t.test('the best level writes a short input as FSE, if that is shorter', async t => {

@@ -1,4 +1,5 @@
 import { mixed, noise, prose, seeded } from './data.js'
+import { regularData } from './regular-data.js'
 
 /** Bytes from a small alphabet: they have few matches, and yet their literals compress. */
 const digits = length => noise(length, 'digits').map(byte => byte % 64)
@@ -34,6 +35,7 @@ export const encoderSamples = Object.entries({
   noise: noise(100_000),
   'noise between text': Buffer.concat([prose(30_000), noise(130_000), prose(30_000)]),
   'literals only': digits(100_001),
+  'a counter, which is parsed twice': regularData('big-endian counter', 24, 100_000),
   rows: rows(150_000, 48),
   'UTF-16 text, then 32-bit values': Buffer.concat([Buffer.from(prose(40_000).toString(), 'utf16le'), palette(60_000)]),
   'a short text, long enough for FSE to pay': prose(3000),

@@ -117,6 +117,16 @@ export const regularKinds = {
       })
     },
   ],
+  declarations: [
+    [2, 3, 6],
+    (length, fields) => {
+      const { pick } = seeded('declarations')
+      const words = prose(200).toString().split(' ')
+      const choices = Array.from({ length: fields }, (_, field) => words.slice(3 * field, 3 * field + 3))
+      const parameters = () => choices.map(names => `const struct ${pick(names)} *value`).join(', ')
+      return joined(length, () => `extern int ${pick(words)}(${parameters()});\n`)
+    },
+  ],
   alphabet: [[2, 4, 16], (length, size) => noise(length).map(byte => 65 + (byte % size))],
 }
 

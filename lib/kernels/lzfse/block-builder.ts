@@ -4,6 +4,7 @@ import { piece, WINDOW } from '../matching/window'
 import { block, count, COUNTS, LITERALS, TRIPLE_D, TRIPLE_L, TRIPLE_M, TRIPLE_SIZE } from './block-lists'
 import { writeBlock } from './block-writer'
 import { ALL_SYMBOLS, MAX_L, MAX_M } from './format'
+import { observeMatches, resetRegularity } from './regularity'
 import { codeOfD, codeOfL, codeOfM, SYMBOL_MASK } from './symbols'
 
 // Apple's encoder stops a little short of the format's limits, so its decoders may never have met a fuller block.
@@ -95,11 +96,13 @@ function addSimple(match: u32): u32 {
 }
 
 export function startBlocks(): void {
+  resetRegularity()
   openBlock(piece.start)
 }
 
 /** Takes the matches of the span that was parsed last. */
 export function addMatches(): void {
+  observeMatches(parsed.matchesEnd / MATCH_SIZE)
   for (let match = addSimple(0); match < parsed.matchesEnd; match = addSimple(match + MATCH_SIZE)) {
     addSplit(startOf(match), lengthOf(match), distanceOf(match))
   }

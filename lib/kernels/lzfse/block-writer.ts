@@ -26,6 +26,7 @@ import {
 } from './format'
 import { frequencyOf } from './normalisation'
 import { payload, writeLiteralPayload, writeTriplePayload } from './payload-writer'
+import { observeBlock } from './regularity'
 import { FIRST_D, FIRST_L, FIRST_LITERAL, FIRST_M } from './symbols'
 
 /** The header of the last block if that is a stored one, which more stored bytes can join. Otherwise 0. */
@@ -101,6 +102,7 @@ function writePacked(): void {
   const headerSize: u64 = output.cursor - header
 
   writeLiteralPayload()
+  observeBlock(<u32>payload.size)
   const tripleCount: u64 = block.triplesEnd / TRIPLE_SIZE
   store<u64>(header, block.literalCount | (payload.size << 20) | (tripleCount << 40) | ((7 - payload.pad) << 60), 8)
   const literalStates = payload.states

@@ -1,6 +1,7 @@
 // Encodes one piece of LZFSE as whole blocks. The other side is lib/codecs/kernel-encoder.ts, which adds END_MAGIC.
 import { END, END_SIZE } from '../lzvn/format'
 import { writeInstructions } from '../lzvn/instruction-writer'
+import { parseLongestMatches, startLongestParse } from '../matching/longest-parse'
 import { output, outputStart } from '../matching/output'
 import { Level, parseSpan, startParse } from '../matching/parse'
 import { openWindow, piece, windowStart } from '../matching/window'
@@ -8,6 +9,7 @@ import { addMatches, finishBlocks, startBlocks } from './block-builder'
 import { forgetStoredBlock, writeStored } from './block-writer'
 import { LZVN_HEADER_SIZE, LZVN_MAGIC, MAX_D } from './format'
 import { guessPrices, updatePrices } from './price-model'
+import { isRegular } from './regularity'
 
 export { outputStart, windowStart }
 
@@ -24,9 +26,22 @@ export function encode(historyLength: u32, pieceLength: u32, level: Level): usiz
   openWindow(historyLength, pieceLength)
   output.cursor = outputStart()
   forgetStoredBlock()
-  if (historyLength + pieceLength >= MIN_FSE_INPUT) writeFseBlocks(level)
+  if (historyLength + pieceLength >= MIN_FSE_INPUT) writeLongInput(level)
   else writeShortInput(level)
   return output.cursor - outputStart()
+}
+
+/** Regular data is parsed twice. The best level always is, since its prices can settle on a poor pattern too. */
+function writeLongInput(level: Level): void {
+  writeFseBlocks(level)
+  if (level == Level.Fast || (level == Level.Default && !isRegular())) return
+
+  const rival = startRival()
+  startLongestParse(MAX_D)
+  startBlocks()
+  while (parseLongestMatches()) addMatches()
+  finishBlocks()
+  keepShorter(rival)
 }
 
 function writeShortInput(level: Level): void {
@@ -34,9 +49,18 @@ function writeShortInput(level: Level): void {
   if (level != Level.Best || output.cursor - outputStart() < MIN_FSE_BLOCK) return
 
   // From about a kilobyte of text on, an FSE block saves more than its header costs.
-  const rival = output.cursor
-  forgetStoredBlock()
+  const rival = startRival()
   writeFseBlocks(level)
+  keepShorter(rival)
+}
+
+/** Returns where a second encoding of the piece starts, which is just after the first. */
+function startRival(): usize {
+  forgetStoredBlock()
+  return output.cursor
+}
+
+function keepShorter(rival: usize): void {
   const size = output.cursor - rival
   const isShorter = size < rival - outputStart()
   if (isShorter) memory.copy(outputStart(), rival, size)

@@ -6,15 +6,27 @@ const FREQUENCIES = memory.data(ALL_SYMBOLS * 4, 16)
 /** For each symbol of one alphabet, an f32 that says how much it deserves the next change of frequency. */
 const MERITS = memory.data(LITERAL_SYMBOLS * 4, 16)
 
+/** A higher frequency takes this many more bits in the header, which is more than a rare symbol can win back. */
+const MAX_SHORT_FREQUENCY: i32 = 23
+const LONG_FREQUENCY_BITS: f32 = 6
+
 export function frequencyOf(symbol: u32): u32 {
   return load<u32>(symbol * 4, FREQUENCIES)
 }
 
-/** The bits that a change by `step` (1 or -1) saves are close to this, times a constant. */
+/** About the bits that a change by `step` (1 or -1) saves. */
 function meritOf(symbol: u32, step: i32): f32 {
   const frequency = <i32>frequencyOf(symbol)
   if (frequency == 0 || frequency + step == 0) return -Infinity
-  return f32(<i32>countOf(symbol) * step) / f32(frequency + frequency + step)
+  const merit = (f32(<i32>countOf(symbol) * step) * 2 * Mathf.LOG2E) / f32(frequency + frequency + step)
+  return min(frequency, frequency + step) == MAX_SHORT_FREQUENCY ? merit - LONG_FREQUENCY_BITS * <f32>step : merit
+}
+
+function roundedFrequency(count: i32, scale: f32): i32 {
+  const frequency = max(<i32>(<f32>count * scale + 0.5), <i32>(count != 0))
+  if (frequency <= MAX_SHORT_FREQUENCY) return frequency
+  const loss = (<f32>count * <f32>(frequency - MAX_SHORT_FREQUENCY) * Mathf.LOG2E) / <f32>MAX_SHORT_FREQUENCY
+  return loss < LONG_FREQUENCY_BITS ? MAX_SHORT_FREQUENCY : frequency
 }
 
 /** The first symbol with the highest merit. `symbols` is a multiple of 4. */
@@ -36,8 +48,7 @@ export function normalise(first: u32, symbols: u32, states: u32): void {
   const scale = <f32>states / <f32>max<u32>(total, 1)
   let missing = <i32>states
   for (let symbol = first; symbol < first + symbols; symbol++) {
-    const count = <i32>countOf(symbol)
-    const frequency = max(<i32>(<f32>count * scale + 0.5), <i32>(count != 0))
+    const frequency = roundedFrequency(countOf(symbol), scale)
     store<u32>(symbol * 4, frequency, FREQUENCIES)
     missing -= frequency
   }

@@ -1,6 +1,6 @@
 // The parse of the fast and default levels, with one table. It jumps to the next position that has a link, and takes
 // the best of a few matches around there. It waits on memory more than it computes, so a candidate costs next to nothing,
-// while a mispredicted branch costs as much as a whole match.
+// while a mispredicted branch costs as much as a match.
 import { candidateDistance, candidateEnd, HORIZON, MAX_DELAY, rateLink, rateRepeat } from './candidates'
 import { linkAhead } from './link-ahead'
 import { distanceWithin, LINKS } from './links'
@@ -9,11 +9,14 @@ import { equalBytes, FIRST, matchEnd, piece, WINDOW } from './window'
 
 /** A bit for each position of the span, set if its link is near enough. */
 const LINKED = memory.data(SPAN / 8 + 8, 8)
-/** In memory for the sake of V8: see links.ts. */
+/** V8 computes a vector anew in every turn of a loop, even a constant, but one that was loaded stays in its register. */
 const FARTHEST = memory.data(16, 16)
 
 /** A match that was not rated must be this much longer to replace one that was, since it is usually farther. */
 const MIN_GAIN: u32 = 2
+const CHAIN_STEPS = 3
+/** A short input has few matches to make up for a poor one, so up to this size the chain is always followed. */
+const MAX_SHORT_INPUT: u32 = 256 * 1024
 
 /** A 16-bit mask for each of eight links. `offset` is into their row. */
 function areNear(offset: u32, farthest: v128): v128 {
@@ -46,6 +49,11 @@ function distanceAt(index: u32, count: u32, reach: u32): u32 {
   return distanceWithin(load<u32>(min(index, count) * 4, LINKS), reach)
 }
 
+/** The distance of the occurrence before the one at `distance`. Only those in the span have a link. */
+function nextInChain(index: u32, count: u32, distance: u32, reach: u32): u32 {
+  return distanceWithin(distance + load<u32>(min(index - distance, count) * 4, LINKS), reach)
+}
+
 /** Whether a match at this distance gains enough on one that stops at `end`. The first test rarely passes. */
 function goesPast(start: u32, end: u32, distance: u32): bool {
   const word = end + MIN_GAIN - 8
@@ -62,6 +70,7 @@ function extendBack(start: u32, distance: u32, anchor: u32): u32 {
 /** `isLazy` must be a constant. Without it, the first link is taken as it is. */
 function parse(maxDistance: u32, hashedLength: u32, isLazy: bool): void {
   markLinked(maxDistance)
+  const chainedLength: u32 = piece.end - FIRST <= MAX_SHORT_INPUT ? 0 : HORIZON
   const first = span.start
   const limit = span.end
   let position = parsed.position
@@ -104,6 +113,17 @@ function parse(maxDistance: u32, hashedLength: u32, isLazy: bool): void {
       if (inline.always(goesPast(start, end, other))) {
         distance = other
         end = inline.always(matchEnd(end, other, piece.end))
+      }
+      if (candidateEnd(best) >= chainedLength) {
+        // In repetitive text the longest match is often a few occurrences back.
+        other = inline.always(distanceAt(position - first, limit - first, reach))
+        for (let step = 0; step < CHAIN_STEPS; step++) {
+          other = inline.always(nextInChain(position - first, limit - first, other, reach))
+          if (inline.always(goesPast(start, end, other))) {
+            distance = other
+            end = inline.always(matchEnd(end, other, piece.end))
+          }
+        }
       }
       end = min(end, piece.end)
     } else {

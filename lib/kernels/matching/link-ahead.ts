@@ -1,11 +1,8 @@
 // The links of the default level. Its parse spends most of its time waiting for one load after another, so with each
 // match it also links a few positions of the next span, which then cost next to nothing.
-import { endRow, GROUP, linkGroup, linkPositions, LINKS, multiplierFor, ROW_SIZE } from './links'
+import { endRow, GROUP, linkGroup, linkPositions, LINKS, multiplierFor, ROW_SIZE, slotShift } from './links'
 import { span, SPAN } from './matches'
 import { piece } from './window'
-
-/** The table and the window together stay in a level 2 cache. A window of more than one span uses all the slots. */
-export const DEFAULT_SLOT_BITS: u32 = 15
 
 /** The next span's links wait in the row of the second table, which this level does not have. */
 const WAITING_ROW: u32 = ROW_SIZE
@@ -23,8 +20,9 @@ export function forgetLinksAhead(): void {
 }
 
 function linkUpTo(row: u32, position: u32, end: u32, multiplier: u64): void {
+  const shift = slotShift
   for (; position < end; position += GROUP, row += GROUP * 4) {
-    inline.always(linkGroup(row, 0, multiplier, 64 - DEFAULT_SLOT_BITS, position))
+    inline.always(linkGroup(row, 0, multiplier, shift, position))
   }
 }
 
@@ -48,6 +46,6 @@ export function linkAhead(): void {
   const position = ahead.position
   if (position >= ahead.end) return
   const row = WAITING_ROW + (position - ahead.start) * 4
-  inline.always(linkGroup(row, 0, ahead.multiplier, 64 - DEFAULT_SLOT_BITS, position))
+  inline.always(linkGroup(row, 0, ahead.multiplier, slotShift, position))
   ahead.position = position + GROUP
 }

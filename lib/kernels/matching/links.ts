@@ -25,10 +25,13 @@ const MULTIPLIER: u64 = 0xcf1bbcdc_9e3779b1
 const TAG_SHIFT: u64 = 14
 
 let slotBits: u32 = 0
+/** Leaves the bits of a hash that choose its slot. */
+export let slotShift: u64 = 0
 
 /** Empties the first `tables` tables, and sizes them for the window. */
 export function clearTables(tables: u32, maxSlotBits: u32): void {
   slotBits = min(34 - clz(piece.end - FIRST), maxSlotBits)
+  slotShift = 64 - slotBits
   memory.fill(SLOTS, 0, (tables * 4) << slotBits)
 }
 
@@ -37,10 +40,11 @@ export function linkPositions(table: u32, hashedLength: u32, start: u32, end: u3
   const row = table * ROW_SIZE
   const slots: u32 = (table * 4) << slotBits
   if (hashedLength > 8) linkWide(row, slots, start, end)
-  else linkNarrow(row, slots, multiplierFor(hashedLength), 64 - slotBits, start, end)
+  else linkNarrow(row, slots, multiplierFor(hashedLength), slotShift, start, end)
   endRow(row + (end - start) * 4)
 }
 
+/** Writes the links that lead nowhere. */
 export function endRow(offset: u32): void {
   v128.store(offset, i32x4.splat(-1), LINKS)
 }
@@ -52,15 +56,15 @@ export function enterHistory(table: u32, hashedLength: u32, end: u32, length: u3
   }
 }
 
-/** Enters only every other position, in the first table. A match then shows up a byte late at worst. */
+/** Enters only every fourth position, in the first table. A match then shows up three bytes late at worst. */
 export function skimHistory(hashedLength: u32, end: u32, length: u32): void {
   const multiplier = multiplierFor(hashedLength)
-  const shift: u64 = 64 - slotBits
-  for (let position = end - (min(length, end - FIRST) & -GROUP); position < end; position += GROUP) {
+  const shift = slotShift
+  for (let position = end - (min(length, end - FIRST) & -16); position < end; position += 16) {
     inline.always(exchange(0, shift, load<u64>(position, WINDOW + 0) * multiplier, position + 0))
-    inline.always(exchange(0, shift, load<u64>(position, WINDOW + 2) * multiplier, position + 2))
     inline.always(exchange(0, shift, load<u64>(position, WINDOW + 4) * multiplier, position + 4))
-    inline.always(exchange(0, shift, load<u64>(position, WINDOW + 6) * multiplier, position + 6))
+    inline.always(exchange(0, shift, load<u64>(position, WINDOW + 8) * multiplier, position + 8))
+    inline.always(exchange(0, shift, load<u64>(position, WINDOW + 12) * multiplier, position + 12))
   }
 }
 
@@ -78,15 +82,48 @@ function exchange(slots: u32, shift: u64, hash: u64, position: u32): u32 {
   return entry - old
 }
 
+/** Links GROUP positions. `row` and `slots` are offsets into LINKS and SLOTS. */
 export function linkGroup(row: u32, slots: u32, multiplier: u64, shift: u64, position: u32): void {
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 0) * multiplier, position + 0)), LINKS + 0)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 1) * multiplier, position + 1)), LINKS + 4)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 2) * multiplier, position + 2)), LINKS + 8)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 3) * multiplier, position + 3)), LINKS + 12)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 4) * multiplier, position + 4)), LINKS + 16)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 5) * multiplier, position + 5)), LINKS + 20)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 6) * multiplier, position + 6)), LINKS + 24)
-  store<u32>(row, inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 7) * multiplier, position + 7)), LINKS + 28)
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 0) * multiplier, position + 0)),
+    LINKS + 0,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 1) * multiplier, position + 1)),
+    LINKS + 4,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 2) * multiplier, position + 2)),
+    LINKS + 8,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 3) * multiplier, position + 3)),
+    LINKS + 12,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 4) * multiplier, position + 4)),
+    LINKS + 16,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 5) * multiplier, position + 5)),
+    LINKS + 20,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 6) * multiplier, position + 6)),
+    LINKS + 24,
+  )
+  store<u32>(
+    row,
+    inline.always(exchange(slots, shift, load<u64>(position, WINDOW + 7) * multiplier, position + 7)),
+    LINKS + 28,
+  )
 }
 
 function linkNarrow(row: u32, slots: u32, multiplier: u64, shift: u64, position: u32, end: u32): void {
@@ -95,8 +132,9 @@ function linkNarrow(row: u32, slots: u32, multiplier: u64, shift: u64, position:
   }
 }
 
+/** Hashes 16 bytes. */
 function linkWide(row: u32, slots: u32, position: u32, end: u32): void {
-  const shift: u64 = 64 - slotBits
+  const shift: u64 = slotShift
   for (; position < end; position++, row += 4) {
     const hash = (rotl(load<u64>(position, WINDOW) * MULTIPLIER, 32) + load<u64>(position, WINDOW + 8)) * MULTIPLIER
     store<u32>(row, inline.always(exchange(slots, shift, hash, position)), LINKS)

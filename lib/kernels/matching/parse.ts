@@ -1,7 +1,7 @@
 // Finds the matches of a piece, span by span, in the way of the level.
 import { hashedLength, resetHashedLength, reviewHashedLength } from './hashed-length'
 import { parseGreedily, parseLazily } from './lazy-parse'
-import { DEFAULT_SLOT_BITS, forgetLinksAhead, linkSpan } from './link-ahead'
+import { forgetLinksAhead, linkSpan } from './link-ahead'
 import { clearTables, enterHistory, linkPositions, MAX_TABLES, skimHistory } from './links'
 import { parsed, span, SPAN } from './matches'
 import { HASHED_LENGTHS, parseOptimally } from './optimal-parse'
@@ -14,6 +14,10 @@ export const enum Level {
 }
 
 const FAST_SLOT_BITS: u32 = 14
+/** This table and the window together stay in a level 2 cache of 512 KiB. */
+const DEFAULT_SLOT_BITS: u32 = 15
+/** A table of twice the size is a tenth slower, but saves up to 5% on a file whose few matches are all far. */
+const FIRST_PIECE_SLOT_BITS: u32 = 16
 const BEST_SLOT_BITS: u32 = 17
 /** The fast level passes over short matches, which take the most time for the least gain. */
 const FAST_EXTRA_LENGTH: u32 = 2
@@ -33,7 +37,7 @@ export function startParse(chosenLevel: Level, farthest: u32, shortest: u32): vo
     clearTables(1, FAST_SLOT_BITS)
     skimHistory(shortest + FAST_EXTRA_LENGTH, piece.start, FAST_HISTORY)
   } else if (level == Level.Default) {
-    clearTables(1, DEFAULT_SLOT_BITS)
+    clearTables(1, piece.start == FIRST ? FIRST_PIECE_SLOT_BITS : DEFAULT_SLOT_BITS)
     forgetLinksAhead()
     resetHashedLength(shortest)
     skimHistory(hashedLength, piece.start, maxDistance)
