@@ -1,17 +1,30 @@
 // Ours: compressSync, decompressSync and the stream on one thread, with the copies into and out of WebAssembly.
 // Theirs: lzfse_encode_buffer and lzfse_decode_buffer. It is told the decoded size, and we are not.
-// Both write to fresh memory at each call, and pay for its page faults. Both decode what the reference encoded, and
-// the reference decodes what we encode. A speed is that of the whole corpus, from the median of each file.
+// Both decode what the reference encoded, and the reference decodes what we encode. Unless a row says that a buffer is
+// reused, both write to fresh memory at each call, and pay for its page faults. A speed is that of the whole corpus,
+// from the median pass of each file, or from its slowest.
 import { compressSync, createDecompressStream, decompressSync } from 'aar-stream'
 import { comparing, decodesTo, equals } from '../bytes.js'
-import { readCorpus } from '../corpus.js'
+import { readWideCorpus } from '../corpus.js'
 import { openReference } from '../reference.js'
 import { boundRow, megabytes, ratioRow, speedOver } from '../rows.js'
 import { sum, timeInTurn, totals } from '../timing.js'
 
 const peer = "Apple's reference"
+const reusingPeer = 'the same, reusing its buffer'
 
 const referenceSide = (run, check) => ({ run, check: ({ bytes }) => check(bytes), secondsOf: ({ seconds }) => seconds })
+
+/** Also notes the seconds of each pass after the warm-up. */
+const recording = (passes, side) => ({
+  ...side,
+  async run(round) {
+    const start = performance.now()
+    const result = await side.run()
+    if (round >= 0) passes.push((performance.now() - start) / 1000)
+    return result
+  },
+})
 
 async function measureFile(bytes, reference, rounds) {
   const theirs = reference?.encode(bytes).bytes
@@ -20,9 +33,14 @@ async function measureFile(bytes, reference, rounds) {
   const isRight = equals(bytes)
   const decodes = decodesTo(bytes, reference && (output => reference.decode(output, bytes.length).bytes))
 
+  const streamPasses = []
   const decoding = {
     decode: { run: () => decompressSync(encoded), check: isRight },
-    stream: comparing(() => createDecompressStream({ threads: 1 }), encoded, bytes),
+    reuse: { before: () => reused.fill(0), run: () => decompressSync(encoded, { output: reused }), check: isRight },
+    stream: recording(
+      streamPasses,
+      comparing(() => createDecompressStream({ threads: 1 }), encoded, bytes),
+    ),
     theirDecode: reference && referenceSide(() => reference.decode(encoded, bytes.length), isRight),
     theirReuse: reference?.decodeInto && {
       before: () => reused.fill(0),
@@ -37,6 +55,7 @@ async function measureFile(bytes, reference, rounds) {
   const times = {
     ...(await timeInTurn(decoding, { rounds: rounds ?? 15 })),
     ...(await timeInTurn(encoding, { rounds: rounds ?? 7 })),
+    worstStream: Math.max(...streamPasses),
   }
   return {
     times,
@@ -47,7 +66,7 @@ async function measureFile(bytes, reference, rounds) {
 function printFile({ name, bytes }, { times, sizes }) {
   const ratios = {
     decode: times.theirDecode / times.decode,
-    stream: times.theirDecode / times.stream,
+    stream: (times.theirReuse ?? times.theirDecode) / times.stream,
     encode: times.theirEncode / times.encode,
     size: sizes.ours / sizes.theirs,
     "size at 'best'": sizes.best / sizes.theirs,
@@ -59,7 +78,7 @@ function printFile({ name, bytes }, { times, sizes }) {
 export async function measure(settings) {
   const reference = await openReference(settings)
   if (!reference) console.log("  Set LZFSE_REFERENCE to Apple's shared library or its lzfse command.")
-  const corpus = readCorpus(settings)
+  const corpus = readWideCorpus(settings)
   const results = []
   for (const file of corpus) {
     results.push(await measureFile(file.bytes, reference, settings.rounds))
@@ -75,10 +94,11 @@ export async function measure(settings) {
   const sizeRow = (work, ours, theirs, atMost) => ratioRow({ work, peer, unit: megabytes, ours, theirs, atMost })
   return [
     speedRow('LZFSE decode, whole buffer', time.decode, time.theirDecode, { atLeast: 1.25 }),
-    speedRow('LZFSE decode, stream', time.stream, time.theirDecode, { atLeast: 1.25 }),
-    speedRow('LZFSE decode, whole buffer', time.decode, time.theirReuse, { peer: 'the same, reusing its buffer' }),
-    speedRow('LZFSE encode', time.encode, time.theirEncode, { atLeast: 2 }),
-    sizeRow('LZFSE size, total', size.ours, size.theirs, 1),
+    speedRow('LZFSE decode, into a reused buffer', time.reuse, time.theirReuse, { peer: reusingPeer }),
+    speedRow('LZFSE decode, stream', time.stream, time.theirReuse, { peer: reusingPeer, atLeast: 1.7 }),
+    speedRow('LZFSE decode, stream, worst pass', time.worstStream, time.stream, { peer: 'our median pass' }),
+    speedRow('LZFSE encode', time.encode, time.theirEncode, { atLeast: 2.75 }),
+    sizeRow('LZFSE size, total', size.ours, size.theirs, 0.98),
     sizeRow('LZFSE size, our worst file', worst?.ours, worst?.theirs, 1.03),
     sizeRow("LZFSE size at 'best', total", size.best, size.theirs, 0.95),
     boundRow({ work: "LZFSE encode at 'best'", unit, ours: time.best, atLeast: 5 }),
