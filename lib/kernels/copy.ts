@@ -5,7 +5,7 @@ const VECTOR: usize = 16
 /** A copy may read and write this many bytes past its end. What it writes there means nothing. */
 export const COPY_OVERRUN: usize = 2 * VECTOR
 
-/** For each distance below VECTOR: the shuffle that repeats that many bytes, and how many bytes are whole repeats. */
+/** For each distance below VECTOR: the shuffle that repeats that many bytes, and how many bytes are complete repeats. */
 const REPEAT_SHUFFLES = memory.data(<i32>(VECTOR * VECTOR), 16)
 const REPEAT_STRIDES = memory.data(<i32>VECTOR)
 

@@ -19,7 +19,7 @@ const enum Damage {
   BadDistance = -2,
   BlockTooLong = -3,
   BlockTooShort = -4,
-  CutSequence = -5,
+  TruncatedSequence = -5,
 }
 
 /** Not a status: a header or a block is complete, and decoding goes on. */
@@ -97,7 +97,7 @@ function readCompressedBlock(): Status {
   if (stop == Stop.BadDistance) return Damage.BadDistance
   if (stop == Stop.OutputUsed) return decodedLeft > 0 ? Status.OutputFull : Damage.BlockTooLong
   if (encodedLeft > 0) return Status.NeedsInput
-  if (!isAtBlockEnd()) return Damage.CutSequence
+  if (!isAtBlockEnd()) return Damage.TruncatedSequence
   if (decodedLeft > 0) return Damage.BlockTooShort
   place = Place.Header
   return CONTINUE

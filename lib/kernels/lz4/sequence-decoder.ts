@@ -2,7 +2,7 @@
 import { input, output } from '../decoding'
 import { Copy } from '../copy'
 import { LONG, MIN_MATCH, MORE } from './format'
-import { decodeWholeSequences } from './whole-sequences'
+import { decodeCompleteSequences } from './complete-sequences'
 
 /** Decoding can stop at any byte, so the input comes in portions that stay in the cache. */
 export const INPUT_PORTION: usize = 64 * 1024
@@ -43,7 +43,7 @@ export function isAtBlockEnd(): bool {
 /** Decodes from `input.cursor` to `output.cursor`, and moves neither past its end. */
 export function decodeSequences(inputEnd: usize, outputEnd: usize): Stop {
   while (true) {
-    if (part == Part.Token) decodeWholeSequences(inputEnd, outputEnd)
+    if (part == Part.Token) decodeCompleteSequences(inputEnd, outputEnd)
     if (part == Part.Literals) {
       literalsLeft -= passLiterals(literalsLeft, inputEnd, outputEnd)
       if (literalsLeft > 0) return input.cursor == inputEnd ? Stop.InputUsed : Stop.OutputUsed

@@ -8,7 +8,7 @@ import {
   GROUP_SIZE,
   groupsIn,
   MASKS_OFFSET,
-  MOST_GROUPS,
+  MAX_GROUPS,
   RAW_SIZE_OFFSET,
   RUN_MARKER,
   SHORTEST_RUN,
@@ -25,7 +25,7 @@ import { chooseTable, PADDING_SHAPE, TOKEN_OF_SHAPE, writeTable } from './table'
 const STEP_GROUPS: usize = 8
 
 /** A byte for each group, and room for wide accesses past the last. */
-const ARRAY_SIZE = <i32>(MOST_GROUPS + 2 * VECTOR)
+const ARRAY_SIZE = <i32>(MAX_GROUPS + 2 * VECTOR)
 const DISTANCES = memory.data(2 * ARRAY_SIZE, 16)
 const MASKS = memory.data(ARRAY_SIZE, 16)
 const TOKENS = memory.data(ARRAY_SIZE, 16)

@@ -1,5 +1,5 @@
 // What a group is likely to add to the output, in eighths of a byte. Its token is left out, as every group has one.
-import { ALL_LITERALS, GROUP_SIZE, MOST_WIDTH, TABLE_ENTRIES, WIDTH_SHIFT } from './format'
+import { ALL_LITERALS, GROUP_SIZE, MAX_WIDTH, TABLE_ENTRIES, WIDTH_SHIFT } from './format'
 import { SHAPE_COUNT } from './plan'
 import { tableShape } from './table'
 
@@ -46,7 +46,7 @@ function expectInTable(shape: u32): void {
 /** For the first block: whole copies are in nearly every table. */
 export function resetCosts(): void {
   memory.copy(COSTS, PLAIN_COSTS, SHAPE_COUNT)
-  for (let width: u32 = 0; width <= MOST_WIDTH; width++) expectInTable(width << WIDTH_SHIFT)
+  for (let width: u32 = 0; width <= MAX_WIDTH; width++) expectInTable(width << WIDTH_SHIFT)
 }
 
 /** Expects the next block to have the table of the last. */

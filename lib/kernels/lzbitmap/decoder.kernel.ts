@@ -1,4 +1,4 @@
-// Decodes LZBITMAP a whole block at a time. lib/codecs/lzbitmap.ts has checked the magic and the flags.
+// Decodes LZBITMAP a complete block at a time. lib/codecs/lzbitmap.ts has checked the magic and the flags.
 import { input, output, resetBuffers, slideWindow, Status } from '../decoding'
 import {
   BLOCK_SIZE_OFFSET,
@@ -12,8 +12,8 @@ import {
   groupsIn,
   lastGroupBits,
   MASKS_OFFSET,
-  MOST_DISTANCE,
-  MOST_RAW_SIZE,
+  MAX_DISTANCE,
+  MAX_RAW_SIZE,
   RAW_SIZE_OFFSET,
   STORED_HEADER_SIZE,
   STREAM_HEADER_SIZE,
@@ -46,14 +46,14 @@ function loadField(block: usize, offset: usize): usize {
 }
 
 export function decode(): Status {
-  slideWindow(MOST_DISTANCE)
+  slideWindow(MAX_DISTANCE)
   if (!hasHeader) {
     if (input.end - input.cursor < STREAM_HEADER_SIZE) return Status.NeedsInput
     flags = load<u8>(input.cursor, FLAGS_OFFSET)
     input.cursor += STREAM_HEADER_SIZE
     hasHeader = true
   }
-  const mostRawSize = flags & FLAG_LARGE_BLOCKS ? MOST_RAW_SIZE : MOST_RAW_SIZE / 2
+  const maxRawSize = flags & FLAG_LARGE_BLOCKS ? MAX_RAW_SIZE : MAX_RAW_SIZE / 2
 
   while (output.cursor < output.limit) {
     const block = input.cursor
@@ -61,7 +61,7 @@ export function decode(): Status {
     const blockSize = loadField(block, BLOCK_SIZE_OFFSET)
     const rawSize = loadField(block, RAW_SIZE_OFFSET)
     const storedSize = STORED_HEADER_SIZE + rawSize
-    if (rawSize > mostRawSize || blockSize < STORED_HEADER_SIZE || blockSize > storedSize) return BAD_SIZES
+    if (rawSize > maxRawSize || blockSize < STORED_HEADER_SIZE || blockSize > storedSize) return BAD_SIZES
     if (input.end - block < blockSize) return Status.NeedsInput
 
     if (blockSize == storedSize) {

@@ -1,7 +1,7 @@
 // Encodes one piece as LZBITMAP blocks. See lib/codecs/kernel-encoder.ts.
 import { writeBlock } from './block-writer'
 import { BYTE, learnCosts, resetCosts } from './costs'
-import { GROUP_SIZE, MOST_RAW_SIZE, VECTOR } from './format'
+import { GROUP_SIZE, MAX_RAW_SIZE, VECTOR } from './format'
 import { Matcher } from './matcher'
 import { Positions, WINDOW } from './positions'
 
@@ -12,7 +12,7 @@ const LOOK_AHEAD: usize = 2 * VECTOR
 
 const OUTPUT: usize = WINDOW + HISTORY + PIECE_SIZE + LOOK_AHEAD
 /** With room for the headers of stored blocks, and for a last attempt that came out too long. */
-const OUTPUT_END: usize = OUTPUT + PIECE_SIZE + 2 * MOST_RAW_SIZE
+const OUTPUT_END: usize = OUTPUT + PIECE_SIZE + 2 * MAX_RAW_SIZE
 memory.grow(<i32>(OUTPUT_END >> 16) + 1 - memory.size())
 
 export function windowStart(): usize {
@@ -52,8 +52,8 @@ class Piece {
     resetCosts()
 
     let cursor = OUTPUT
-    for (let source = start; source < end; source += MOST_RAW_SIZE) {
-      const rawSize = min(end - source, MOST_RAW_SIZE)
+    for (let source = start; source < end; source += MAX_RAW_SIZE) {
+      const rawSize = min(end - source, MAX_RAW_SIZE)
       if (source > start) learnCosts()
       Matcher.planBlock(source, rawSize, shift, probes, ways, keySize, goodCost)
       cursor += writeBlock(cursor, source, rawSize)

@@ -6,8 +6,8 @@ export const GROUP_SIZE: usize = 8
 export const ALL_LITERALS: u32 = 0xff
 /** The distance at the start of each block. */
 export const FIRST_DISTANCE: u32 = 8
-export const MOST_DISTANCE: usize = 0xffff
-export const MOST_WIDTH: u32 = 2
+export const MAX_DISTANCE: usize = 0xffff
+export const MAX_WIDTH: u32 = 2
 
 export const STREAM_HEADER_SIZE: usize = 4
 export const FLAGS_OFFSET: usize = 3
@@ -16,8 +16,8 @@ export const FLAG_LARGE_BLOCKS: u32 = 1
 /** Set: the run marker is one more token of the table. */
 export const FLAG_NO_RUNS: u32 = 4
 
-export const MOST_RAW_SIZE: usize = 32 * 1024
-export const MOST_GROUPS: usize = MOST_RAW_SIZE / GROUP_SIZE
+export const MAX_RAW_SIZE: usize = 32 * 1024
+export const MAX_GROUPS: usize = MAX_RAW_SIZE / GROUP_SIZE
 
 // A block starts with fields of 3 bytes. A stored block has the first two, and then its bytes.
 export const BLOCK_SIZE_OFFSET: usize = 0

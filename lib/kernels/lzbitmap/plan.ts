@@ -1,10 +1,10 @@
 // What the matcher decides about a block, for the block writer.
-import { MOST_GROUPS, MOST_WIDTH, WIDTH_SHIFT } from './format'
+import { MAX_GROUPS, MAX_WIDTH, WIDTH_SHIFT } from './format'
 
-export const SHAPE_COUNT: u32 = (MOST_WIDTH + 1) << WIDTH_SHIFT
+export const SHAPE_COUNT: u32 = (MAX_WIDTH + 1) << WIDTH_SHIFT
 
-const SHAPES = memory.data(<i32>MOST_GROUPS * 2, 16)
-const DISTANCES = memory.data(<i32>MOST_GROUPS * 2, 16)
+const SHAPES = memory.data(<i32>MAX_GROUPS * 2, 16)
+const DISTANCES = memory.data(<i32>MAX_GROUPS * 2, 16)
 
 /** The shape and the distance of each group. */
 export class Plan {

@@ -3,10 +3,10 @@
 
 const ENTRY_SIZE: usize = 2
 /** Twice as many as a distance can reach. With one way, half of them do as well. */
-const MOST_ENTRIES: usize = 128 * 1024
+const MAX_ENTRIES: usize = 128 * 1024
 const MULTIPLIER: u64 = 0x9e3779b185ebca87
 
-const BUCKETS: usize = memory.data(<i32>(MOST_ENTRIES * ENTRY_SIZE), 64)
+const BUCKETS: usize = memory.data(<i32>(MAX_ENTRIES * ENTRY_SIZE), 64)
 /** The history and the piece. */
 export const WINDOW: usize = (__heap_base + 63) & ~63
 
@@ -14,7 +14,7 @@ export class Positions {
   /** Empties a table that suits `length` bytes, so that a small input clears little. Returns the shift for hashes. */
   @inline static reset(length: usize, ways: usize): u64 {
     const wanted = (<usize>4) << (32 - clz(length | 63))
-    const entryCount = min(wanted, ways == 1 ? MOST_ENTRIES / 2 : MOST_ENTRIES)
+    const entryCount = min(wanted, ways == 1 ? MAX_ENTRIES / 2 : MAX_ENTRIES)
     memory.fill(BUCKETS, 0, entryCount * ENTRY_SIZE)
     return 64 - ctz(entryCount / ways)
   }

@@ -2,8 +2,8 @@
 import {
   FIRST_TABLE_TOKEN,
   GROUP_SIZE,
-  MOST_GROUPS,
-  MOST_WIDTH,
+  MAX_GROUPS,
+  MAX_WIDTH,
   RUN_MARKER,
   SHAPE_BITS,
   SHORTEST_RUN,
@@ -13,7 +13,7 @@ import {
 } from './format'
 
 /** A byte for each group, and room for wide stores past the last. */
-const ARRAY_SIZE = <i32>(MOST_GROUPS + 4 * VECTOR)
+const ARRAY_SIZE = <i32>(MAX_GROUPS + 4 * VECTOR)
 const NIBBLES = memory.data(ARRAY_SIZE, 16)
 const TOKENS = memory.data(ARRAY_SIZE, 16)
 export const MASKS = memory.data(ARRAY_SIZE, 16)
@@ -43,7 +43,7 @@ export function readTable(table: usize, hasRuns: bool): bool {
   for (let entry: u32 = 0; entry < entryCount; entry++) {
     const bit = entry * SHAPE_BITS
     const shape = ((<u32>load<u16>(table + (bit >> 3))) >> (bit & 7)) & ((1 << SHAPE_BITS) - 1)
-    if (shape >> WIDTH_SHIFT > MOST_WIDTH) return false
+    if (shape >> WIDTH_SHIFT > MAX_WIDTH) return false
     store<u8>(MASK_OF_TOKEN + FIRST_TABLE_TOKEN + entry, shape)
     store<u8>(WIDTH_OF_TOKEN + FIRST_TABLE_TOKEN + entry, shape >> WIDTH_SHIFT)
   }
@@ -52,7 +52,7 @@ export function readTable(table: usize, hasRuns: bool): bool {
 
 /** Returns whether the area has a token for every group. What follows those is padding. */
 export function readTokens(area: usize, areaSize: usize, groupCount: usize, hasRuns: bool): bool {
-  // No group takes more than one nibble, but for a last run that is cut short.
+  // No group takes more than one nibble, but for a last run that is truncated.
   const nibbleCount = min(areaSize * 2, groupCount + SHORTEST_RUN)
   splitNibbles(hasRuns ? NIBBLES : TOKENS, area, nibbleCount)
   return hasRuns ? expandRuns(NIBBLES + nibbleCount, TOKENS + groupCount) : nibbleCount >= groupCount

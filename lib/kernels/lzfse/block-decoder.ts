@@ -56,7 +56,7 @@ const LENGTHS = memory.data(MAX_TRIPLES * SLOT + <u32>sizeof<v128>(), 16)
 const MATCH_LENGTHS = LENGTHS + 2
 const DISTANCES = memory.data(MAX_TRIPLES * SLOT, 16)
 
-/** The most payload that a block can read. */
+/** The longest payload that a block can read. */
 export const MAX_LITERAL_PAYLOAD: u32 = (MAX_LITERALS * LITERAL_STATE_BITS) / 8 + 1
 export const MAX_TRIPLE_PAYLOAD: u32 = (MAX_TRIPLES * 54) / 8 + 1
 

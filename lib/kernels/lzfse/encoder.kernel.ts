@@ -1,4 +1,4 @@
-// Encodes one piece of LZFSE as whole blocks. The other side is lib/codecs/kernel-encoder.ts, which adds END_MAGIC.
+// Encodes one piece of LZFSE as complete blocks. The other side is lib/codecs/kernel-encoder.ts, which adds END_MAGIC.
 import { END, END_SIZE } from '../lzvn/format'
 import { writeInstructions } from '../lzvn/instruction-writer'
 import { parseLongestMatches, startLongestParse } from '../matching/longest-parse'

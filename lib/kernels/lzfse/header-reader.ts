@@ -45,7 +45,7 @@ export const LITERAL_FREQUENCIES = D_FREQUENCIES + 2 * D_SYMBOLS
 
 const MAX_PAD: u32 = 7
 
-/** `bvx1`. The whole header must be at `start`. */
+/** `bvx1`. The complete header must be at `start`. */
 export function readPlainHeader(start: usize): Damage {
   header.rawSize = load<u32>(start, 4)
   header.literalCount = load<u32>(start, 12)
@@ -67,7 +67,7 @@ export function packedHeaderSize(start: usize): usize {
   return load<u32>(start, 24)
 }
 
-/** `bvx2`. The whole header must be at `start`. */
+/** `bvx2`. The complete header must be at `start`. */
 export function readPackedHeader(start: usize): Damage {
   const a = load<u64>(start, 8)
   const b = load<u64>(start, 16)
@@ -85,8 +85,8 @@ export function readPackedHeader(start: usize): Damage {
   header.lState = field(c, 32, 10)
   header.mState = field(c, 42, 10)
   header.dState = field(c, 52, 10)
-  const isWhole = unpackFrequencies(start + PACKED_HEADER_SIZE, packedHeaderSize(start) - PACKED_HEADER_SIZE)
-  return isWhole ? checkHeader() : Damage.HeaderSize
+  const isComplete = unpackFrequencies(start + PACKED_HEADER_SIZE, packedHeaderSize(start) - PACKED_HEADER_SIZE)
+  return isComplete ? checkHeader() : Damage.HeaderSize
 }
 
 function field(word: u64, firstBit: u32, width: u32): u32 {

@@ -30,7 +30,7 @@ function roundedFrequency(count: i32, scale: f32): i32 {
 }
 
 /** The first symbol with the highest merit. `symbols` is a multiple of 4. */
-function mostDeserving(symbols: u32): u32 {
+function highestMeritIndex(symbols: u32): u32 {
   let highest = v128.load(MERITS)
   for (let offset: u32 = 16; offset < symbols * 4; offset += 16)
     highest = f32x4.pmax(highest, v128.load(offset, MERITS))
@@ -60,7 +60,7 @@ export function normalise(first: u32, symbols: u32, states: u32): void {
     store<f32>(index * 4, inline.always(meritOf(first + index, step)), MERITS)
   }
   for (; missing != 0; missing -= step) {
-    const index = mostDeserving(symbols)
+    const index = highestMeritIndex(symbols)
     store<u32>((first + index) * 4, frequencyOf(first + index) + step, FREQUENCIES)
     store<f32>(index * 4, meritOf(first + index, step), MERITS)
   }

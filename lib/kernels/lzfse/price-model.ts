@@ -27,7 +27,7 @@ const DECAY: f32 = 0.9
 /** The weight of a symbol that has not occurred. */
 const PRIOR: f32 = 1
 /** No symbol that occurs gets less than one of the states of its alphabet. */
-const LEAST_SHARE: f32 = 1 / <f32>LITERAL_STATES
+const MIN_SHARE: f32 = 1 / <f32>LITERAL_STATES
 
 /** Where the literals before the first match of the next span start. */
 let spanAnchor: u32 = 0
@@ -45,7 +45,7 @@ function priceAlphabet(first: u32, symbols: u32): void {
   for (let symbol = first; symbol < first + symbols; symbol++) total += load<f32>(symbol * 4, WEIGHTS) + PRIOR
   for (let symbol = first; symbol < first + symbols; symbol++) {
     const weight = load<f32>(symbol * 4, WEIGHTS)
-    store<u32>(symbol * 4, <u32>(<f32>BIT * Mathf.log2(total / max(weight + PRIOR, total * LEAST_SHARE))), PRICES)
+    store<u32>(symbol * 4, <u32>(<f32>BIT * Mathf.log2(total / max(weight + PRIOR, total * MIN_SHARE))), PRICES)
     store<f32>(symbol * 4, weight * DECAY, WEIGHTS)
   }
 }

@@ -94,7 +94,7 @@ export function startInstructions(): void {
 }
 
 /**
- * Runs whole instructions that lie below `inputEnd`, until the end instruction or until the output reaches
+ * Runs complete instructions that lie below `inputEnd`, until the end instruction or until the output reaches
  * `outputLimit`. Neither bound may be past its buffer's own.
  */
 export function runInstructions(inputEnd: usize, outputLimit: usize): Status {

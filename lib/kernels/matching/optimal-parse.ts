@@ -134,7 +134,7 @@ export function parseOptimally(maxDistance: u32): void {
   parsed.matchesEnd = 0
   if (last == 0) return
 
-  // The end of the span may have cut the last match short.
+  // The end of the span may have truncated the last match.
   parsed.distance = distanceOf(arrivalAt(last))
   parsed.anchor = first + last == span.end ? matchEnd(span.end, parsed.distance, piece.end) : first + last
   parsed.position = max(span.end, parsed.anchor)

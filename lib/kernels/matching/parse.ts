@@ -28,7 +28,7 @@ let level = Level.Default
 let maxDistance: u32 = 0
 let shortestMatch: u32 = 0
 
-/** `shortest` is the least length that pays in the format at any distance. */
+/** `shortest` is the minimum length that pays in the format at any distance. */
 export function startParse(chosenLevel: Level, farthest: u32, shortest: u32): void {
   level = chosenLevel
   maxDistance = farthest

@@ -1,4 +1,4 @@
-// The decoder's fast path, for sequences that lie wholly inside the input and the output.
+// The decoder's fast path, for sequences that lie completely inside the input and the output.
 import { Copy } from '../copy'
 import { input, output } from '../decoding'
 import { DISTANCE_SIZE, LONG, MIN_MATCH, MORE } from './format'
@@ -8,14 +8,14 @@ const VECTOR: usize = 16
 const EAGER: usize = 4 * VECTOR
 
 // The longest that take no more than one length byte.
-const MOST_LITERALS: usize = LONG + MORE - 1
-const MOST_MATCH: usize = MIN_MATCH + LONG + MORE - 1
+const MAX_LITERALS: usize = LONG + MORE - 1
+const MAX_MATCH: usize = MIN_MATCH + LONG + MORE - 1
 
 /**
  * `input.cursor` must be at a token. Stops before a sequence that passes either end, or is very long or damaged. That
  * one may have been copied by then, within INPUT_MARGIN and OVERRUN: what lies past `output.cursor` means nothing.
  */
-export function decodeWholeSequences(inputEnd: usize, outputEnd: usize): void {
+export function decodeCompleteSequences(inputEnd: usize, outputEnd: usize): void {
   let source = input.cursor
   let target = output.cursor
   while (true) {
@@ -27,7 +27,7 @@ export function decodeWholeSequences(inputEnd: usize, outputEnd: usize): void {
       v128.store(target, v128.load(source, 1))
     } else {
       literalCount += load<u8>(source, 1)
-      if (literalCount > MOST_LITERALS) break
+      if (literalCount > MAX_LITERALS) break
       Run.long(target, source + 2, literalCount)
       next = source + 1 + literalCount
     }
@@ -41,13 +41,13 @@ export function decodeWholeSequences(inputEnd: usize, outputEnd: usize): void {
     let matchLength = MIN_MATCH + (token & 0xf)
     if (distance < VECTOR) {
       if (matchLength == MIN_MATCH + LONG) matchLength += load<u8>(next++)
-      if (distance == 0 || matchLength > MOST_MATCH) break
+      if (distance == 0 || matchLength > MAX_MATCH) break
       Copy.match(matchTarget, distance, matchLength)
     } else if (matchLength < MIN_MATCH + LONG) {
       Run.short(matchTarget, matchSource)
     } else {
       matchLength += load<u8>(next++)
-      if (matchLength > MOST_MATCH) break
+      if (matchLength > MAX_MATCH) break
       Run.long(matchTarget, matchSource, matchLength)
     }
 
@@ -62,7 +62,7 @@ export function decodeWholeSequences(inputEnd: usize, outputEnd: usize): void {
 
 /** Copies with the precondition of `Copy.literals`. */
 class Run {
-  /** The 18 bytes of the longest match with no length byte. A second whole vector is a tenth slower. */
+  /** The 18 bytes of the longest match with no length byte. A second full vector is a tenth slower. */
   @inline static short(to: usize, from: usize): void {
     v128.store(to, v128.load(from))
     store<u16>(to, load<u16>(from, VECTOR), VECTOR)
