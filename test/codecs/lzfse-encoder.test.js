@@ -136,6 +136,15 @@ t.test("very regular data is at most 3% larger than Apple's", async t => {
   }
 })
 
+t.test("a regular part beside other data is at most 3% larger than Apple's", async t => {
+  const inputs = [
+    [regularData('big-endian counter', 8, 4000), prose(4000), 2973],
+    [regularData('shuffled rows', 32, 20_000), regularData('equal runs', 5, 20_000), 2334],
+  ]
+  for (const [first, second, appleSize] of inputs)
+    t.ok(sizeOf(Buffer.concat([first, second]), 'default') <= 1.03 * appleSize)
+})
+
 t.test('a run through many pieces costs only a block header for each', async t => {
   // Apple's encoder writes 3,219 bytes, in one block.
   t.ok(sizeOf(Buffer.alloc(5 * lzfseEncoder.pieces.size), 'default') <= 3219 + 4 * 140)

@@ -34,7 +34,7 @@ export function encode(historyLength: u32, pieceLength: u32, level: Level): usiz
 /** Regular data is parsed twice. The best level always is, since its prices can settle on a poor pattern too. */
 function writeLongInput(level: Level): void {
   writeFseBlocks(level)
-  if (level == Level.Fast || (level == Level.Default && !isRegular())) return
+  if (level == Level.Fast || (level == Level.Default && !isRegular(<u32>(output.cursor - outputStart())))) return
 
   const rival = startRival()
   startLongestParse(MAX_D)

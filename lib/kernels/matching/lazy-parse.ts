@@ -5,7 +5,7 @@ import { candidateDistance, candidateEnd, HORIZON, MAX_DELAY, rateLink, rateRepe
 import { linkAhead } from './link-ahead'
 import { distanceWithin, LINKS } from './links'
 import { MIN_MATCH, parsed, putMatch, span, SPAN } from './matches'
-import { equalBytes, FIRST, matchEnd, piece, WINDOW } from './window'
+import { equalBytes, FIRST, isShortInput, matchEnd, piece, WINDOW } from './window'
 
 /** A bit for each position of the span, set if its link is near enough. */
 const LINKED = memory.data(SPAN / 8 + 8, 8)
@@ -15,8 +15,6 @@ const FARTHEST = memory.data(16, 16)
 /** A match that was not rated must be this much longer to replace one that was, since it is usually farther. */
 const MIN_GAIN: u32 = 2
 const CHAIN_STEPS = 3
-/** A short input has few matches to make up for a poor one, so up to this size the chain is always followed. */
-const MAX_SHORT_INPUT: u32 = 256 * 1024
 
 /** A 16-bit mask for each of eight links. `offset` is into their row. */
 function areNear(offset: u32, farthest: v128): v128 {
@@ -70,7 +68,7 @@ function extendBack(start: u32, distance: u32, anchor: u32): u32 {
 /** `isLazy` must be a constant. Without it, the first link is taken as it is. */
 function parse(maxDistance: u32, hashedLength: u32, isLazy: bool): void {
   markLinked(maxDistance)
-  const chainedLength: u32 = piece.end - FIRST <= MAX_SHORT_INPUT ? 0 : HORIZON
+  const chainedLength: u32 = isShortInput() ? 0 : HORIZON
   const first = span.start
   const limit = span.end
   let position = parsed.position

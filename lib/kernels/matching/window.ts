@@ -2,6 +2,7 @@
 
 const MAX_HISTORY: u32 = 256 * 1024
 export const MAX_PIECE: u32 = 1024 * 1024
+const MAX_SHORT_INPUT: u32 = 256 * 1024
 /** Wide loads stray this far from the input. */
 const MARGIN: u32 = 128
 
@@ -23,6 +24,11 @@ export function openWindow(historyLength: u32, pieceLength: u32): void {
   piece.end = piece.start + pieceLength
   // What an earlier piece left here must not reach the output.
   memory.fill(WINDOW + piece.end, 0, MARGIN)
+}
+
+/** A short input has few matches to make up for a poor one, and takes little time, so the default level tries harder. */
+export function isShortInput(): bool {
+  return piece.end - FIRST <= MAX_SHORT_INPUT
 }
 
 /** A bit for each of the 16 bytes from `position`, set if it equals the byte `distance` before it. */
