@@ -140,6 +140,7 @@ t.test("a regular part beside other data is at most 3% larger than Apple's", asy
   const inputs = [
     [regularData('big-endian counter', 8, 4000), prose(4000), 2973],
     [regularData('shuffled rows', 32, 20_000), regularData('equal runs', 5, 20_000), 2334],
+    [Buffer.from(prose(20_000).toString(), 'utf16le'), palette(20_000), 26_164],
   ]
   for (const [first, second, appleSize] of inputs)
     t.ok(sizeOf(Buffer.concat([first, second]), 'default') <= 1.03 * appleSize)

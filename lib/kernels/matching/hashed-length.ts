@@ -17,6 +17,8 @@ const FEW_LITERALS: f32 = 1
 const MANY_LITERALS: f32 = 2.2
 /** The share of the matches that a longer hash must still find. In a table of 32-bit values it would find none. */
 const LONGER_SHARE: f32 = 0.5
+/** Where matches cover less than one part in this many, the data has changed, and a review would come too late. */
+const MIN_COVERED_PART: u32 = 3
 
 export let hashedLength: u32 = 0
 let shortest: u32 = 0
@@ -59,9 +61,27 @@ function countMatches(): void {
   matches += parsed.matchesEnd / MATCH_SIZE
 }
 
-function change(length: u32): void {
+function change(length: u32, position: u32): void {
+  if (length < hashedLength) {
+    wait *= 2
+    nextRise = position + wait
+  }
   hashedLength = length
-  skimHistory(length, span.end, REENTERED)
+  skimHistory(length, position, REENTERED)
+}
+
+/** Drops to the shortest length, and says so, if the matches from `start` on cover too little of the span. */
+export function fallBackToShortest(start: u32): bool {
+  if (hashedLength == shortest) return false
+  const wanted = (span.end - start) / MIN_COVERED_PART
+  let covered: u32 = 0
+  for (let match: u32 = 0; match < parsed.matchesEnd && covered < wanted; match += MATCH_SIZE)
+    covered += lengthOf(match)
+  if (covered >= wanted) return false
+  change(shortest, span.start)
+  nextReview = span.start + REVIEW_INTERVAL
+  matches = longerMatches = literals = 0
+  return true
 }
 
 /** Takes the span that was parsed last into account. */
@@ -73,11 +93,9 @@ export function reviewHashedLength(): void {
   const areScarce = <f32>literals > <f32>matches * MANY_LITERALS
   const arePlentiful = <f32>literals < <f32>matches * FEW_LITERALS && <f32>longerMatches > <f32>matches * LONGER_SHARE
   if (areScarce && hashedLength > shortest) {
-    change(hashedLength - 1)
-    wait *= 2
-    nextRise = span.end + wait
+    change(hashedLength - 1, span.end)
   } else if (arePlentiful && hashedLength < shortest + RANGE && span.end >= nextRise) {
-    change(hashedLength + 1)
+    change(hashedLength + 1, span.end)
   }
   nextReview = span.end + REVIEW_INTERVAL
   matches = longerMatches = literals = 0

@@ -1,5 +1,5 @@
 // Finds the matches of a piece, span by span, in the way of the level.
-import { hashedLength, resetHashedLength, reviewHashedLength } from './hashed-length'
+import { fallBackToShortest, hashedLength, resetHashedLength, reviewHashedLength } from './hashed-length'
 import { parseGreedily, parseLazily } from './lazy-parse'
 import { forgetLinksAhead, linkSpan } from './link-ahead'
 import { clearTables, enterHistory, linkPositions, MAX_TABLES, skimHistory } from './links'
@@ -58,6 +58,20 @@ function rewind(): void {
   parsed.distance = 1
 }
 
+function parseAtDefaultLevel(): void {
+  const position = parsed.position
+  const anchor = parsed.anchor
+  const distance = parsed.distance
+  do {
+    parsed.position = position
+    parsed.anchor = anchor
+    parsed.distance = distance
+    linkSpan(hashedLength)
+    parseLazily(maxDistance, hashedLength)
+  } while (fallBackToShortest(position))
+  reviewHashedLength()
+}
+
 /** Lists the matches of the next span, or says that the piece is done. */
 export function parseSpan(): bool {
   if (parsed.position >= piece.end) return false
@@ -68,9 +82,7 @@ export function parseSpan(): bool {
     linkPositions(0, shortestMatch + FAST_EXTRA_LENGTH, span.start, span.end)
     parseGreedily(maxDistance)
   } else if (level == Level.Default) {
-    linkSpan(hashedLength)
-    parseLazily(maxDistance, hashedLength)
-    reviewHashedLength()
+    parseAtDefaultLevel()
   } else {
     for (let table: u32 = 0; table < MAX_TABLES; table++) {
       linkPositions(table, load<u8>(table, HASHED_LENGTHS), span.start, span.end)
