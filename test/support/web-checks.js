@@ -136,7 +136,14 @@ const checks = {
     }
     await assertCode('AAR_TRUNCATED', () => through(packed.subarray(0, -9), createDecompressStream(zlib)))
     await assertCode('AAR_CORRUPT', () => through(new Uint8Array(99).fill(0xff), createDecompressStream(zlib)))
-    await assertCode('AAR_CORRUPT', async () => through(await join([packed, packed]), createDecompressStream(zlib)))
+    const twice = await join([packed, packed])
+    const decodeTwice = () => through(twice, createDecompressStream(zlib))
+    const platformRefuses = await through(twice, new DecompressionStream('deflate-raw')).then(
+      () => false,
+      () => true,
+    )
+    if (platformRefuses) await assertCode('AAR_CORRUPT', decodeTwice)
+    else assert(same(await decodeTwice(), text), 'the first stream alone')
     await assertCode('AAR_UNSUPPORTED', () => decompressSync(packed, zlib))
     await assertCode('AAR_UNSUPPORTED', () => compressSync(text, zlib))
   },
