@@ -1,5 +1,4 @@
 import { corrupt, truncated, unsupported } from '../errors.js'
-import { KiB } from '../limits.js'
 import { nextTurn, type ByteArray } from '../platform.js'
 import { copyOf, EMPTY } from './byte-arrays.js'
 import type { Decoder } from './codec.js'
@@ -21,8 +20,6 @@ const DONE = 0
 const NEEDS_INPUT = 1
 const PAUSED = 3
 const MAX_INPUT_OFFERED = 1 << 30
-/** The allocator reuses buffers of this size. Larger ones are fresh pages, whose faults cost as much as decoding. */
-const CHUNK_SIZE = 64 * KiB
 
 export interface KernelDecoderDefinition extends Pick<Decoder, 'measure' | 'endMarker'> {
   /** The format's name in messages. */
@@ -144,9 +141,7 @@ export function kernelDecoder(definition: KernelDecoderDefinition): Decoder {
             source.unread(decoding.feed(bytes))
           }
           const output = decoding.step(isLast)
-          for (let start = 0; start < output.length; start += CHUNK_SIZE) {
-            yield copyOf(output.subarray(start, start + CHUNK_SIZE))
-          }
+          if (output.length > 0) yield copyOf(output)
           decoding.check(isLast)
           if (decoding.isPaused) await nextTurn()
         }

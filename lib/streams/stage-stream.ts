@@ -24,7 +24,7 @@ type Callback = (error?: Error | null) => void
 
 const HIGH_WATER_BYTES = 256 * KiB
 /** Copies of this size are collected soon and their memory is reused, whereas dozens of full blocks would accumulate. */
-const COPY_SIZE = 64 * KiB
+const COPY_SIZE = 256 * KiB
 const MAX_BATCH_LENGTH = 256
 const MAX_BATCH_BYTES = 1 * MiB
 
