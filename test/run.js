@@ -1,15 +1,18 @@
-// `npm test`: builds, runs the test files that are named or else all, and prints a line for each file, its skipped tests and
-// its failures. tap's own runner would load coverage hooks into every process, which adds a minute.
+// `npm test`: builds, runs the test files that are named or else every *.test.js, and prints a line for each file, its
+// skipped tests and its failures. With --slow it runs every *.slow.js instead. tap's own runner would load coverage hooks
+// into every process, which adds a minute.
 import { execSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chmodSync, readdirSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join, relative, resolve } from 'node:path'
+import { parseArgs } from 'node:util'
 
 const root = join(import.meta.dirname, '..')
-const named = process.argv.slice(2).map(file => resolve(process.env.INIT_CWD ?? '.', file))
+const { values, positionals } = parseArgs({ options: { slow: { type: 'boolean' } }, allowPositionals: true })
+const named = positionals.map(file => resolve(process.env.INIT_CWD ?? '.', file))
 const all = readdirSync(import.meta.dirname, { recursive: true })
-  .filter(name => name.endsWith('.test.js'))
+  .filter(name => name.endsWith(values.slow ? '.slow.js' : '.test.js'))
   .map(name => join(import.meta.dirname, name))
 
 /** A failure with its diagnostics, which are indented more than it is. */
@@ -35,6 +38,8 @@ async function run(file) {
   return { hasPassed, count, skipped: skipped.length }
 }
 
+// Node would read these certificates at every start, which takes longer than the start does.
+delete process.env.NODE_EXTRA_CA_CERTS
 // Some tests run as another user.
 if (process.env.NODE_V8_COVERAGE) chmodSync(process.env.NODE_V8_COVERAGE, 0o777)
 execSync('npm run --silent build', { cwd: root, stdio: 'inherit' })

@@ -15,7 +15,7 @@ import { volumeTargets } from './targets/volumes.js'
 /**
  * Every parser and kernel. A target has `originals`, and `check(mutant, index)`, which reads a mutant of the original
  * with that index. It may return, or throw an ArchiveError with one of the target's `codes`; anything else is a finding.
- * `rounds` is the number of mutants in `npm test`.
+ * `rounds` is the number of mutants in `npm run test:slow`.
  */
 export const targets = {
   ...codecTargets,
