@@ -2,12 +2,13 @@ import fs from 'node:fs'
 import { codeOf, unsupported } from '../errors.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
+import { joinPath, parentOf } from '../records/entry-paths.js'
 import type { Header } from '../records/header.js'
 import { removeQuietly, temporaryName } from '../streams/temporary-files.js'
 import { applyToPath, type DiskAttributes } from './attributes.js'
 import { OWNER_WRITE } from './portable.js'
 import { Refusals } from './refusals.js'
-import { childOf, parentOf, unsafePath } from './safe-path.js'
+import { unsafePath } from './safe-path.js'
 import { areOneFile, ByFoldedPath, longPathOf, namesIn } from './spellings.js'
 import { Tree } from './tree.js'
 import { checkReplaceable, type WriteRules } from './write-task.js'
@@ -197,7 +198,7 @@ export class Destination extends Tree {
 
   /** An unused name in the same directory as `path`, so that a rename is atomic. */
   temporaryFor(path: ByteString): ByteString {
-    return childOf(parentOf(path), temporaryName())
+    return joinPath(parentOf(path), temporaryName())
   }
 
   /** Renames a complete temporary file into place. If that fails, the temporary file is removed. */
@@ -236,7 +237,7 @@ export class Destination extends Tree {
   #list(directory: ByteString): void {
     if (!this.#hasOnlyExtractedFiles(directory) || this.#listed.has(directory)) return
     this.#listed.add(directory)
-    for (const name of namesIn(this, directory)) this.#written.add(childOf(directory, name), childOf(directory, name))
+    for (const name of namesIn(this, directory)) this.#written.add(joinPath(directory, name), joinPath(directory, name))
   }
 
   /** Records and warns if the file at `path` is an earlier entry with another spelling. */

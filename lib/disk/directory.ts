@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream'
 import { checkCallback, invalidArgument, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { toByteString, type ByteString, type Rename } from '../records/byte-string.js'
+import { componentsOf, parentOf } from '../records/entry-paths.js'
 import { FilterCaller, type Filter } from '../records/filter.js'
 import { parseKnownKeys, type KeySet } from '../records/key-set.js'
 import { filterOf, type SelectOptions } from '../records/selection.js'
@@ -13,7 +14,6 @@ import { withFailures, type CountsFailures } from './outcomes.js'
 import { IgnoredFiles, sinksOf } from './output-files.js'
 import { Packing } from './packing.js'
 import { withSlashes } from './portable.js'
-import { parentOf } from './safe-path.js'
 import { Search } from './search.js'
 import { Tree } from './tree.js'
 import { whyNoXattrs } from './xattrs.js'
@@ -48,11 +48,11 @@ export interface DirectoryOptions extends StreamOptions, SelectOptions {
 }
 
 function startOf(path: string): ByteString {
-  const names = typeof path === 'string' ? withSlashes(path).split('/') : ['..']
+  const names = typeof path === 'string' ? componentsOf(withSlashes(path)) : ['..']
   if (names.includes('..') || isAbsolute(path)) {
     throw invalidArgument('path must be a string that is relative to the directory and has no ".." component')
   }
-  return toByteString(names.filter(name => name !== '' && name !== '.').join('/'))
+  return toByteString(names.join('/'))
 }
 
 /** Removes duplicates, and paths that are inside other paths. */

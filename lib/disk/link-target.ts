@@ -1,5 +1,5 @@
 import type { ByteString } from '../records/byte-string.js'
-import { childOf, parentOf } from './safe-path.js'
+import { joinPath, parentOf } from '../records/entry-paths.js'
 
 /** No system follows more links than this in one path, so a longer chain never resolves. */
 const MAX_HOPS = 64
@@ -35,8 +35,8 @@ export function follow(
         if (here === '') return 'outside'
         here = parentOf(here)
       } else {
-        const found = probe(childOf(here, name))
-        if (found === 'directory') here = childOf(here, name)
+        const found = probe(joinPath(here, name))
+        if (found === 'directory') here = joinPath(here, name)
         else if (found) next = found.target
         else unresolvedDepth = 1
       }

@@ -1,6 +1,7 @@
 import { ArchiveError } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
+import { componentsOf } from '../records/entry-paths.js'
 
 export interface PathRules {
   platform: NodeJS.Platform
@@ -41,7 +42,7 @@ export function checkPathLimits(path: ByteString, limits: Limits): void {
   if (path.length <= Math.min(limits.pathLength, limits.pathDepth)) return
   const details = { path: textOf(path) }
   checkLimit(limits, 'pathLength', path.length, 'The length of a path', details)
-  const depth = path.split('/').filter(name => name !== '' && name !== '.').length
+  const depth = componentsOf(path).length
   checkLimit(limits, 'pathDepth', depth, 'The depth of a path', details)
 }
 
@@ -56,15 +57,13 @@ export function safePath(path: ByteString, { platform, strip, limits }: PathRule
   if (path.startsWith('/')) throw unsafePath(path, 'its path is absolute')
   if (path.includes('//')) throw unsafePath(path, 'its path has an empty component')
 
-  const names = path.split('/').filter(name => name !== '' && name !== '.')
+  const names = componentsOf(path)
   for (const name of names) {
     const fault = name === '..' ? 'its path contains ".."' : platform === 'win32' ? windowsNameError(name) : undefined
     if (fault) throw unsafePath(path, fault)
   }
   return strip > 0 && names.length <= strip ? undefined : names.slice(strip).join('/')
 }
-
-export { joinPath as childOf, parentOf } from '../records/entry-description.js'
 
 /**
  * A key that is equal for any two paths that some file system treats as the same: by case, Unicode form, ignorable

@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import { ArchiveError, invalidArgument } from '../errors.js'
 import { KiB } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
+import { joinPath } from '../records/entry-paths.js'
 import type { FilterCaller } from '../records/filter.js'
 import type { StageContext } from '../streams/context.js'
 import { inodeOf } from '../streams/same-file.js'
@@ -9,7 +10,6 @@ import type { Steps } from '../streams/steps.js'
 import { isOwnTemporary } from '../streams/temporary-files.js'
 import type { IgnoredFiles } from './output-files.js'
 import { typeOfMode } from './read-tasks.js'
-import { childOf } from './safe-path.js'
 import type { Tree } from './tree.js'
 
 /** Listing a directory larger than this in one call would block the event loop. */
@@ -61,7 +61,7 @@ export class Search {
         continue
       }
       yield* context.pause()
-      const path = childOf(listing.parent, name)
+      const path = joinPath(listing.parent, name)
       let stats
       try {
         if (listing.others.has(name)) stats = this.#stat(path)

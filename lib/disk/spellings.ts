@@ -3,7 +3,8 @@
 import fs from 'node:fs'
 import { basename } from 'node:path'
 import type { ByteString } from '../records/byte-string.js'
-import { childOf, foldedPath, mayBeShortName, parentOf } from './safe-path.js'
+import { joinPath, parentOf } from '../records/entry-paths.js'
+import { foldedPath, mayBeShortName } from './safe-path.js'
 import type { Tree } from './tree.js'
 
 /** A multimap keyed by folded path, so that any equivalent spelling finds the values. */
@@ -45,7 +46,7 @@ export function areOneFile(tree: Tree, one: ByteString, other: ByteString): bool
     const otherName = otherNames[index] ?? ''
     const listed = name === otherName ? [] : namesIn(tree, directory)
     if (listed.includes(name) && listed.includes(otherName)) return false
-    directory = childOf(directory, name)
+    directory = joinPath(directory, name)
   }
   return true
 }
@@ -53,5 +54,5 @@ export function areOneFile(tree: Tree, one: ByteString, other: ByteString): bool
 /** Expands a short name such as `PROGRA~1`, on systems that support this. */
 export function longPathOf(tree: Tree, path: ByteString): ByteString {
   if (!mayBeShortName(path) || !tree.look(path)?.isFile()) return path
-  return childOf(parentOf(path), basename(fs.realpathSync.native(tree.locate(path), 'latin1')))
+  return joinPath(parentOf(path), basename(fs.realpathSync.native(tree.locate(path), 'latin1')))
 }

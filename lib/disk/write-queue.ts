@@ -2,13 +2,14 @@ import { setTimeout } from 'node:timers'
 import { allocate, moveInto, shorten } from '../parallel/buffers.js'
 import { toFailure } from '../parallel/task.js'
 import type { ByteString } from '../records/byte-string.js'
+import { joinPath, parentOf } from '../records/entry-paths.js'
 import { asBuffer } from '../streams/bytes.js'
 import { wait, Wait } from '../streams/steps.js'
 import { atExit, removeQuietly, temporaryName } from '../streams/temporary-files.js'
 import type { Destination } from './destination.js'
 import { MAX_BATCH_BYTES, MAX_BATCH_FILES, type FileThreads } from './file-threads.js'
 import type { Results } from './outcomes.js'
-import { childOf, foldedPath, mayBeShortName, parentOf } from './safe-path.js'
+import { foldedPath, mayBeShortName } from './safe-path.js'
 import { IS_STOPPED, OPEN_FILES, writeFiles, type FileToWrite, type Written } from './write-task.js'
 import { heldSizeOf } from './xattrs.js'
 
@@ -33,7 +34,7 @@ interface Batch {
   reported: number
 }
 
-const temporaryOf = ({ path }: FileToWrite, prefix: string, index: number) => childOf(parentOf(path), prefix + index)
+const temporaryOf = ({ path }: FileToWrite, prefix: string, index: number) => joinPath(parentOf(path), prefix + index)
 
 /**
  * Writes files in batches on several threads, and reports them in archive order. A file replaces an existing one only

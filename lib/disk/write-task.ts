@@ -5,6 +5,7 @@ import { toFailure, type Failure, type Task } from '../parallel/task.js'
 import type { ExtendedAttributes } from '../records/attribute-blobs.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { damagedData, Digests, mismatchOf, type DigestValues } from '../records/digests.js'
+import { joinPath, parentOf } from '../records/entry-paths.js'
 import { areSpellingsOfOneName, inodeOf } from '../streams/same-file.js'
 import { removeQuietly } from '../streams/temporary-files.js'
 import { filledRanges } from '../streams/write-parts.js'
@@ -18,7 +19,7 @@ import {
 } from './attributes.js'
 import { diskTime } from './read-tasks.js'
 import { Refusals } from './refusals.js'
-import { childOf, parentOf, unsafePath } from './safe-path.js'
+import { unsafePath } from './safe-path.js'
 import { locate } from './tree.js'
 import { writeXattrs } from './xattrs.js'
 
@@ -108,7 +109,7 @@ class Writer {
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') throw error
       checkReplaceable(this.#rules, path, file.isOurs)
-      location = locate(this.#rules.root, childOf(parentOf(path), temporaryName))
+      location = locate(this.#rules.root, joinPath(parentOf(path), temporaryName))
       descriptor = fs.openSync(location, 'wx', mode)
     }
     try {

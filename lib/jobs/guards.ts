@@ -1,10 +1,11 @@
 // Stages that pass records on, and fail before a job replaces anything with an unusable archive.
 import type { Duplex } from 'node:stream'
-import { checkPathLimits, parentOf } from '../disk/safe-path.js'
+import { checkPathLimits } from '../disk/safe-path.js'
 import { invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits, type Limits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
+import { componentsOf, parentOf } from '../records/entry-paths.js'
 import { stringOf, type Header } from '../records/header.js'
 import { MemoryBudget } from '../records/memory-budget.js'
 import type { Records } from '../records/records.js'
@@ -61,11 +62,7 @@ export function noOrphans(): Guard {
   }
 }
 
-const pathIn = (header: Header, key: string): ByteString =>
-  (stringOf(header, key) ?? '')
-    .split('/')
-    .filter(name => name !== '' && name !== '.')
-    .join('/')
+const pathIn = (header: Header, key: string): ByteString => componentsOf(stringOf(header, key) ?? '').join('/')
 
 /**
  * Fails for an entry that extraction would refuse because of the others: nothing replaces a directory, nothing is

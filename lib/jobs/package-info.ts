@@ -1,6 +1,6 @@
 import { MiB } from '../limits.js'
 import { textOf } from '../records/byte-string.js'
-import { joinPath } from '../records/entry-description.js'
+import { joinPath } from '../records/entry-paths.js'
 import { RecordReader } from '../records/records.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'

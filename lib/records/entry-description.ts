@@ -52,11 +52,6 @@ const typesByMode = new Map<number, EntryType>([
 
 export const typeOfMode = (mode: number): EntryType | undefined => typesByMode.get(mode & S_IFMT)
 
-export const parentOf = (path: ByteString): ByteString => path.slice(0, Math.max(path.lastIndexOf('/'), 0))
-
-export const joinPath = (parent: ByteString, name: ByteString): ByteString =>
-  parent && name ? `${parent}/${name}` : parent || name
-
 /** The header, with its fields in Apple's order. */
 export function headerFor(entry: EntryDescription): Header {
   const { type, path, linkTarget, mode, birthtime, mtime, size = 0, digests, hardLink } = entry

@@ -1,4 +1,5 @@
 import { describeType, invalidArgument } from '../errors.js'
+import { componentsOf } from './entry-paths.js'
 import loadPicomatch from './picomatch.cjs'
 
 /** A compiled glob. */
@@ -11,8 +12,7 @@ export interface Glob {
 
 /** Normalises a path for matching. Names are compared in NFC, since macOS stores them decomposed. */
 export function canonicalPath(path: string): string {
-  const names = path.split('/').filter(name => name !== '' && name !== '.')
-  return names.join('/').normalize()
+  return componentsOf(path).join('/').normalize()
 }
 
 const settings = { dot: true, windows: false, posix: true, nonegate: true, fastpaths: false, flags: 's' }

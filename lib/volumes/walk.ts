@@ -2,7 +2,7 @@
 import { ArchiveError, corrupt } from '../errors.js'
 import { checkLimit } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
-import { joinPath } from '../records/entry-description.js'
+import { joinPath } from '../records/entry-paths.js'
 import type { FilterCaller } from '../records/filter.js'
 import type { StageContext } from '../streams/context.js'
 import type { Steps } from '../streams/steps.js'
