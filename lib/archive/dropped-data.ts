@@ -1,5 +1,5 @@
 import { clustersOf } from '../records/clusters.js'
-import { digestKeys } from '../records/digests.js'
+import { digestFieldsOf } from '../records/digests.js'
 import type { Field } from '../records/fields.js'
 import { noteOn, withNote, without, type Header, type Note } from '../records/header.js'
 import { dataRecords, type RecordReader, type Records } from '../records/records.js'
@@ -36,7 +36,7 @@ export class DroppedData {
   *keep(header: Header, reader: RecordReader): Steps {
     if (!this.#keys.some(key => header.has(key)) || !header.has('DAT')) return
     const stash = (this.#stash ??= new Stash(this.#spoolDirectory))
-    const digests = digestKeys.flatMap(key => header.get(key) ?? [])
+    const digests = digestFieldsOf(header)
     const range = { start: stash.size, size: header.size, digests, note: noteOn(header) }
     yield* forEach(reader.pieces('DAT'), bytes => wait(stash.append(bytes)))
     for (const cluster of clustersOf(header)) this.#ranges.set(cluster, range)

@@ -4,6 +4,7 @@ import { corrupt, truncated } from '../errors.js'
 import { checkLimit, KiB, type Limits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { MAX_RECORD_SIZE } from '../records/records.js'
+import { deviceNumber } from '../records/stat-fields.js'
 import type { ByteQueue } from '../streams/byte-queue.js'
 import { wait, type Steps } from '../streams/steps.js'
 
@@ -56,10 +57,7 @@ const newc = (hasSum: boolean): Layout => ({
   parse(header) {
     const field = (index: number) => parseInt(header.slice(MAGIC_SIZE + 8 * index, MAGIC_SIZE + 8 * index + 8), 16)
     const [mode, uid, gid, linkCount, mtime, size] = [field(1), field(2), field(3), field(4), field(5), field(6)]
-    const [inode, device] = [
-      `${field(7)} ${field(8)} ${field(0)}`,
-      (field(9) % 2 ** 8) * 2 ** 24 + (field(10) % 2 ** 24),
-    ]
+    const [inode, device] = [`${field(7)} ${field(8)} ${field(0)}`, deviceNumber(field(9), field(10))]
     return {
       inode,
       mode,

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { checkInteger, invalidArgument } from '../errors.js'
-import { timespecOf, type Timespec } from '../records/fields.js'
+import { timespecOf, timespecOfNanoseconds, type Timespec } from '../records/fields.js'
 import type { Attributes } from '../records/filter.js'
 import { dateOf, timeOf, type Header } from '../records/header.js'
 import { PERMISSION_BITS } from '../records/properties.js'
@@ -58,10 +58,8 @@ export function attributesOf(header: Header, rules: AttributeRules): DiskAttribu
 /** Reads a file's attributes, for a copy that replaces a hard link. */
 export function attributesOfFile(location: string | Buffer): DiskAttributes {
   const { mode, uid, gid, mtimeNs } = fs.lstatSync(location, { bigint: true })
-  const nanoseconds = ((mtimeNs % 10n ** 9n) + 10n ** 9n) % 10n ** 9n
   const owner = self.uid === 0 ? { uid: Number(uid), gid: Number(gid) } : {}
-  const mtime = { seconds: (mtimeNs - nanoseconds) / 10n ** 9n, nanoseconds: Number(nanoseconds) }
-  return forDisk({ mode: Number(mode) & PERMISSION_BITS, ...owner }, mtime)
+  return forDisk({ mode: Number(mode) & PERMISSION_BITS, ...owner }, timespecOfNanoseconds(mtimeNs))
 }
 
 /** The attributes that a filter may edit. */

@@ -6,8 +6,9 @@ import { toFailure, type Failure, type Result, type Task } from '../parallel/tas
 import { encodeXAT } from '../records/attribute-blobs.js'
 import { pathLike, toByteString, type ByteString } from '../records/byte-string.js'
 import { Digests, type DigestValues } from '../records/digests.js'
-import { encodeNumber, encodeString, encodeTime } from '../records/fields.js'
+import { encodeNumber, encodeString, encodeTime, timespecOfNanoseconds } from '../records/fields.js'
 import { PERMISSION_BITS, type EntryType } from '../records/properties.js'
+import { typeOfMode } from '../records/stat-fields.js'
 import { inodeOf } from '../streams/same-file.js'
 import { portableMode, withSlashes } from './portable.js'
 import { locate } from './tree.js'
@@ -24,29 +25,12 @@ export const isSmall = (size: number): boolean => size < 1 * MiB
 /** The estimated time on a local disk, in milliseconds. */
 export const diskTime = (files: number, bytes: number): number => files / 20 + bytes / 500_000
 
-const NANOSECONDS = 1_000_000_000n
 const DISK_BLOCK_SIZE = 512
-
-const types = new Map<number, EntryType>([
-  [constants.S_IFREG, 'file'],
-  [constants.S_IFDIR, 'directory'],
-  [constants.S_IFLNK, 'symlink'],
-  [constants.S_IFIFO, 'fifo'],
-  [constants.S_IFCHR, 'character-device'],
-  [constants.S_IFBLK, 'block-device'],
-])
-
-export const typeOfMode = (mode: number): EntryType => types.get(mode & constants.S_IFMT) ?? 'socket'
 
 /** Converts a device number to the macOS form: the major number above a 24-bit minor. Linux interleaves them. */
 function appleDevice(device: bigint): bigint {
   if (process.platform !== 'linux') return BigInt.asUintN(32, device)
   return (((device >> 8n) & 0xfffn) << 24n) | (device & 0xffn) | ((device >> 12n) & 0xffff00n)
-}
-
-function timeField(key: string, time: bigint): ByteString {
-  const nanoseconds = ((time % NANOSECONDS) + NANOSECONDS) % NANOSECONDS
-  return encodeTime(key, (time - nanoseconds) / NANOSECONDS, Number(nanoseconds))
 }
 
 /** Encodes the wanted fields that come from `stat`, in Apple's order. They go between `LNK` and the digests. */
@@ -59,8 +43,9 @@ function fieldsOf(stats: BigIntStats, type: EntryType, wanted: ReadonlySet<strin
   number('MOD', portableMode(Number(stats.mode) & PERMISSION_BITS, type))
   // Node cannot read BSD flags, and Apple writes the field even when there are none.
   number('FLG', 0)
-  if (wanted.has('CTM') && stats.birthtimeNs > 0) fields.push(timeField('CTM', stats.birthtimeNs))
-  if (wanted.has('MTM')) fields.push(timeField('MTM', stats.mtimeNs))
+  if (wanted.has('CTM') && stats.birthtimeNs > 0)
+    fields.push(encodeTime('CTM', timespecOfNanoseconds(stats.birthtimeNs)))
+  if (wanted.has('MTM')) fields.push(encodeTime('MTM', timespecOfNanoseconds(stats.mtimeNs)))
   number('INO', BigInt.asUintN(64, stats.ino))
   if (type === 'file') number('SIZ', Number(stats.size))
   if (type === 'file') number('DUZ', Number(stats.blocks) * DISK_BLOCK_SIZE)
@@ -95,7 +80,7 @@ export interface FilesToExamine {
 function examine(path: ByteString, { root, followed, wanted, ignoredInodes }: FilesToExamine): Examined {
   const location = locate(root, path)
   const stats = (followed.includes(path) ? fs.statSync : fs.lstatSync)(location, { bigint: true })
-  const type = typeOfMode(Number(stats.mode))
+  const type = typeOfMode(Number(stats.mode)) ?? 'socket'
   const link = type === 'symlink' ? encodeString('LNK', withSlashes(fs.readlinkSync(location, 'latin1'))) : ''
   const size = type === 'file' ? Number(stats.size) : 0
   const examined: Examined = { type, size, fields: link + fieldsOf(stats, type, wanted), version: versionOf(stats) }

@@ -4,12 +4,12 @@ import { KiB } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { joinPath } from '../records/entry-paths.js'
 import type { FilterCaller } from '../records/filter.js'
+import { typeOfMode } from '../records/stat-fields.js'
 import type { StageContext } from '../streams/context.js'
 import { inodeOf } from '../streams/same-file.js'
 import type { Steps } from '../streams/steps.js'
 import { isOwnTemporary } from '../streams/temporary-files.js'
 import type { IgnoredFiles } from './output-files.js'
-import { typeOfMode } from './read-tasks.js'
 import type { Tree } from './tree.js'
 
 /** Listing a directory larger than this in one call would block the event loop. */
@@ -69,7 +69,7 @@ export class Search {
         yield* this.report(path, error)
         continue
       }
-      const type = stats ? typeOfMode(stats.mode) : 'file'
+      const type = stats ? (typeOfMode(stats.mode) ?? 'socket') : 'file'
       if (type === 'file' && ignored.hasPath(path)) continue
       const text = textOf(path)
       if (stats?.isDirectory() && (!oneFileSystem || stats.dev === device)) {

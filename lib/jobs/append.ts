@@ -7,8 +7,7 @@ import { signatureOf } from '../compression/signatures.js'
 import type { DirectoryOptions } from '../disk/directory.js'
 import { codeOf, invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits } from '../limits.js'
-import { clusterKeys } from '../records/clusters.js'
-import type { FieldInit } from '../records/fields.js'
+import { clusterKeys, renumberedClusters } from '../records/clusters.js'
 import { numberOf } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
 import { checkPath, type Path } from '../streams/paths.js'
@@ -48,10 +47,7 @@ function renumbering(firstCluster: number) {
         yield record
         continue
       }
-      const fields = clusterKeys.flatMap((key): FieldInit[] => {
-        const number = numberOf(record.header, key)
-        return number === undefined ? [] : [{ key, type: 'uint', value: firstCluster + number }]
-      })
+      const fields = renumberedClusters(record.header, (_key, number) => firstCluster + number)
       yield fields.length > 0 ? { ...record, header: record.header.with({ fields }) } : record
     }
   })

@@ -3,7 +3,7 @@ import type { ConvertOptions } from '../archive/convert.js'
 import { decoded } from '../archive/decode.js'
 import { codeOf, corrupt, invalidArgument } from '../errors.js'
 import { MiB } from '../limits.js'
-import { digestKeys } from '../records/digests.js'
+import { digestFieldsOf } from '../records/digests.js'
 import { FilterCaller, type Filter } from '../records/filter.js'
 import { numberOf, storedSizeOf, stringOf, type Header } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
@@ -35,7 +35,7 @@ function* recordsAt(archive: RangeReader, listed: Header, context: StageContext)
   const isAsListed = (header: Header) =>
     stringOf(header, 'PAT') === stringOf(listed, 'PAT') && storedSizeOf(header) === size
   // The reader of the data then checks it against the manifest's digests.
-  const digests = digestKeys.flatMap(key => listed.get(key) ?? [])
+  const digests = digestFieldsOf(listed)
   // A truncated outer layer is not the manifest's fault.
   let hasFailed = false
   const read = (start: number, length: number) =>

@@ -9,13 +9,12 @@ import { cpioRecords } from '../cpio/decode.js'
 import { checkChoice, unsupported } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { bytesOf, textOf, type ByteString } from '../records/byte-string.js'
-import { clusterKeys } from '../records/clusters.js'
+import { renumberedClusters } from '../records/clusters.js'
 import { headerFor } from '../records/entry-description.js'
 import { joinPath } from '../records/entry-paths.js'
-import type { FieldInit } from '../records/fields.js'
 import { withFilterCalls } from '../records/filter-calls.js'
 import { checkFilter, FilterCaller, type Filter } from '../records/filter.js'
-import { numberOf, stringOf, withNote, type Header } from '../records/header.js'
+import { stringOf, withNote, type Header } from '../records/header.js'
 import { skippable, type Records, type Skipping } from '../records/records.js'
 import type { SelectOptions } from '../records/selection.js'
 import { ByteQueue } from '../streams/byte-queue.js'
@@ -48,19 +47,18 @@ export interface PackageReading extends PackageOptions {
 /** An Apple Archive's records, moved into a directory, with cluster numbers that no other payload has. */
 function* movedTo(root: ByteString, records: Records, newCluster: () => number): Records {
   const numbers = new Map<string, number>()
-  const renumbered = (header: Header) =>
-    clusterKeys.flatMap((key): FieldInit[] => {
-      const cluster = `${key} ${numberOf(header, key)}`
-      if (numberOf(header, key) === undefined) return []
-      if (!numbers.has(cluster)) numbers.set(cluster, newCluster())
-      return [{ key, type: 'uint', value: numbers.get(cluster) ?? 0 }]
-    })
+  function renumber(key: string, number: number): number {
+    const cluster = `${key} ${number}`
+    const renumbered = numbers.get(cluster) ?? newCluster()
+    numbers.set(cluster, renumbered)
+    return renumbered
+  }
   let header: Header | undefined
   for (const record of records) {
     if (!(record instanceof Wait) && record.kind === 'header') {
       const moved = (key: string) => bytesOf(joinPath(root, stringOf(record.header, key) ?? ''))
       const link = record.header.type === 'hardlink' ? { linkTarget: moved('LNK') } : {}
-      header = record.header.with({ path: moved('PAT'), ...link, fields: renumbered(record.header) })
+      header = record.header.with({ path: moved('PAT'), ...link, fields: renumberedClusters(record.header, renumber) })
     }
     yield record instanceof Wait ? record : { ...record, header: header as Header }
   }

@@ -6,7 +6,7 @@ import { Tree } from '../disk/tree.js'
 import { resolveLimits } from '../limits.js'
 import { textOf, type ByteString } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
-import { digestKeys } from '../records/digests.js'
+import { digestFieldsOf, digestKeys } from '../records/digests.js'
 import { entries } from '../records/entries.js'
 import { parentOf } from '../records/entry-paths.js'
 import type { Field } from '../records/fields.js'
@@ -63,12 +63,11 @@ function differingKeys(expected: Header, found: Header, keys: ReadonlySet<string
 
 /** A deduplicated file has no digests of its own, so it gets those of the entry that holds its data. */
 function shareDigests(headers: Map<ByteString, Header>): void {
-  const digestsOf = (header: Header) => digestKeys.flatMap(key => header.get(key) ?? [])
   const known = new Map<string, Field[]>()
   // Twice, since the holder may come after its members.
   for (const [path, header] of [...headers, ...headers]) {
     const clusters = clustersOf(header)
-    const own = clusters.length > 0 ? digestsOf(header) : []
+    const own = clusters.length > 0 ? digestFieldsOf(header) : []
     const fields = own.length > 0 ? own : clusters.map(cluster => known.get(cluster)).find(Boolean)
     if (!fields) continue
     for (const cluster of clusters) known.set(cluster, fields)

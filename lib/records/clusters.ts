@@ -1,4 +1,5 @@
-import type { Header } from './header.js'
+import type { FieldInit } from './fields.js'
+import { numberOf, type Header } from './header.js'
 
 /** Hard-link, clone and same-data clusters. Each kind is numbered separately, from 0. */
 export const clusterKeys = ['HLC', 'CLC', 'SLC']
@@ -11,4 +12,12 @@ export function clustersOf(header: Header): string[] {
     if (field?.type === 'uint') clusters.push(`${key} ${field.value}`)
   }
   return clusters
+}
+
+/** The cluster fields of a header, with new numbers. */
+export function renumberedClusters(header: Header, renumber: (key: string, number: number) => number): FieldInit[] {
+  return clusterKeys.flatMap((key): FieldInit[] => {
+    const number = numberOf(header, key)
+    return number === undefined ? [] : [{ key, type: 'uint', value: renumber(key, number) }]
+  })
 }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { Cksum } from '../codecs/cksum.js'
 import { corrupt, type ArchiveError } from '../errors.js'
 import { bytesOf, type ByteString } from './byte-string.js'
-import { encodeField, type FieldInit } from './fields.js'
+import { encodeField, type Field, type FieldInit } from './fields.js'
 import { noteOn, numberOf, type Header } from './header.js'
 
 interface Hasher {
@@ -33,6 +33,8 @@ export function storedDigests(header: Header): DigestValues | undefined {
   }
   return values
 }
+
+export const digestFieldsOf = (header: Header): Field[] => digestKeys.flatMap(key => header.get(key) ?? [])
 
 export function fieldsOfDigests(values: DigestValues): FieldInit[] {
   return Object.entries(values).map(([key, value = '']) => ({ key, type: 'hash', value: bytesOf(value) }))

@@ -38,19 +38,6 @@ export interface EntryDescription {
 }
 
 const UNKNOWN_TYPE = '?'.charCodeAt(0)
-const S_IFMT = 0o170000
-const typesByMode = new Map<number, EntryType>([
-  [0o010000, 'fifo'],
-  [0o020000, 'character-device'],
-  [0o040000, 'directory'],
-  [0o060000, 'block-device'],
-  [0o100000, 'file'],
-  [0o120000, 'symlink'],
-  [0o140000, 'socket'],
-  [0o160000, 'whiteout'],
-])
-
-export const typeOfMode = (mode: number): EntryType | undefined => typesByMode.get(mode & S_IFMT)
 
 /** The header, with its fields in Apple's order. */
 export function headerFor(entry: EntryDescription): Header {
@@ -64,8 +51,8 @@ export function headerFor(entry: EntryDescription): Header {
   number('GID', entry.gid)
   number('MOD', mode === undefined ? mode : mode & PERMISSION_BITS)
   number('FLG', entry.flags)
-  if (birthtime) fields.push(encodeTime('CTM', birthtime.seconds, birthtime.nanoseconds))
-  if (mtime) fields.push(encodeTime('MTM', mtime.seconds, mtime.nanoseconds))
+  if (birthtime) fields.push(encodeTime('CTM', birthtime))
+  if (mtime) fields.push(encodeTime('MTM', mtime))
   if (type === 'file' && entry.isDataElsewhere) number('SIZ', size)
   if (digests) fields.push(encodeDigests(digests))
   if (type === 'file' && !entry.isDataElsewhere) fields.push(encodeNumber('DAT', size, 'blob'))

@@ -38,6 +38,7 @@ export const VALUE_OFFSET = 4
 /** A string starts with its length. */
 export const STRING_LENGTH_SIZE = 2
 const SECONDS_SIZE = 8
+const NANOSECONDS_PER_SECOND = 1_000_000_000n
 
 /** The type characters of each type, by width. */
 const characters: Record<Field['type'], Record<number, string>> = {
@@ -121,6 +122,13 @@ export function timespecOf(date: Date): Timespec {
   return { seconds: BigInt(seconds), nanoseconds: (date.getTime() - seconds * 1000) * 1e6 }
 }
 
+/** `total` is negative before 1970. */
+export function timespecOfNanoseconds(total: bigint): Timespec {
+  const seconds = total / NANOSECONDS_PER_SECOND
+  const nanoseconds = Number(total % NANOSECONDS_PER_SECOND)
+  return nanoseconds < 0 ? { seconds: seconds - 1n, nanoseconds: nanoseconds + 1e9 } : { seconds, nanoseconds }
+}
+
 const isInteger = (value: unknown): value is number | bigint => typeof value === 'bigint' || Number.isSafeInteger(value)
 
 const narrowestWidth = (value: number | bigint, type: 'uint' | 'blob') =>
@@ -169,9 +177,9 @@ export function encodeNumber(key: string, value: number | bigint, type: 'uint' |
   return key + (characters[type][width] as string) + writeNumber(value, width)
 }
 
-export function encodeTime(key: string, seconds: bigint, nanoseconds: number): ByteString {
-  const whole = writeNumber(BigInt.asUintN(64, seconds), SECONDS_SIZE)
-  return nanoseconds === 0 ? `${key}S${whole}` : `${key}T${whole}${writeNumber(nanoseconds, 4)}`
+export function encodeTime(key: string, { seconds, nanoseconds }: Timespec): ByteString {
+  const encodedSeconds = writeNumber(BigInt.asUintN(64, seconds), SECONDS_SIZE)
+  return nanoseconds === 0 ? `${key}S${encodedSeconds}` : `${key}T${encodedSeconds}${writeNumber(nanoseconds, 4)}`
 }
 
 export function encodeField(field: FieldInit): ByteString {

@@ -8,6 +8,7 @@ import { textOf, toByteString, type ByteString } from '../records/byte-string.js
 import type { EntryDescription } from '../records/entry-description.js'
 import { joinPath } from '../records/entry-paths.js'
 import type { EntryType } from '../records/properties.js'
+import { deviceNumber } from '../records/stat-fields.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import type { StageContext } from '../streams/context.js'
 import { run } from '../streams/steps.js'
@@ -131,7 +132,7 @@ function memberOf(element: Element, parts: Pick<Member, 'attributes' | 'children
     type,
     path: name === '.' ? '' : name,
     linkTarget: type === 'symlink' ? (bytesIn(child(element, 'link')) ?? '') : undefined,
-    device: (major % 2 ** 8) * 2 ** 24 + (minor % 2 ** 24),
+    device: deviceNumber(major, minor),
     uid: numberIn(element, 'uid'),
     gid: numberIn(element, 'gid'),
     mode: numberIn(element, 'mode', 8) ?? (type === 'file' ? 0o644 : 0o755),

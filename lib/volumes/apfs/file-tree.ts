@@ -1,5 +1,6 @@
 // Joins a volume's records, which come in no particular order, into nodes.
 import { checkLimit } from '../../limits.js'
+import { typeOfMode } from '../../records/stat-fields.js'
 import type { StageContext } from '../../streams/context.js'
 import { run } from '../../streams/steps.js'
 import type { Fork, Node } from '../model.js'
@@ -13,11 +14,6 @@ const ROOT_ID = 2
 const PRIVATE_DIRECTORY_ID = 3
 /** The root, its parent, the private directory, and what else the system keeps for itself. */
 const MAX_HIDDEN_NODES = 16
-
-const TYPE_MASK = 0o170000
-const DIRECTORY = 0o040000
-const REGULAR_FILE = 0o100000
-const SYMBOLIC_LINK = 0o120000
 
 const LINK_TARGET = 'com.apple.fs.symlink'
 
@@ -67,7 +63,7 @@ export class FileTree {
   /** Returns the root, once all records are added. */
   async finish(): Promise<Node> {
     const root = this.#inodes.get(ROOT_ID)?.node
-    if (!root || (root.mode & TYPE_MASK) !== DIRECTORY) throw damaged('a volume has no root directory')
+    if (!root || typeOfMode(root.mode) !== 'directory') throw damaged('a volume has no root directory')
     let steps = 0
     for (const { attributes, name, stream } of this.#attributesInStreams) {
       if (++steps % STEPS_PER_PAUSE === 0) await run(this.#context.pause())
@@ -150,11 +146,11 @@ export class FileTree {
     if (target) node.attributes?.delete(LINK_TARGET)
     if (node.attributes?.size === 0) node.attributes = undefined
 
-    const type = node.mode & TYPE_MASK
-    if (type === DIRECTORY) node.children ??= []
+    const type = typeOfMode(node.mode)
+    if (type === 'directory') node.children ??= []
     else if (node.children) throw damaged(`inode ${id} has entries, but is not a directory`)
-    else if (type === REGULAR_FILE) node.data = this.#streams.forkOf(stream)
-    else if (type === SYMBOLIC_LINK) {
+    else if (type === 'file') node.data = this.#streams.forkOf(stream)
+    else if (type === 'symlink') {
       if (!target) throw damaged(`inode ${id} is a symbolic link with no target`)
       // A target in a stream has lost its terminator already.
       node.data = Buffer.isBuffer(target) && target.at(-1) === 0 ? target.subarray(0, -1) : target

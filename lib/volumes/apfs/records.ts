@@ -1,6 +1,6 @@
 // The layouts of the file-system tree's records. Each parser checks the lengths, and keeps no view of the block.
 import type { ByteString } from '../../records/byte-string.js'
-import type { Timespec } from '../../records/fields.js'
+import { timespecOfNanoseconds, type Timespec } from '../../records/fields.js'
 import type { Node } from '../model.js'
 import type { TreeRecord } from './b-tree.js'
 import type { StreamReference } from './data-streams.js'
@@ -29,8 +29,6 @@ const EXTENT = { length: 0, block: 8, size: 16 }
 const DIRECTORY_ENTRY = { inode: 0, size: 18 }
 const HASHED_NAME_LENGTH_MASK = 0x3ff
 
-const NANOSECONDS_PER_SECOND = 1_000_000_000n
-
 export const typeOf = ({ block, key }: TreeRecord): number => block.view.getUint8(key + KEY.typeByte) >> 4
 
 export const idOf = ({ block, key }: TreeRecord): Id => readId(block.view, key + KEY.id)
@@ -42,19 +40,13 @@ function checkLengths(record: TreeRecord, keyLength: number, valueLength: number
   if (record.keyLength < keyLength || record.valueLength < valueLength) throw malformed(record, 'is too short')
 }
 
-/** Signed, so that a time before 1970 does not land five centuries ahead. */
-function toTimespec(total: bigint): Timespec {
-  const seconds = total / NANOSECONDS_PER_SECOND
-  const nanoseconds = Number(total % NANOSECONDS_PER_SECOND)
-  return nanoseconds < 0 ? { seconds: seconds - 1n, nanoseconds: nanoseconds + 1e9 } : { seconds, nanoseconds }
-}
-
 /** The files of an image often have the same timestamp, so the last one is reused. */
-let lastTime = { total: 0n, time: toTimespec(0n) }
+let lastTime = { total: 0n, time: timespecOfNanoseconds(0n) }
 
+/** Signed, so that a time before 1970 is not read as one five centuries ahead. */
 function readTime(view: DataView, offset: number): Timespec {
   const total = view.getBigInt64(offset, true)
-  if (total !== lastTime.total) lastTime = { total, time: toTimespec(total) }
+  if (total !== lastTime.total) lastTime = { total, time: timespecOfNanoseconds(total) }
   return lastTime.time
 }
 
