@@ -2,6 +2,7 @@
 import { createDecipheriv } from 'node:crypto'
 import { ArchiveError } from '../errors.js'
 import { checkLimit, MiB } from '../limits.js'
+import { joinParts } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { rangeEnd, type RangeReader } from '../streams/random-access.js'
 import { blockIvs } from './block-ivs.js'
@@ -71,7 +72,7 @@ export async function openEncryptedImage(
       parts.push(decrypt(stored, first).subarray(offset - start, end - start))
       offset = start + stored.length
     }
-    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+    return joinParts(parts)
   }
 
   return { size, read, close: () => input.close() }

@@ -5,11 +5,12 @@ import { indexBlocks, openBlockReader } from '../compression/pbz-range.js'
 import { BLOCK_HEADER_SIZE, parseStreamHeader, STREAM_HEADER_SIZE } from '../compression/pbz.js'
 import { signatureOf } from '../compression/signatures.js'
 import type { DirectoryOptions } from '../disk/directory.js'
-import { codeOf, invalidArgument, unsupported } from '../errors.js'
+import { invalidArgument, unsupported } from '../errors.js'
 import { resolveLimits } from '../limits.js'
 import { clusterKeys, renumberedClusters } from '../records/clusters.js'
 import { numberOf } from '../records/header.js'
 import { RecordReader, type Records } from '../records/records.js'
+import { orMissing } from '../streams/output-file.js'
 import { checkPath, type Path } from '../streams/paths.js'
 import { rangeOf, type RangeReader } from '../streams/random-access.js'
 import { fromBytes, fromObjects } from '../streams/stage.js'
@@ -99,9 +100,7 @@ export async function appendArchive(directory: Path, path: Path, options: Append
   const file = checkPath('The archive', path)
   return runJob('appendArchive', options, { outputs: [options?.manifest] }, async (job, options) => {
     const original = originalAt(job, file)
-    const archive = await openRanges(job, file).catch((error: unknown) => {
-      if (codeOf(error) !== 'ENOENT') throw error
-    })
+    const archive = await openRanges(job, file).catch(orMissing)
     if (!archive?.size) return createArchive(directory, file, { ...options, replaces: original })
     const signature = signatureOf(await archive.read(0, STREAM_HEADER_SIZE))
     if (signature === 'encrypted') {

@@ -4,7 +4,7 @@ import type { Algorithm } from '../codecs/table.js'
 import type { CompressBufferOptions } from '../compression/buffers.js'
 import { createBlockCompressStream, createCompressStream } from '../compression/compress.js'
 import { createDecompressStream, type DecompressOptions } from '../compression/decompress.js'
-import { isCompressed } from '../compression/detect.js'
+import { hasNoMagic, isCompressed } from '../compression/detect.js'
 import { IMAGE_TRAILER_SIZE, refuseDiskImage, signatureOf, type Signature } from '../compression/signatures.js'
 import { invalidArgument } from '../errors.js'
 import { pathOf } from '../streams/paths.js'
@@ -57,7 +57,7 @@ function algorithmToRead(input: Input, signature: Signature | undefined): Algori
   const named = algorithmByName(input)
   // A zlib header is two bytes, and the other formats without a magic can start with them.
   const hasMagic = signature !== undefined && signature !== 'zlib'
-  return !hasMagic && named && ['zlib', 'brotli', 'lzvn', 'lz4-raw'].includes(named) ? named : undefined
+  return !hasMagic && hasNoMagic(named) ? named : undefined
 }
 
 /** The output inherits the input's permissions. */

@@ -22,14 +22,14 @@ import { Stash } from '../streams/stash.js'
 import { disk } from './image-layers.js'
 import { once, queueOf, type Content } from './input.js'
 import type { Job } from './job.js'
-import { archive, encrypted, formats, type Format, type Opening, type Reading } from './layers.js'
+import { archive, encrypted, formats, type Coverage, type Format, type Opening, type Reading } from './layers.js'
 
 /** A layer, and its format if it has one that we know. */
 export type Found = Opening & { format: Format | undefined }
 
 export interface Contents {
   records: Records
-  coverage: Opening['coverage']
+  coverage: Coverage
   format: Format
 }
 
@@ -88,7 +88,7 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
   checkAlgorithm(options.algorithm)
   checkChoice('expand', options.expand ?? true, [true, false])
   let { bytes, ranges } = input
-  const coverage: Opening['coverage'] = { isVerified: false, lastChecks: [] }
+  const coverage: Coverage = { isVerified: false, lastChecks: [] }
   for (let outer: Format | undefined, depth = 1; ; depth++) {
     checkLimit(limits, 'nesting', depth - USUAL_LAYERS, 'The number of extra layers')
     const context = input.context.child({ threads, limits })

@@ -6,7 +6,7 @@ import { describeType, invalidArgument, isDamage, unsupported } from '../errors.
 import { checkLimit, resolveLimits } from '../limits.js'
 import { checkOptions } from '../options.js'
 import { detach, release } from '../parallel/buffers.js'
-import { concatenate } from '../streams/bytes.js'
+import { collect } from '../streams/bytes.js'
 import type { StreamOptions } from '../streams/context.js'
 import { destinationsOf, fromNothing } from '../streams/stage.js'
 import { run, toSteps, type Steps } from '../streams/steps.js'
@@ -61,15 +61,9 @@ export function createEntry(
   const cache = new Map<string, Promise<Buffer<ArrayBuffer>>>()
   let body: Readable | undefined
 
-  async function collect(key: string): Promise<Buffer<ArrayBuffer>> {
-    const parts: Uint8Array[] = []
-    for await (const bytes of blobs(key)) parts.push(bytes)
-    return concatenate(parts)
-  }
-
   async function readAll(key: string, maxLength: number): Promise<Buffer<ArrayBuffer>> {
     if ((numberOf(header, key, 'blob') ?? 0) > maxLength) throw outputTooLong(maxLength)
-    const bytes = cache.get(key) ?? collect(key)
+    const bytes = cache.get(key) ?? collect(blobs(key))
     cache.set(key, bytes)
     return bytes
   }

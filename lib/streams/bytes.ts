@@ -16,16 +16,27 @@ const JOIN_SIZE = 2 * 2 ** 20
 
 /** `Buffer.concat` that lets the event loop run, since copying a gigabyte into new pages takes a second. */
 export async function concatenate(parts: readonly Uint8Array[]): Promise<Buffer<ArrayBuffer>> {
-  const whole = Buffer.allocUnsafe(lengthOf(parts))
+  const joined = Buffer.allocUnsafe(lengthOf(parts))
   let [end, pauseAt] = [0, JOIN_SIZE]
   for (const part of parts) {
-    whole.set(part, end)
+    joined.set(part, end)
     if ((end += part.length) < pauseAt) continue
     pauseAt = end + JOIN_SIZE
     await setImmediate()
   }
-  return whole
+  return joined
 }
+
+/** Reads all chunks into a new Buffer. */
+export async function collect(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Buffer<ArrayBuffer>> {
+  const parts: Uint8Array[] = []
+  for await (const bytes of chunks) parts.push(bytes)
+  return concatenate(parts)
+}
+
+/** `Buffer.concat`, except that a single part is not copied. */
+export const joinParts = (parts: readonly Buffer[]): Buffer =>
+  parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
 
 export const isBytes = (value: unknown): value is Bytes => ArrayBuffer.isView(value) || isAnyArrayBuffer(value)
 

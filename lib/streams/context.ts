@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers'
-import { checkCallback, checkInteger, invalidArgument } from '../errors.js'
+import { checkCallback, checkInteger } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { limitsOf } from '../options.js'
 import { isPromiseLike, run, wait, Wait, type Steps } from './steps.js'
@@ -75,12 +75,9 @@ export class StageContext {
 
   constructor(options: StreamOptions) {
     const { threads = 0, onProgress } = options
-    if (onProgress !== undefined && typeof onProgress !== 'function') {
-      throw invalidArgument('onProgress must be a function')
-    }
     this.threads = checkInteger('threads', threads)
     this.limits = limitsOf(options)
-    this.#onProgress = onProgress
+    this.#onProgress = checkCallback('onProgress', onProgress)
     this.warn = checkCallback('onWarning', options.onWarning) ?? firstAsProcessWarning()
   }
 

@@ -1,7 +1,7 @@
 import fs, { type FileHandle } from 'node:fs/promises'
 import { checkInteger, describeType, invalidArgument, truncated } from '../errors.js'
 import { MiB } from '../limits.js'
-import { asBuffer, isBytes, toBuffer, type Bytes } from './bytes.js'
+import { asBuffer, isBytes, joinParts, toBuffer, type Bytes } from './bytes.js'
 import { pathOf, type Path } from './paths.js'
 import { isBlob, isStream } from './web-inputs.js'
 
@@ -105,7 +105,7 @@ function readerOver(source: RandomAccessSource, close = async () => {}): RangeRe
         parts.push(asBuffer(part))
         offset += part.length
       }
-      return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+      return joinParts(parts)
     },
   }
 }

@@ -1,5 +1,6 @@
 import { truncated } from '../errors.js'
 import { KiB } from '../limits.js'
+import { collect } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
 import type { Fork } from './model.js'
@@ -51,8 +52,4 @@ export async function* piecesOf(disk: RangeReader, fork: Fork): AsyncIterable<Bu
 }
 
 /** Reads an entire fork into memory. The caller must check its size first. */
-export async function readFork(disk: RangeReader, fork: Fork): Promise<Buffer> {
-  const parts: Buffer[] = []
-  for await (const bytes of piecesOf(disk, fork)) parts.push(bytes)
-  return Buffer.concat(parts)
-}
+export const readFork = (disk: RangeReader, fork: Fork): Promise<Buffer> => collect(piecesOf(disk, fork))

@@ -7,6 +7,7 @@ import { withNote, type Header, type Note } from '../records/header.js'
 import { MemoryBudget } from '../records/memory-budget.js'
 import { dataRecords, type Records, type Skipping } from '../records/records.js'
 import { ByteQueue } from '../streams/byte-queue.js'
+import { collect } from '../streams/bytes.js'
 import type { StageContext } from '../streams/context.js'
 import { toSteps, wait, type Steps } from '../streams/steps.js'
 import { type Heap } from './heap.js'
@@ -36,12 +37,6 @@ function digestsOf({ extracted }: Stored): DigestValues | undefined {
   const [key, size] = digestKeys.get(extracted?.algorithm as 'sha1') ?? []
   const digest = Buffer.from(extracted?.hex ?? '', 'hex')
   return key && digest.length === size ? { [key]: digest.toString('latin1') } : undefined
-}
-
-async function collect(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
-  const parts: Buffer[] = []
-  for await (const bytes of chunks) parts.push(bytes)
-  return Buffer.concat(parts)
 }
 
 /** The records of a xar's members. */

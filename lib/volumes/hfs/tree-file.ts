@@ -1,6 +1,7 @@
 // The fork that holds a B-tree, as one run of bytes.
 import { firstIndexWhere } from '../../compression/extent-reader.js'
 import { corrupt } from '../../errors.js'
+import { joinParts } from '../../streams/bytes.js'
 import type { RangeReader } from '../../streams/random-access.js'
 import type { StoredExtent, StoredFork } from './forks.js'
 
@@ -43,6 +44,6 @@ export class TreeFile {
   async read(start: number, length: number): Promise<Buffer> {
     const parts: Buffer[] = []
     for (const extent of this.locate(start, length)) parts.push(await this.#disk.read(extent.offset, extent.length))
-    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+    return joinParts(parts)
   }
 }
