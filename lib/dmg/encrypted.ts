@@ -55,7 +55,7 @@ export async function openEncryptedImage(
   password: Buffer,
   context: StageContext,
 ): Promise<RangeReader> {
-  const file = await ImageFile.open(input, context)
+  const file = new ImageFile(input, context)
   const header = await readEncryptedHeader(file)
   const decrypt = runDecrypter(await findKeys(header, password, context), header)
   const { size, blockSize, dataOffset } = header

@@ -1,6 +1,6 @@
 import { MiB } from '../limits.js'
 import type { StageContext } from '../streams/context.js'
-import { openSource, type RangeReader, type Source } from '../streams/random-access.js'
+import type { RangeReader } from '../streams/random-access.js'
 import { run } from '../streams/steps.js'
 import type { Extent } from './trailer.js'
 
@@ -12,13 +12,9 @@ export class ImageFile {
   readonly #reader: RangeReader
   readonly #context: StageContext
 
-  private constructor(reader: RangeReader, context: StageContext) {
+  constructor(reader: RangeReader, context: StageContext) {
     this.#reader = reader
     this.#context = context
-  }
-
-  static async open(source: Source, context: StageContext): Promise<ImageFile> {
-    return new ImageFile(await openSource(source), context)
   }
 
   get size(): number {
@@ -28,10 +24,6 @@ export class ImageFile {
   async read({ offset, length }: Extent): Promise<Buffer> {
     await run(this.#context.pause())
     return this.#context.untilStopped(this.#reader.read(offset, length))
-  }
-
-  close(): Promise<void> {
-    return this.#reader.close()
   }
 
   async *readInPieces(extent: Extent): AsyncIterable<Buffer> {

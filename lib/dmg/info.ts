@@ -2,7 +2,7 @@ import type { StageContext } from '../streams/context.js'
 import type { RangeReader } from '../streams/random-access.js'
 import type { DmgChunkKind } from './block-table.js'
 import { ImageFile } from './image-file.js'
-import { readLayout, type Layout, type Partition } from './layout.js'
+import { readLayout, type Partition } from './layout.js'
 
 /** A range of the disk, as the image lists it. Partition maps and free space are listed too. */
 export interface DmgPartition {
@@ -30,11 +30,8 @@ function describe({ index, name, offset, size, chunks }: Partition): DmgPartitio
   return { index, name, offset, size, chunkKinds: [...new Set(chunks.map(chunk => chunk.kind))] }
 }
 
-export function describeLayout({ diskSize, partitions }: Layout): DmgInfo {
-  return { size: diskSize, partitions: partitions.map(describe) }
-}
-
 /** Reads only the tables. */
 export async function readInfo(input: RangeReader, context: StageContext): Promise<DmgInfo> {
-  return describeLayout(await readLayout(await ImageFile.open(input, context), context.limits))
+  const { diskSize, partitions } = await readLayout(new ImageFile(input, context), context.limits)
+  return { size: diskSize, partitions: partitions.map(describe) }
 }

@@ -14,7 +14,6 @@ import { decodeChunk, type ChunkToDecode, type Sectors } from './chunk-task.js'
 import { DataFork } from './data-fork.js'
 import { fetchChunk, type FetchedChunk } from './fetch-chunk.js'
 import { ImageFile } from './image-file.js'
-import { describeLayout, type DmgInfo } from './info.js'
 import { readLayout, type Layout, type Partition } from './layout.js'
 import { PartitionChecksum } from './partition-checksum.js'
 
@@ -23,7 +22,6 @@ import { PartitionChecksum } from './partition-checksum.js'
  * partition verifies its checksum. After a mismatch, every read of that partition's stored data fails.
  */
 export interface ImageRanges extends RangeReader {
-  readonly info: DmgInfo
   /** Decodes all remaining chunks and verifies every checksum. `isCovered` means that all data had a checksum. */
   verify(): Promise<{ isCovered: boolean }>
   /** Like `verify`, but only for mostly read partitions. `isCovered` means that all data read has been verified. */
@@ -41,7 +39,6 @@ const hasChecksum = ({ partition }: PartitionChecksum) => partition.checksum !==
 
 class ImageReader implements ImageRanges {
   readonly size: number
-  readonly info: DmgInfo
   readonly #input: RangeReader
   readonly #context: StageContext
   readonly #data: DataFork
@@ -54,7 +51,6 @@ class ImageReader implements ImageRanges {
 
   constructor(input: RangeReader, file: ImageFile, layout: Layout, context: StageContext) {
     this.size = layout.diskSize
-    this.info = describeLayout(layout)
     this.#input = input
     this.#context = context
     this.#data = new DataFork(file, layout.dataFork)
@@ -151,6 +147,6 @@ class ImageReader implements ImageRanges {
 
 /** Reads only the image's tables. Closing the result closes `input`; a failure to open does not. */
 export async function openImageRanges(input: RangeReader, context: StageContext): Promise<ImageRanges> {
-  const file = await ImageFile.open(input, context)
+  const file = new ImageFile(input, context)
   return new ImageReader(input, file, await readLayout(file, context.limits), context)
 }

@@ -2,7 +2,7 @@ import { invalidArgument } from '../errors.js'
 import { checkLimit, type Limits } from '../limits.js'
 import { mapInOrder } from '../parallel/map-in-order.js'
 import type { StageContext } from '../streams/context.js'
-import type { Source } from '../streams/random-access.js'
+import type { RangeReader } from '../streams/random-access.js'
 import type { Chunk } from './block-table.js'
 import { decodeChunk } from './chunk-task.js'
 import { crc32OfZeros, joinCrc32 } from './crc32.js'
@@ -70,21 +70,17 @@ function choose(partitions: Partition[], index: number): Partition {
 }
 
 export async function* diskBytes(
-  source: Source,
+  input: RangeReader,
   index: number | undefined,
   context: StageContext,
 ): AsyncIterable<Uint8Array> {
-  const file = await ImageFile.open(source, context)
-  try {
-    const layout = await readLayout(file, context.limits)
-    const partition = index === undefined ? undefined : choose(layout.partitions, index)
-    const size = partition?.size ?? layout.diskSize
-    checkLimit(context.limits, 'outputBytes', size, 'The size of the output')
-    context.expectInput(size)
+  const file = new ImageFile(input, context)
+  const layout = await readLayout(file, context.limits)
+  const partition = index === undefined ? undefined : choose(layout.partitions, index)
+  const size = partition?.size ?? layout.diskSize
+  checkLimit(context.limits, 'outputBytes', size, 'The size of the output')
+  context.expectInput(size)
 
-    const data = new DataFork(file, layout.dataFork)
-    yield* partition ? partitionBytes(partition, data, context) : wholeDisk(layout, data, context)
-  } finally {
-    await file.close()
-  }
+  const data = new DataFork(file, layout.dataFork)
+  yield* partition ? partitionBytes(partition, data, context) : wholeDisk(layout, data, context)
 }

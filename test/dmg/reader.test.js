@@ -31,7 +31,7 @@ t.test('any range can be read, including concurrently', async t => {
   const ranges = [0, 1, 1023, 1024, 2500, 4000, 8191, 8192, 9000].flatMap(at => [0, 1, 1024, 9000].map(n => [at, n]))
   const found = await Promise.all(ranges.map(range => reader.read(...range)))
   t.ok(ranges.every(([offset, length], index) => found[index].equals(disk.subarray(offset, offset + length))))
-  t.strictSame(reader.info, await readDmgInfo(buildDmg(partitions)))
+  t.equal(reader.size, disk.length)
   t.strictSame(await reader.verify(), { isCovered: true })
   t.notOk(isPoolOpen(), 'a short job starts no worker')
 })
