@@ -44,12 +44,13 @@ function attributeIn(xml: string, name: string): string | undefined {
 export function* describePackage(
   input: ByteQueue,
   context: StageContext,
-  { expand }: PackageOptions,
+  { expand, spoolDirectory }: PackageOptions,
 ): Steps<PackageInfo> {
   const info: PackageInfo = { format: 'xar', entries: 0, size: 0, components: [], payloads: [], signature: undefined }
   const byInfoPath = new Map<string, PackageComponent>()
   const records = packageRecords(input, context, {
     expand,
+    spoolDirectory,
     onTable({ signature }, { format, components }) {
       Object.assign(info, { format, signature })
       for (const path of components)

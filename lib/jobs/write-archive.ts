@@ -141,7 +141,7 @@ export function convertArchive(input: Input, output: Output, options: ConvertArc
       threads,
       ...from,
       limits: lowerLimits(limits, from.limits),
-      spoolDirectory,
+      spoolDirectory: spoolDirectory ?? from.spoolDirectory,
       insertFields,
       removeFields,
       rename,

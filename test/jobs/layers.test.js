@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import * as aar from 'aar-stream'
 import { archive, file } from '../support/archive.js'
+import { pkg } from '../support/packages.js'
 import { codeOf, gather, through } from '../support/streams.js'
 import { contents, scratch } from '../support/tree.js'
 
@@ -55,6 +56,15 @@ t.test('what one job refuses, all refuse', async t => {
   for (const [input, options, code] of cases) {
     for (const [name, read] of Object.entries(readers)) t.equal(await codeOf(read(input, options)), code, name)
   }
+})
+
+t.test('every job spools in spoolDirectory', async t => {
+  const input = pkg([{ name: 'a', data: Buffer.alloc(9 << 20) }], 'LargeSegmentedPayload')
+  const options = { spoolDirectory: `${scratch(t)}/missing` }
+  t.equal(await codeOf(gather(aar.inspect(input, options))), 'ENOENT', 'inspect')
+  t.equal(await codeOf(aar.listArchive(input, options)), 'ENOENT', 'listArchive')
+  for (const name of ['extractArchive', 'convertArchive'])
+    t.equal(await codeOf(readers[name](input, options)), 'ENOENT', name)
 })
 
 t.test('a callback that judges signers is never passed by', async t => {
