@@ -12,34 +12,34 @@ export type ErrorCode =
   | 'AAR_CANCELLED'
   | 'AAR_INVALID_ARGUMENT'
 
-/** What a disk may refuse without costing a file its contents. */
+/** Metadata that a disk may refuse. The file's contents are still written. */
 export type Refused = 'mode' | 'owner' | 'time' | 'extended attribute' | 'hard link'
 
 /** Where an {@link ArchiveError} happened, and why. */
 export interface ErrorDetails {
   /** Position in the input of the stream that failed. */
   offset?: number
-  /** Path of the entry concerned. */
+  /** Path of the affected entry. */
   path?: string
   /** For a warning: what the disk refused. */
   refused?: Refused
-  /** The error of another library that led to this one. */
+  /** The underlying error. */
   cause?: unknown
 }
 
-/** The one error class of this package. System errors such as `ENOSPC` pass through unchanged instead. */
+/** The only error class of this package. System errors such as `ENOSPC` pass through unchanged. */
 export class ArchiveError extends Error {
   /** The name of the class, also in a minified bundle. */
   override readonly name = 'ArchiveError'
   /** What kind of failure this is. */
   readonly code: ErrorCode
-  /** Position in the input of the stream that failed, where one applies. */
+  /** Position in the input of the stream that failed, if known. */
   declare readonly offset?: number
-  /** Path of the entry concerned, where one applies. */
+  /** Path of the affected entry, if there is one. */
   declare readonly path?: string
   /** For a warning: what the disk refused. */
   declare readonly refused?: Refused
-  /** How many entries were extracted, where an extraction ended because of damage. */
+  /** How many entries were extracted, if the extraction ended because of damage. */
   declare readonly recovered?: number
 
   constructor(code: ErrorCode, message: string, { offset, path, refused, cause }: ErrorDetails = {}) {
@@ -53,7 +53,7 @@ export class ArchiveError extends Error {
 
 /** `what` names the part that is truncated, as in "a pbz block". */
 export function truncated(what: string, details?: ErrorDetails): ArchiveError {
-  return new ArchiveError('AAR_TRUNCATED', `The input ends inside ${what}: it is incomplete`, details)
+  return new ArchiveError('AAR_TRUNCATED', `The input ends inside ${what}: it is truncated`, details)
 }
 
 export function corrupt(message: string, details?: ErrorDetails): ArchiveError {
@@ -68,7 +68,7 @@ export function invalidArgument(message: string, details?: ErrorDetails): Archiv
   return new ArchiveError('AAR_INVALID_ARGUMENT', message, details)
 }
 
-/** The system's error for a name that is taken. */
+/** An `EEXIST` error like the system's. */
 export function fileExists(path: string): Error {
   const error = new Error(`EEXIST: file already exists, open '${path}'`)
   return Object.assign(error, { code: 'EEXIST', syscall: 'open', path })
@@ -80,10 +80,10 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined
 }
 
-/** One entry's data is damaged or in a form that is not supported, and the others can still be read. */
+/** One entry's data is damaged or unsupported. The other entries can still be read. */
 export class UnreadableData extends ArchiveError {}
 
-/** Whether the input is at fault, so that all that came before is still good. A limit or an abort is not damage. */
+/** Whether the input is damaged, in which case earlier output is still valid. A limit or an abort is not damage. */
 export function isDamage(error: unknown): error is ArchiveError {
   if (error instanceof UnreadableData) return true
   return (
@@ -91,7 +91,7 @@ export function isDamage(error: unknown): error is ArchiveError {
   )
 }
 
-/** Says what a caller passed without showing it, since it may be a secret or huge. */
+/** Describes a value's type for a message. The value itself may be secret or huge. */
 export function describeType(value: unknown): string {
   if (value === null || value === undefined) return String(value)
   if (value instanceof Uint8Array) return 'bytes'
@@ -106,7 +106,7 @@ export function checkChoice<const Choice>(option: string, value: unknown, choice
   throw invalidArgument(`${option} must be one of ${choices.join(', ')}, not ${found}`)
 }
 
-/** Returns an option's value if it is a whole number within the bounds, both included. */
+/** Returns an option's value if it is an integer from `min` to `max`, inclusive. */
 export function checkInteger(option: string, value: unknown, min = 0, max = Number.MAX_SAFE_INTEGER): number {
   if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value
   const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`

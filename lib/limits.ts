@@ -4,35 +4,38 @@ export const KiB = 1024
 export const MiB = 1024 * KiB
 export const GiB = 1024 * MiB
 
-/** Bounds on what an input may ask for. Going past one fails with `AAR_LIMIT_EXCEEDED`; `Infinity` lifts it. */
+/** Resource limits for untrusted input. Exceeding one fails with `AAR_LIMIT_EXCEEDED`; `Infinity` disables it. */
 export interface Limits {
-  /** Bytes that one stream may put out, one layer may decode, or an extraction may write. No default bound. */
+  /** Bytes that one stream may emit, one layer may decode, or an extraction may write. Default: no limit. */
   outputBytes: number
-  /** Entries in one archive and, counted apart, the directories that their paths imply. No default bound. */
+  /** Entries in one archive and, counted separately, the directories that their paths imply. Default: no limit. */
   entries: number
   /** Bytes in a path. Default 4,096. */
   pathLength: number
   /** Components in a path. Default 512. */
   pathDepth: number
-  /** Bytes in the extended attributes, or the access control list, of one entry. Default 64 MiB. */
+  /**
+   * Bytes in the extended attributes, or the access control list, of one entry. It also limits the total of the
+   * attributes and oversized headers that a job holds in memory. Default 64 MiB.
+   */
   attributeSize: number
   /** Extended attributes, or access control entries, of one entry. Default 10,000. */
   attributeCount: number
-  /** Archives nested in each other, as in system updates. Default 4. */
+  /** Nested archives, as in system updates, and layers beyond encryption, compression and archive. Default 4. */
   nesting: number
-  /** Decoded bytes in one `pbz` block or disk image chunk. Default 128 MiB, the most that Apple reads. */
+  /** Decoded bytes in one `pbz` block or disk image chunk. Default 128 MiB, Apple's maximum for reading. */
   blockSize: number
-  /** Bytes of dictionary that an xz stream may ask for. Default 128 MiB, twice that of `xz -9`. */
+  /** Bytes in the dictionary of an xz stream. Default 128 MiB, twice that of `xz -9`. */
   dictionarySize: number
-  /** Bytes in one segment of an encrypted archive. Default 256 MiB, the most that Apple writes. */
+  /** Bytes in one segment of an encrypted archive. Default 256 MiB, Apple's maximum for writing. */
   segmentSize: number
-  /** Segments in one cluster of an encrypted archive. Default 262,144, the most that Apple writes. */
+  /** Segments in one cluster of an encrypted archive. Default 262,144, Apple's maximum for writing. */
   segmentsPerCluster: number
   /** Bytes of auth data in an encrypted archive. Default 16 MiB. */
   authDataSize: number
   /** Cost of a password: strengths 0 to 3 take 16, 64, 256 and 1,024 MiB of memory. Default 3. */
   scryptStrength: number
-  /** PBKDF2 iterations of an encrypted disk image, over all its passwords. Default 5,000,000, ten times what is usual. */
+  /** Total PBKDF2 iterations of a disk image's passwords. Default 5,000,000, ten times the usual number. */
   passwordIterations: number
   /** Bytes in the tables of a disk image or a xar. Default 64 MiB. */
   tableSize: number
@@ -74,7 +77,7 @@ export function resolveLimits(chosen?: Partial<Limits>): Readonly<Limits> {
   return limits
 }
 
-/** Where both set a limit, the lower one counts. */
+/** Merges two sets of limits. If both set a limit, the lower one wins. */
 export function lowerLimits(one?: Partial<Limits>, other?: Partial<Limits>): Partial<Limits> {
   const [first, second] = [resolveLimits(one), resolveLimits(other)]
   const lower = (name: keyof Limits) =>

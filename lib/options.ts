@@ -1,4 +1,4 @@
-// The option names of every public function, and the one check of the names that a caller passed.
+// The option names of every public function, and the check for unknown names.
 import { distance } from 'fastest-levenshtein'
 import { checkInteger, describeType, invalidArgument } from './errors.js'
 import { defaultLimits, resolveLimits, type Limits } from './limits.js'
@@ -20,7 +20,7 @@ const unwrapping = `${decrypting} ${decompressing} expand volume resolvePassword
 const reading = `${unwrapping} ${converting} manifest`
 const writing = `${encrypting} blockSize allowEmpty end`
 
-/** A stage has neighbours, with which it may share one options object. */
+/** Streams and readers. One options object may serve a pipeline, so each ignores the options of the others. */
 const stages = {
   createCompressStream: compressing,
   createBlockCompressStream: `${compressing} blockSize`,
@@ -45,7 +45,9 @@ const stages = {
   decompressedSize: decompressing,
 }
 
-/** A job has none. Those that write no file replace none, so `overwrite` is valid for all. */
+/**
+ * Jobs do not share options with other functions. All accept `overwrite`, which has no effect if they write no file.
+ */
 const jobs = {
   compress: `${compressing} blockSize`,
   compressSync: `${compressing} blockSize`,
@@ -69,7 +71,7 @@ const jobs = {
   inspect: unwrapping,
 }
 
-/** Objects of options inside options, or elsewhere than a factory's last argument. */
+/** Options objects that are nested, returned by a callback, or passed to a method. */
 const others = {
   from: `${common} ${unwrapping} manifest`,
   range: 'offset length',
@@ -85,7 +87,7 @@ const keyNames = namesIn(`${decryptKeys} recipientPublicKey signingKey signature
 const stageNames = namesIn(`${common} ${Object.values(stages).join(' ')}`)
 const allNames = namesIn([...stageNames, ...Object.values(jobs), ...Object.values(others)].join(' '))
 
-/** A job passes over one of these if it has the counterpart, so that a writer and a reader can share a key pair. */
+/** A job ignores one of these if it has the counterpart, so that a writer and a reader can share a key pair. */
 const counterparts: Record<string, string> = {
   recipientPublicKey: 'recipientPrivateKey',
   recipientPrivateKey: 'recipientPublicKey',
@@ -93,7 +95,7 @@ const counterparts: Record<string, string> = {
   blockSize: 'segmentSize',
 }
 
-/** The options that protect the caller, each with what other libraries and Apple's tools call it. */
+/** The safety options, each with its names in other libraries and Apple's tools. */
 const synonyms: Record<string, string> = {
   key: 'secret secretKey symmetricKey encryptionKey decryptionKey aesKey keyFile keyPath keyValue encrypt encrypted encryption',
   password: 'passphrase pass passwd pwd pw passcode passwordFile passwordValue encryptionPassword',
@@ -111,20 +113,20 @@ const synonyms: Record<string, string> = {
 const fold = (name: string) => name.toLowerCase().replace(/[-_ ]/g, '')
 const sorted = (name: string) => [...name].sort().join('')
 
-function isNearMiss(typed: string, name: string): boolean {
+function isMisspelling(typed: string, name: string): boolean {
   const [one, other] = [fold(typed), fold(name)]
   return distance(one, other) <= (other.length > 6 ? 2 : 1) || sorted(one) === sorted(other)
 }
 
-/** The protecting option that an unknown name was probably meant to be. */
-function protectionMeantBy(typed: string): string | undefined {
+/** The safety option that an unknown name was probably meant to be. */
+function safetyOptionFor(typed: string): string | undefined {
   const names = Object.keys(synonyms)
   const isSynonym = (synonym: string) =>
     fold(synonym) === fold(typed) || (synonym.length > 8 && distance(fold(synonym), fold(typed)) === 1)
   return (
     names.find(name => fold(name) === fold(typed)) ??
     names.find(name => [...namesIn(synonyms[name] ?? '')].some(isSynonym)) ??
-    names.find(name => !name.includes('.') && isNearMiss(typed, name))
+    names.find(name => !name.includes('.') && isMisspelling(typed, name))
   )
 }
 
@@ -133,7 +135,7 @@ const warned = new Set<string>()
 function warnOnce(callee: Callee, name: string, known: Set<string>): void {
   if (warned.has(name)) return
   warned.add(name)
-  const meant = [...known].find(other => isNearMiss(name, other))
+  const meant = [...known].find(other => isMisspelling(name, other))
   const message = `Unknown option ${name} for ${callee} is ignored${meant ? ` (did you mean ${meant}?)` : ''}`
   warn(message, 'AAR_UNKNOWN_OPTION')
 }
@@ -146,7 +148,7 @@ function checkUnknown(callee: Callee, name: string, options: Record<string, unkn
     const meant = callee === 'convertArchive' ? `from.${name}` : counterpart
     throw invalidArgument(`${callee} cannot use ${name}${meant ? ` (did you mean ${meant}?)` : ''}`)
   }
-  const meant = allNames.has(name) ? undefined : protectionMeantBy(name)
+  const meant = allNames.has(name) ? undefined : safetyOptionFor(name)
   if (meant) throw invalidArgument(`Unknown option ${name} for ${callee} (did you mean ${meant}?)`)
   warnOnce(callee, name, known)
 }
@@ -162,12 +164,12 @@ export function optionNamesOf(callee: Callee): Set<string> {
   return names
 }
 
-/** A spread keeps this mark, so the options that a job hands to its own stages are not checked twice. */
+/** A spread keeps this mark, so the options that a job passes to its own stages are not checked twice. */
 const CHECKED = Symbol('checked')
 
 /**
  * Returns the options that `callee` takes, as a plain object. An option that protects the caller is never dropped: it
- * is refused if `callee` cannot honour it, and so is a near miss of its name. Other unknown names get one warning.
+ * is refused if `callee` cannot honour it, and so is a misspelling of its name. Other unknown names get one warning.
  */
 export function checkOptions<Options extends object>(callee: Callee, options: Options): Options {
   if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options) || options instanceof Map) {
@@ -185,7 +187,7 @@ export function checkOptions<Options extends object>(callee: Callee, options: Op
   return checked as Options
 }
 
-/** The limits that options set. `maxOutputLength` is zlib's name for `limits.outputBytes`, and the lower one counts. */
+/** The limits that options set. `maxOutputLength` is zlib's name for `limits.outputBytes`, and the lower one wins. */
 export function limitsOf(options: { limits?: Partial<Limits>; maxOutputLength?: number }): Readonly<Limits> {
   const limits = resolveLimits(options.limits)
   const { maxOutputLength = Infinity } = options

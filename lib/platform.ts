@@ -1,4 +1,4 @@
-// All that the code shared with `aar-stream/web` needs from Node. The web build puts lib/web-api/platform.ts in its place.
+// The Node APIs that code shared with `aar-stream/web` needs. The web build uses lib/web-api/platform.ts instead.
 import { constants } from 'node:buffer'
 import { setImmediate } from 'node:timers'
 
@@ -10,7 +10,7 @@ export type ByteArray = Buffer
 
 export const MAX_BYTE_LENGTH = constants.MAX_LENGTH
 
-/** The most that is allocated because the input declares a size. Pages that are never written cost nothing. */
+/** The largest allocation for a size that the input declares. Pages that are never written cost nothing. */
 export const MAX_SIZE_HINT = 2 ** 30
 
 /** Below this size, the allocator is as fast as the pool of buffers. */

@@ -35,7 +35,9 @@ export interface ConvertOptions extends StreamOptions, SpoolOptions, SelectOptio
   removeFields?: KeySet
   /** Changes paths, or drops entries. */
   rename?: Rename
-  /** Replace the nested archives of a system update by the entries in them. Default: only with `include` or `exclude`. */
+  /**
+   * Replace the nested archives of a system update by the entries in them. Default: only with `include` or `exclude`.
+   */
   flatten?: boolean
   /** Gets `convertExclude`, before `rename`. */
   filter?: Filter

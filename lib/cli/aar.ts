@@ -120,10 +120,10 @@ async function execute(words: string[], stopping: AbortController): Promise<numb
 }
 
 /**
- * On exit, Node puts a terminal that is still open back as it found it. In `aar archive | aar encrypt`, that would turn
+ * On exit, Node restores the settings of a terminal that is still open. In `aar archive | aar encrypt`, that would turn
  * the echo on under the second command's password prompt.
  */
-function leaveTerminalAlone(): void {
+function closeTerminalDescriptors(): void {
   for (const descriptor of [0, 1, 2].filter(isatty)) closeSync(descriptor)
 }
 
@@ -136,7 +136,7 @@ async function main(words: string[]): Promise<void> {
   await flushStderr()
   exitIfSignalled()
   process.exitCode = status
-  process.once('exit', leaveTerminalAlone)
+  process.once('exit', closeTerminalDescriptors)
 }
 
 void main(process.argv.slice(2))

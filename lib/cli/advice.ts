@@ -1,4 +1,4 @@
-// The library's messages name its options. The command's name its flags, and only those that the verb has.
+// Rewrites the option names in the library's messages as flags, and drops advice about flags that the verb lacks.
 import type { Command } from 'commander'
 import { escaped } from './printing.js'
 

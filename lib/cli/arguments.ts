@@ -26,7 +26,7 @@ function split(word: string): { flag: string; attached?: string } {
 }
 
 /**
- * Whether a flag names data or a key, and has room for one value. Flags with a parser are either settings, of which the
+ * Whether a flag names data or a key, and takes only one value. Flags with a parser are either settings, of which the
  * last wins, or lists.
  */
 const isSingle = (option: Option) => !option.parseArg || /^(partition|range-)/.test(option.name())

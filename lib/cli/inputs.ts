@@ -1,7 +1,7 @@
 // What a verb that writes an archive takes from the disk, according to its flags and plain arguments.
 import { existsSync, statSync } from 'node:fs'
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path'
-import { prefixesOf, tidy, withSlashes } from './path-rules.js'
+import { prefixesOf, cleanPath, withSlashes } from './path-rules.js'
 import { refuseTogether, UsageError } from './usage.js'
 
 export interface InputFlags {
@@ -20,20 +20,20 @@ export interface Inputs {
 }
 
 /** Such a path is stored under its last name alone. */
-const leadsOut = (path: string) => isAbsolute(path) || path.split('/').includes('..')
+const isOutside = (path: string) => isAbsolute(path) || path.split('/').includes('..')
 
-const isWithin = (inner: string, outer: string) => !leadsOut(withSlashes(relative(outer, inner)))
+const isWithin = (inner: string, outer: string) => !isOutside(withSlashes(relative(outer, inner)))
 
 function several(directory: string, words: string[]): Inputs {
   if (words.includes('')) throw new UsageError('A path must not be empty')
   const paths = words.map(word => withSlashes(word))
-  if (!paths.some(leadsOut)) return { directory, paths }
+  if (!paths.some(isOutside)) return { directory, paths }
 
   const inputs = paths.map(path => {
     const location = resolve(directory, path)
-    return { path, location, stored: leadsOut(path) ? basename(location) : tidy(path) }
+    return { path, location, stored: isOutside(path) ? basename(location) : cleanPath(path) }
   })
-  for (const one of inputs.filter(({ path }) => leadsOut(path))) {
+  for (const one of inputs.filter(({ path }) => isOutside(path))) {
     const other = inputs.find(({ location, stored }) =>
       stored === ''
         ? !isWithin(one.location, location) && existsSync(join(location, one.stored))
@@ -53,7 +53,7 @@ function several(directory: string, words: string[]): Inputs {
     paths: inputs.map(({ path, location }) => `./${below(location)}${path.endsWith('/') ? '/' : ''}`),
     storedPathOf(path) {
       const input = prefixesOf(path).findLast(prefix => names.has(prefix)) ?? ''
-      return tidy(`${names.get(input) ?? ''}/${path.slice(input.length)}`)
+      return cleanPath(`${names.get(input) ?? ''}/${path.slice(input.length)}`)
     },
   }
 }
@@ -69,10 +69,10 @@ export function inputsOf(flags: InputFlags, words: string[]): Inputs {
   const given = subdir ?? D ?? i ?? (isTree ? undefined : argument)
   if (given === undefined) return { directory }
   const path = withSlashes(given)
-  const whole = resolve(directory, path)
+  const absolute = resolve(directory, path)
   // A directory that a flag names is followed if it is a link, and an entry is not.
   const end = (subdir ?? D) === undefined ? '' : '/'
-  return D !== undefined || (subdir === undefined && leadsOut(path))
-    ? { directory: dirname(whole), paths: [basename(whole) + end] }
+  return D !== undefined || (subdir === undefined && isOutside(path))
+    ? { directory: dirname(absolute), paths: [basename(absolute) + end] }
     : { directory, paths: [(path || '.') + end] }
 }

@@ -57,7 +57,7 @@ export const addDecryptFlags = (command: Command): void =>
 
 export function addEncryptFlags(command: Command): void {
   addSecretFlags(command, 'key', 'password', 'recipientPub', 'signPriv', 'signPub')
-  // The order of these three flags among each other counts, so they share one list.
+  // The relative order of these three flags matters, so they share one list.
   const pieces: AuthPiece[] = []
   command
     .setOptionValue('authPieces', pieces)
@@ -175,7 +175,10 @@ export async function encryptOptions(run: Run, flags: KeyFlags, isRequired = fal
   return { ...keys, profile, checksum, padding, scryptStrength, authData, onSignatureKey }
 }
 
-/** A missing password is asked for, and a missing signer's key is taken from the archive, with a message that this does not make it trusted. */
+/**
+ * Prompts for a missing password. A missing signer's key is taken from the archive, with a message that this does not
+ * make the archive trusted.
+ */
 export async function decryptOptions(run: Run, flags: KeyFlags, mayAsk = true): Promise<DecryptOptions & ImageOptions> {
   refuseTogether({ '-key': isGiven(flags, 'key'), '-fcs-key': isGiven(flags, 'fcsKey') })
   const fcsKey = await secretOf(flags, 'fcsKey')

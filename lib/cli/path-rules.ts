@@ -12,15 +12,15 @@ export interface Rules {
   matches(keys: string[]): boolean
 }
 
-export const tidy = (path: string): string =>
+export const cleanPath = (path: string): string =>
   path
     .split('/')
     .filter(name => name !== '' && name !== '.')
     .join('/')
 
-export const canonical = (path: string): string => tidy(path).normalize()
+export const canonical = (path: string): string => cleanPath(path).normalize()
 
-/** For a path that the user gave. Elsewhere than on Windows, a backslash is part of a name. */
+/** Converts the backslashes in a user's path on Windows. On other systems they are part of a name. */
 export function withSlashes(path: string, platform = process.platform): string {
   return platform === 'win32' ? path.replaceAll('\\', '/') : path
 }
@@ -106,7 +106,7 @@ export function renameRules(pairs: string[] = [], platform = process.platform) {
     const index = keys.findIndex(key => targets.has(key))
     const target = targets.get(keys[index] ?? '') ?? ''
     // An absolute path stays one, so that the extractor refuses it.
-    return (target.startsWith('/') ? '/' : '') + tidy(`${target}/${path.slice(prefixes[index]?.length)}`)
+    return (target.startsWith('/') ? '/' : '') + cleanPath(`${target}/${path.slice(prefixes[index]?.length)}`)
   }
   return { ...rules, rename }
 }

@@ -45,7 +45,7 @@ export class ProgressBar {
     const { default: bars } = await import('cli-progress')
     if (timer !== this.#timer) return
     const format = () => lineFor(this.#latest as Progress, (performance.now() - (this.#start ?? 0)) / 1000)
-    // With linewrap it truncates a long line itself, and changes no setting of the terminal that a kill would leave behind.
+    // With linewrap it truncates long lines itself, and changes no terminal setting that would outlast a kill.
     this.#bar = new bars.SingleBar({ format, clearOnComplete: true, linewrap: true, gracefulExit: false })
     this.#bar.start(1, 0)
   }

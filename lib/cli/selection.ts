@@ -13,7 +13,7 @@ import {
   regexRules,
   renameRules,
   spellingsOf,
-  tidy,
+  cleanPath,
   type Rules,
 } from './path-rules.js'
 import type { Run } from './run.js'
@@ -145,7 +145,7 @@ export async function selectionOf(run: Run, flags: SelectionFlags): Promise<Sele
   if (run.members.includes('')) throw new UsageError('The name of a member must not be empty')
   const include = await rulesOf(run, flags, 'include')
   const exclude = await rulesOf(run, flags, 'exclude')
-  const byName = flags.excludeName ? [exactRules('-exclude-name', flags.excludeName.filter(tidy))] : []
+  const byName = flags.excludeName ? [exactRules('-exclude-name', flags.excludeName.filter(cleanPath))] : []
   const renames = flags.rename && renameRules(flags.rename)
   // An empty list selects nothing, which is not the same as no list.
   const includesPaths = include.byPath.length > 0 || flags.includePathList !== undefined

@@ -4,7 +4,7 @@ const KILLED = 128
 /** How long a signal waits for what cannot be interrupted, such as a pipe with nobody at its other end. */
 const GRACE_MILLISECONDS = 2000
 
-/** The signals that end a process unless it catches them. Node ignores SIGPIPE and SIGXFSZ, so those fail a write. */
+/** The signals that end a process by default. Node ignores SIGPIPE and SIGXFSZ, so they show up as write errors. */
 const terminating: NodeJS.Signals[] = [
   'SIGINT',
   'SIGTERM',

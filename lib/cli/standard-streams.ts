@@ -52,7 +52,7 @@ export async function flushStderr(): Promise<Error | undefined> {
 export const notText = (): UsageError =>
   new UsageError('The output is not text: name a file with -o, pipe it on, or give -o /dev/stdout to show it anyway')
 
-/** Allows the control characters of logs and manuals, and the odd byte of a legacy code page. */
+/** Allows the control characters of logs and manuals, and occasional bytes of a legacy code page. */
 function isText(text: string): boolean {
   // eslint-disable-next-line no-control-regex -- they are what it looks for
   if (/[\0-\x06\x0e-\x19\x1c-\x1f]/.test(text)) return false

@@ -1,4 +1,4 @@
-// What to say to a command line that is nearly right.
+// Suggestions for a mistyped command line.
 import { statSync } from 'node:fs'
 import type { Command } from 'commander'
 import { distance } from 'fastest-levenshtein'

@@ -12,7 +12,7 @@ import { nodeDecoder, nodeEncoder, PIECE_SIZE } from './node-zlib.js'
 
 const { BROTLI_PARAM_QUALITY: QUALITY, BROTLI_PARAM_LGWIN: WINDOW_BITS, BROTLI_PARAM_SIZE_HINT: SIZE } = constants
 
-/** Each setting takes away a way in which the size of the writes would show in the output. */
+/** These settings keep the output independent of the size of the writes. */
 const settings = {
   // Quality 1 encodes a write, or a window of it, at a time.
   fast: { params: { [QUALITY]: 1, [WINDOW_BITS]: Math.log2(PIECE_SIZE) } },

@@ -16,14 +16,14 @@ export interface ByteSource {
   readUpTo(length: number): Promise<ByteArray>
   /** Gives back the bytes that were read last. */
   unread(bytes: ByteArray): void
-  /** Set while reads find an end that is only a flush. An encoder then puts out all that it holds. */
+  /** Set while reads return nothing because of a flush. An encoder then emits all that it has buffered. */
   readonly onFlushed?: (() => void) | undefined
 }
 
-/** For an encoder that has reached the end of its source and holds nothing back. Returns whether more input follows. */
+/** Call it once the source has ended and all output has been emitted. Returns whether more input follows. */
 export function* resumeAfterFlush(source: ByteSource): Generator<ByteArray, boolean> {
   if (!source.onFlushed) return false
-  // A stream asks for what follows this only once it has passed on all that came before.
+  // The stream resumes this generator only after it has passed on all earlier output.
   yield EMPTY
   source.onFlushed()
   return true

@@ -36,8 +36,8 @@ export function decodeExactly(decoder: Decoder, input: ByteArray, payload: Paylo
 }
 
 /**
- * What a damaged payload holds before the block in which the damage was found, at `offset`. Formats with no such blocks
- * notice damage too late to say where it began, so nothing of theirs is trusted.
+ * Decodes the blocks of a payload that precede the damaged one at `offset`. Formats without blocks detect damage too
+ * late to tell where it began, so the result for them is empty.
  */
 export function decodeIntactStart(decoder: Decoder, input: ByteArray, offset: number, payload: Payload): ByteArray {
   const { decodedSize: maxLength, limits } = payload

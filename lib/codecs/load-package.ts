@@ -9,8 +9,8 @@ export function mainScript(): string {
 }
 
 /**
- * Returns a function that loads a package when it is first called, out of sight of bundlers. If that fails, it throws
- * `AAR_UNSUPPORTED`, where `purpose` names what cannot be done, as in "Setting extended attributes".
+ * Returns a function that loads a package when it is first called, in a way that bundlers do not follow. If that fails,
+ * it throws `AAR_UNSUPPORTED`, where `purpose` names what cannot be done, as in "Setting extended attributes".
  */
 export function lazyPackage<Exports>(name: string, purpose: string): () => Exports {
   let loaded: Exports | undefined

@@ -41,7 +41,7 @@ const MAX_LITERALS = 40_000
 const MAX_TRIPLES = 10_000
 const MAX_M = 2359
 
-/** The sizes of the block at `offset`, decoded and as it is. Nothing for the end marker. */
+/** The decoded and stored sizes of the block at `offset`, or `undefined` for the end marker. */
 function measureBlock(input: Uint8Array, offset: number): { rawSize: number; size: number } | undefined {
   const damaged = (reason: string) => corrupt(`The LZFSE data is damaged: ${reason}`, { offset })
   const word = (at: number): number => {

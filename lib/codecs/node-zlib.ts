@@ -27,7 +27,7 @@ interface ResultWithInfo {
 /** Encoders are fed pieces of this size, since what they write can depend on the size of each write. */
 export const PIECE_SIZE = 256 * KiB
 
-/** Each chunk costs a trip to the thread pool, which is felt at Node's default of 16 KiB. */
+/** Each chunk costs a trip to the thread pool, which is significant at Node's default of 16 KiB. */
 const STREAM_CHUNK_SIZE = 256 * KiB
 
 /** For a short message, a chunk that Node takes from its pool: allocating one takes as long as the work does. */
@@ -53,7 +53,7 @@ class Stepper {
     }
     if (then === 'continue') stream.write(bytes, onWritten)
     else if (then === 'end') {
-      // Node sends bytes together with the order to finish only if they had to wait behind another write.
+      // Node passes the last bytes together with the finish flag only if they were queued behind another write.
       stream.write(Buffer.alloc(0))
       stream.end(bytes)
     } else {
@@ -70,7 +70,7 @@ class Stepper {
   }
 }
 
-/** Turns the library's complaints about its input into ours. `end` is the offset at which the input ended. */
+/** Converts zlib's errors about its input to `ArchiveError`s. `end` is the offset at which the input ended. */
 function explain(error: unknown, name: string, end: number): unknown {
   const code = codeOf(error) ?? ''
   if (code === 'Z_BUF_ERROR') return truncated(`the ${name} data`, { offset: end, cause: error })
@@ -102,7 +102,7 @@ export function nodeDecoder(name: string, engine: Engine<OutputOptions>): Decode
       const stream = engine.stream({ chunkSize: STREAM_CHUNK_SIZE })
       const stepper = new Stepper(stream)
       try {
-        // Node tells of the end only by leaving input unused.
+        // Node signals the end only by leaving input unused.
         for (;;) {
           const bytes = await source.readSome(GiB)
           yield* stepper.step(bytes, bytes.length === 0 ? 'end' : 'continue')
@@ -133,7 +133,7 @@ export function nodeEncoder<Options>(
       const stepper = new Stepper(stream)
       try {
         do {
-          // The last piece must come with the order to finish, as it does in the buffer form.
+          // The last piece must come with the finish flag, as it does in the buffer form.
           let piece = await source.readUpTo(PIECE_SIZE)
           for (let next; (next = await source.readUpTo(PIECE_SIZE)).length > 0; piece = next) {
             yield* stepper.step(piece, 'continue')

@@ -17,7 +17,9 @@ export { gzip } from './gzip.js'
 
 const numbers = { fast: 1, default: 5, best: 9 }
 
-/** Level 0 counts as 1, because what it writes depends on the sizes of the buffers, and so differs between the forms. */
+/**
+ * Level 0 counts as 1, because what it writes depends on the sizes of the buffers, and so differs between the forms.
+ */
 const settingsFor = (level: LevelOrNumber) => ({
   level: typeof level === 'number' ? Math.max(level, 1) : numbers[level],
 })

@@ -31,7 +31,10 @@ export interface ExtractOptions extends StreamOptions, SelectOptions {
   preserveOwner?: boolean
   /** Keep the setuid and setgid bits. Default false. */
   preserveSetuid?: boolean
-  /** With false, an entry whose name is taken fails with `EEXIST`, and existing directories stay as they are. Default true. */
+  /**
+   * With false, an entry whose name is taken fails with `EEXIST`, and existing directories stay as they are. Default
+   * true.
+   */
   overwrite?: boolean
   /** Files that no entry may replace or change, by path or descriptor, such as a key. A job adds its own inputs. */
   protectedFiles?: readonly (Path | number)[]

@@ -21,7 +21,9 @@ export interface FileThreadOptions {
   isInOrder?: boolean
 }
 
-/** Decides where files are read or written: one at a time on this thread, and in batches on workers once a job is large. */
+/**
+ * Decides where files are read or written: one at a time on this thread, and in batches on workers once a job is large.
+ */
 export class FileThreads implements Client {
   readonly threads: number
   isCancelled = false

@@ -51,7 +51,7 @@ function* gapBytes(size: number, context: StageContext): Iterable<Uint8Array> {
   }
 }
 
-async function* wholeDisk({ partitions }: Layout, data: DataFork, context: StageContext): AsyncIterable<Uint8Array> {
+async function* diskPieces({ partitions }: Layout, data: DataFork, context: StageContext): AsyncIterable<Uint8Array> {
   // An empty partition occupies no part of the disk, but it may have a checksum.
   for (const partition of partitions) if (partition.size === 0) yield* partitionBytes(partition, data, context)
   let end = 0
@@ -82,5 +82,5 @@ export async function* diskBytes(
   context.expectInput(size)
 
   const data = new DataFork(file, layout.dataFork)
-  yield* partition ? partitionBytes(partition, data, context) : wholeDisk(layout, data, context)
+  yield* partition ? partitionBytes(partition, data, context) : diskPieces(layout, data, context)
 }

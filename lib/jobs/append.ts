@@ -40,7 +40,7 @@ function* checkArchive(records: Records, conflicts: NoConflicts): Steps<number> 
   return free
 }
 
-/** Otherwise an extractor would take unrelated files, old and new, for links of each other. */
+/** Renumbers the new clusters, or an extractor would link unrelated old and new files to each other. */
 function renumbering(firstCluster: number) {
   return fromObjects('objects', {}, function* (records) {
     for (const record of records as Records) {
@@ -67,11 +67,11 @@ function startingWith(start: AsyncIterable<Uint8Array>, skipped = 0) {
 function watched(open: () => Promise<Records>): { open: () => Promise<Records>; ended: Promise<void> } {
   let onEnd: () => void
   const ended = new Promise<void>(resolve => (onEnd = resolve))
-  function* toTheEnd(records: Records): Records {
+  function* untilEnd(records: Records): Records {
     yield* records
     onEnd()
   }
-  return { open: async () => toTheEnd(await open()), ended }
+  return { open: async () => untilEnd(await open()), ended }
 }
 
 /** As Apple does, this fills up the last block, so that all blocks but the last stay full. */
@@ -94,7 +94,8 @@ async function continuingBlocks(job: Job, archive: RangeReader, options: AppendO
 
 /**
  * Adds a tree to an archive, which is made if it is missing. The old bytes are copied and the file is replaced in one
- * step, so an interruption of any kind loses nothing, and of two appends at once, one fails. On extraction, the later of two entries with one path wins.
+ * step, so an interruption of any kind loses nothing, and of two concurrent appends, one fails. On extraction, the
+ * later of two entries with the same path wins.
  */
 export async function appendArchive(directory: Path, path: Path, options: AppendOptions = {}): Promise<Summary> {
   const file = checkPath('The archive', path)

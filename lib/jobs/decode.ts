@@ -23,7 +23,7 @@ function* recordsOf(input: ByteQueue, context: StageContext): Records {
 }
 
 /**
- * The bytes of an uncompressed Apple Archive or cpio archive in, records out. {@link entries} is a comfortable way to
+ * The bytes of an uncompressed Apple Archive or cpio archive in, records out. {@link entries} is a convenient way to
  * read them.
  *
  * @example

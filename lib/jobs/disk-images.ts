@@ -24,7 +24,7 @@ import { once, openInput, openRanges, type Input } from './input.js'
 import { Job } from './job.js'
 import { layersOf, recordsIn } from './reading.js'
 
-/** Options of {@link openDmgReader} and {@link readDmgInfo}. Keys count only if the image is encrypted. */
+/** Options of {@link openDmgReader} and {@link readDmgInfo}. Keys are ignored unless the image is encrypted. */
 export interface DmgReaderOptions extends DecryptOptions, Pick<ImageOptions, 'resolvePassword'> {}
 
 /** Options of {@link createDmgStream}. */
@@ -114,8 +114,8 @@ export async function readDmgInfo(source: Source, options: DmgReaderOptions = {}
 }
 
 /**
- * Opens a `.dmg` for reading at any offset of its raw disk. It keeps the last chunks, and decodes ahead of reads that
- * follow each other. A partition's checksum is verified once all of it has been read.
+ * Opens a `.dmg` for reading at any offset of its raw disk. It caches recent chunks, and decodes ahead of sequential
+ * reads. A partition's checksum is verified once all of it has been read.
  *
  * @example
  * const reader = await openDmgReader('App.dmg')

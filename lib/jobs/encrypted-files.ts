@@ -15,7 +15,10 @@ import { encrypting } from './wrapping.js'
 
 /** Options of {@link decryptFile}. */
 export interface DecryptFileOptions extends DecryptOptions, FileOptions {
-  /** Only these bytes of the payload, clamped to its end. Only their segments are read, so the input must not be a stream. */
+  /**
+   * Only these bytes of the payload, clamped to its end. Only their segments are read, so the input must not be a
+   * stream.
+   */
   range?: { offset?: number; length?: number }
 }
 

@@ -68,7 +68,7 @@ export async function sinkFor(job: Job, input: Input, output: Output, overwrite 
   return job.sink(output, { overwrite, mode: stats?.isFile() ? stats.mode & 0o777 : undefined })
 }
 
-/** A stream shows only at its end that the bytes which were ignored are the rest of a disk image. */
+/** Ignored trailing bytes may be the rest of a disk image. In a stream, that shows only at the end. */
 const refusingDiskImage = () =>
   fromBytes('bytes', {}, async function* (input) {
     let tail = Buffer.alloc(0)

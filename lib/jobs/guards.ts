@@ -54,7 +54,7 @@ export function noOrphans(): Guard {
       else if (clusters.length > 0) members.push({ path: header.path, clusters })
     },
     end() {
-      // A member that has data by way of one cluster can pass it on by way of another.
+      // A member that gets its data through one cluster can supply it to another.
       for (const { clusters } of members.filter(hasData)) for (const cluster of clusters) stored.add(cluster)
       const orphan = members.find(member => !hasData(member))
       if (orphan) throw dataDropped(orphan.path)

@@ -29,19 +29,19 @@ import {
 import { once } from './input.js'
 import type { Format, Opening } from './layers.js'
 
-/** Options of whatever reads the files of a disk image. */
+/** Options of the functions that read the files of a disk image. */
 export interface ImageOptions {
   /** The one volume to read: its name, or its index from 0. Default: all, each in a directory if there are several. */
   volume?: string | number
-  /** Asked for the password of an encrypted disk image, if `password` is not given. */
+  /** Returns the password of an encrypted disk image. It is called only if `password` is not given. */
   resolvePassword?: () => Bytes | string | undefined | PromiseLike<Bytes | string | undefined>
 }
 
 /** A volume that {@link inspect} has found. */
 export interface VolumeInfo {
-  /** The `volume` option takes it. */
+  /** Its index, for the `volume` option. */
   index: number
-  /** It comes from the disk, and may hold any character. */
+  /** Its name, which is untrusted and may contain any character. */
   name: string
   /** HFSX counts as HFS+. */
   fileSystem: 'HFS+' | 'APFS'
@@ -49,7 +49,7 @@ export interface VolumeInfo {
   problem?: string
 }
 
-/** hdiutil's are of 1 MiB. */
+/** hdiutil writes chunks of 1 MiB. */
 const MAX_CHUNK_SIZE = 8 * MiB
 const SECTOR_SIZE = 512
 
@@ -75,7 +75,7 @@ async function passwordFor({ options, context, outer }: Opening): Promise<Buffer
 
 export const encryptedImage: Format = {
   isEncrypted: true,
-  // Other versions are refused by name further on.
+  // Other versions are refused later, with a specific message.
   recognises: async ({ head, start }) => isEncryptedImage(head) && (await start(12)).toString('hex', 8) === '00000002',
   describe: () => Promise.resolve({ kind: 'encrypted disk image' }),
   unwrap(layer) {
@@ -88,8 +88,8 @@ export const encryptedImage: Format = {
 }
 
 /**
- * The start of the first chunk, if the bytes begin as an image does: with a short compressed stream of whole sectors that is
- * no other known format. The bytes stay unread.
+ * The start of the first chunk, if the input starts like an image: with a short compressed stream that decodes to a
+ * multiple of the sector size, and holds no other known format. The bytes stay unread.
  */
 async function firstChunk({ bytes, head, context }: Opening): Promise<Buffer | undefined> {
   const format = /^(zlib|lzfse|xz|bzip2)$/.test(signatureOf(head) ?? '') ? detect(head, undefined) : undefined
@@ -132,7 +132,7 @@ async function startsWithAdc(start: Buffer, { limits }: StageContext): Promise<b
     .finally(() => plain.close())
 }
 
-/** An image is told by its end. A stream is spooled to see that only if it starts as an image would. */
+/** An image is identified by its trailer. A stream is spooled to reach that only if it starts like an image. */
 async function mayBeImage(layer: Opening): Promise<boolean> {
   const { head, options, context, outer } = layer
   if (options.algorithm !== undefined) return false
@@ -142,7 +142,7 @@ async function mayBeImage(layer: Opening): Promise<boolean> {
   return /^(sprs|encrcdsa)/.test(head.toString('latin1')) || hasDiskSignature(start) || startsWithAdc(start, context)
 }
 
-/** Without its trailer, an image would pass for a compressed file with other bytes after it. */
+/** Without its trailer, an image would be mistaken for a compressed file with other bytes after it. */
 async function refuseTruncatedImage(layer: Opening): Promise<void> {
   const start = layer.options.algorithm === undefined ? await firstChunk(layer) : undefined
   if (start && looksLikeDiskChunk(start)) throw truncated('a disk image')
@@ -189,7 +189,7 @@ export const diskImage: Format = {
       if (!layer.ranges && !(await mayBeImage(layer))) return false
       if (await layer.context.untilStopped(hasTrailer(await layer.seekable()))) return true
     } catch (error) {
-      // If the layers around it cannot be read at an offset, reading them in one pass will tell why.
+      // If the layers around it cannot be read at an offset, reading them in one pass will report the reason.
       if (!isDamage(error) || !layer.ranges) throw error
       return false
     }

@@ -20,9 +20,9 @@ export type Input = Source | ByteStream
 
 /** The bytes of an input, or those inside one of its layers. Nothing is read until it is asked for. */
 export interface Content {
-  /** All of them, in one pass. */
+  /** The bytes in order, for one pass. */
   bytes: ByteQueue
-  /** The same at any offset, where that is possible. Every call gives the same reader. */
+  /** Random access to the same bytes, if possible. Every call returns the same reader. */
   ranges?: () => Promise<RangeReader>
   /** Stopping it ends every wait for the input. */
   context: StageContext

@@ -12,8 +12,8 @@ async function dataLayer({ bytes, format }: Found): Promise<Layer> {
 }
 
 /**
- * Tells what a file is, layer by layer from the outside, and reads all of it to do so. It needs no key, and goes past
- * an encrypted layer if it has the right one. Of a disk image it reads only the tables.
+ * Describes the layers of a file, from the outside in. It needs no key, and continues past an encrypted layer if it
+ * has the right one. It reads the entire input, except for a disk image, of which it reads only the tables.
  *
  * @example
  * for await (const layer of inspect('download.aea')) console.log(layer.kind)
@@ -23,7 +23,7 @@ export function inspect(input: Input, options: UnwrapOptions = {}): AsyncGenerat
     try {
       for await (const found of layersOf(job, await openInput(job, input), { ...options, keysAreOptional: true })) {
         const layer = await found.format?.describe(found)
-        // An image has been described, whatever is on its disk.
+        // A disk image whose disk has no known format gets no further layer.
         if (!layer && found.outer?.holds) return
         yield layer ?? (await dataLayer(found))
         if (!layer) return

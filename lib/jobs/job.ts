@@ -22,7 +22,7 @@ export interface EndOptions {
 
 /** What a job has done. */
 export interface Summary extends Progress {
-  /** How many failures the filter let it carry on from. */
+  /** The number of failed entries that the filter let the job continue after. */
   failures: number
 }
 
@@ -103,7 +103,7 @@ export class Job {
     return stream
   }
 
-  /** A stream of what `work` puts out. The work runs under `context`, which stops when the stream does. */
+  /** A stream of the output of `work`. The work runs under `context`, which stops when the stream does. */
   source(
     side: 'bytes' | 'objects',
     context: StageContext,
@@ -160,8 +160,8 @@ export class Job {
 }
 
 /**
- * Runs a job. When it settles, every stream and file of the job is closed. Like `pipeline`, a job that fails destroys the
- * caller's streams too.
+ * Runs a job. When it settles, every stream and file of the job is closed. Like `pipeline`, a job that fails destroys
+ * the caller's streams too.
  */
 export async function runJob<Options extends StreamOptions, Result>(
   callee: Callee,

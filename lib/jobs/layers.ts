@@ -55,13 +55,13 @@ export interface Reading extends UnwrapOptions {
   isThorough?: boolean
 }
 
-/** What the layers of one input check, so that its entries need no digests. */
+/** Which data the layers of an input verify, so that its entries need no digests. */
 export interface Coverage {
   /** The data that is being read is checked. */
   isVerified: boolean
   /** The final checks covered all the data. */
   isComplete?: boolean
-  /** To run after the last entry, by a format that reads at an offset and so never meets the end of a layer. */
+  /** Checks to run after the last entry. A format that uses random access never reaches the end of its outer layers. */
   lastChecks: (() => Promise<void>)[]
 }
 
@@ -69,9 +69,9 @@ export interface Coverage {
 export interface Opening extends Content {
   /** Its first few bytes, which are still unread. */
   head: Buffer
-  /** More of them. */
+  /** Returns its first `length` bytes, which also stay unread. */
   start: (length: number) => Promise<Buffer>
-  /** Its `ranges`. If it has none, its bytes are spooled, and from then on it has. */
+  /** Returns its `ranges`. If it has none, this spools its bytes and sets `ranges`. */
   seekable: () => Promise<RangeReader>
   options: Reading
   outer: Format | undefined
@@ -87,19 +87,22 @@ export interface Inside {
 export interface Format {
   /** It takes the caller's keys. */
   isEncrypted?: boolean
-  /** It notices any change to what it holds. */
+  /** It detects any change to its contents. */
   verifiesData?: boolean
   /** The format that it always contains. */
   holds?: Format
   recognises(layer: Opening): boolean | Promise<boolean>
-  /** For {@link inspect}. The bytes of a wrapper stay unread. It returns nothing if the layer turns out not to have this format. */
+  /**
+   * For {@link inspect}. The bytes of a wrapper stay unread. Returns `undefined` if the layer has another format after
+   * all.
+   */
   describe(layer: Opening): Promise<Layer | undefined>
   unwrap?(layer: Opening): Inside
   /** `filter` may tell it which directories to leave unread. */
   records?(layer: Opening, filter: Filter): Records
 }
 
-/** What is read at an offset is counted further on, and not as the output of each layer. */
+/** Random-access reads are counted by their consumer, and not as the output of each layer. */
 const uncounted = (context: StageContext) =>
   context.child({ threads: context.threads, limits: { ...context.limits, outputBytes: Infinity } })
 
@@ -132,7 +135,7 @@ const blocks: Format = {
   }),
 }
 
-function* tally(records: Records): Steps<{ magic: string; entries: number; size: number }> {
+function* countEntries(records: Records): Steps<{ magic: string; entries: number; size: number }> {
   const layer = { magic: '', entries: 0, size: 0 }
   const reader = new RecordReader(records)
   for (let header; (header = yield* reader.nextHeader());) {
@@ -145,14 +148,14 @@ function* tally(records: Records): Steps<{ magic: string; entries: number; size:
 
 export const archive: Format = {
   recognises: ({ head }) => signatureOf(head) === 'archive',
-  describe: async ({ bytes, context }) => ({ kind: 'archive', ...(await run(tally(decoded(bytes, context)))) }),
+  describe: async ({ bytes, context }) => ({ kind: 'archive', ...(await run(countEntries(decoded(bytes, context)))) }),
   records: ({ bytes, context }) => decoded(bytes, context),
 }
 
 const cpio: Format = {
   recognises: ({ head }) => signatureOf(head) === 'cpio',
   async describe({ bytes, context, options }) {
-    const { entries, size } = await run(tally(cpioRecords(bytes, context, options)))
+    const { entries, size } = await run(countEntries(cpioRecords(bytes, context, options)))
     return { kind: 'cpio', entries, size }
   },
   records({ bytes, head, context, options, coverage }) {
@@ -174,7 +177,7 @@ const xar: Format = {
   },
 }
 
-/** Text can start with the two bytes of a zlib header, but does not go on as deflate. */
+/** Text can start with the two bytes of a zlib header, but does not continue as deflate. */
 async function continuesAsZlib(bytes: ByteQueue): Promise<boolean> {
   const sample = await bytes.peek(1 * KiB)
   try {
@@ -195,7 +198,9 @@ const compressed: Format = {
   unwrap: ({ bytes, context, options }) => ({ bytes: () => decompressed(bytes, context, options) }),
 }
 
-/** The first that recognises a layer reads it. A disk image starts with a compressed chunk, so it comes before those. */
+/**
+ * The first that recognises a layer reads it. A disk image starts with a compressed chunk, so it precedes `compressed`.
+ */
 export const formats: readonly Format[] = [
   encrypted,
   encryptedImage,

@@ -19,7 +19,7 @@ export interface PackageComponent {
 
 /** What {@link inspect} finds in a xar. */
 export interface PackageInfo {
-  /** By the names of its members, and not by its extension. */
+  /** Determined by the names of its members, and not by its extension. */
   format: 'xar' | 'pkg' | 'xip'
   /** The entries that it expands to. */
   entries: number

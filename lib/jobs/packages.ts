@@ -32,14 +32,17 @@ import { readTable, type Member, type Table } from '../xar/table.js'
 export interface PackageOptions extends SelectOptions, StreamOptions, SpoolOptions {
   /** With false, `Payload`, `Scripts` and the `Content` of a xip stay files. Default true. */
   expand?: boolean
-  /** Gets the same calls as a decode stream's filter, and `searchPruneDirectory` for each payload, which `'skip'` leaves unread. */
+  /**
+   * Gets the same calls as a decode stream's filter, and `searchPruneDirectory` for each payload, which `'skip'` leaves
+   * unread.
+   */
   filter?: Filter
 }
 
 export interface PackageReading extends PackageOptions {
   ranges?: () => Promise<RangeReader>
   onTable?: (table: Table, layout: Layout) => void
-  /** Told of the formats in each payload, from the outside. */
+  /** Called with the formats of each payload, from the outside in. */
   onPayload?: (path: string, formats: string[]) => void
   onData?: (isChecked: boolean) => void
 }
@@ -174,8 +177,8 @@ export function packageRecords(input: ByteQueue, context: StageContext, options:
 }
 
 /**
- * The bytes of a xar, a `.pkg` or a `.xip` in, records out, in one pass. Each `Payload` and `Scripts` becomes a directory,
- * as with `pkgutil --expand-full`, and a xip gives the tree in its `Content`. Nothing in a package is run.
+ * The bytes of a xar, a `.pkg` or a `.xip` in, records out, in one pass. Each `Payload` and `Scripts` becomes a
+ * directory, as with `pkgutil --expand-full`, and a xip gives the tree in its `Content`. Nothing in a package is run.
  *
  * @example
  * await pipeline(createReadStream('Foo.pkg'), createPackageStream(), createExtractStream('out'))

@@ -22,8 +22,8 @@ import { archiveRangesIn, recordsIn } from './reading.js'
 /** Options of the jobs that read an archive. Those of {@link createConvertStream} select and change its entries. */
 export interface ReadOptions extends UnwrapOptions, ConvertOptions {
   /**
-   * The archive's manifest. Entries are then chosen from it, by `convertExclude`, and only the blocks that hold them are
-   * read. The archive must not be a stream.
+   * The archive's manifest. Entries are then chosen from it, by `convertExclude`, and only the blocks that hold them
+   * are read. The archive must not be a stream.
    */
   manifest?: Input
 }
@@ -88,7 +88,7 @@ export async function recordStream(...parameters: Parameters<typeof openRecords>
   return parameters[0].source('objects', context, () => records)
 }
 
-/** The callbacks that the decoder calls, when the last stage calls the others. */
+/** The decoder's share of a filter's callbacks, when the last stage calls the others. */
 export const readingFilter = (filter: Filter | undefined): Filter => ({
   decodeReading: filter?.decodeReading?.bind(filter),
   searchPruneDirectory: filter?.searchPruneDirectory?.bind(filter),
@@ -107,7 +107,7 @@ export function extractArchive(input: Input, directory: Path, options: ExtractAr
     const extractor = job.own(
       createExtractStream(directory, { ...options, ...selectAll, ...reporting, protectedFiles }),
     )
-    // The messages that a decoder and an extractor share are the extractor's.
+    // Only the extractor calls the callbacks that both it and the decoder support.
     const decoding = readingFilter(options.filter)
     await job.run([
       await recordStream(

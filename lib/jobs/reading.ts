@@ -1,4 +1,4 @@
-// How every job gets from an input to what is in it, by the table of layers.
+// Opens the layers of an input for every job, using the table in layers.ts.
 import { checkAlgorithm } from '../compression/detect.js'
 import {
   DESCRIBED_SIZE,
@@ -48,7 +48,7 @@ async function recognise(layer: Opening): Promise<Format | undefined> {
 }
 
 /** If a key is given, input that is not encrypted is refused. */
-function insistOnEncryption(format: Format | undefined, head: Buffer): Format {
+function requireEncryption(format: Format | undefined, head: Buffer): Format {
   if (format?.isEncrypted) return format
   if (!format?.records && !format?.holds && signatureOf(head) !== 'pbz') return encrypted
   throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'A key was given, but this archive is neither encrypted nor signed')
@@ -81,7 +81,7 @@ async function opening(
   return layer
 }
 
-/** The layers of an input, from the outside. The last one gives records, or is of no format that wraps bytes. */
+/** The layers of an input, from the outside. The last one gives records, or has no known format. */
 export async function* layersOf(job: Job, input: Content, options: Reading): AsyncGenerator<Found, void> {
   const { threads, keysAreOptional, isThorough } = options
   const limits = limitsOf(options)
@@ -95,7 +95,7 @@ export async function* layersOf(job: Job, input: Content, options: Reading): Asy
     const layer = await opening(job, { bytes, ranges, context }, { options, outer, coverage })
     // An empty input is a failed download, but an empty payload is an archive with no entries.
     let format = outer?.holds ?? (outer && layer.head.length === 0 ? undefined : await recognise(layer))
-    if (!outer && !keysAreOptional && hasKeys(options)) format = insistOnEncryption(format, layer.head)
+    if (!outer && !keysAreOptional && hasKeys(options)) format = requireEncryption(format, layer.head)
     coverage.isVerified ||= format?.verifiesData ?? false
     yield Object.assign(layer, { format })
     const inside = format?.unwrap?.(layer)

@@ -109,8 +109,8 @@ function* testEntries(reader: RecordReader, filterCaller: FilterCaller, context:
 }
 
 /**
- * Reads all of an archive, writes nothing, and checks all that can be checked. It goes on after a damaged entry, tells
- * `filter.extractFail` of each, and fails with the first in the end.
+ * Reads all of an archive, writes nothing, and checks all that can be checked. It continues after a damaged entry,
+ * calls `filter.extractFail` for each, and finally rejects with the first error.
  *
  * @example
  * const { unchecked } = await testArchive('backup.aar')

@@ -25,7 +25,7 @@ import { archiveEntries } from './read-archive.js'
 export interface VerifyOptions extends UnwrapOptions, SelectOptions {
   /** Fields not to compare, such as `'UID,GID'` or `'attr'`. */
   ignoreFields?: KeySet
-  /** Whether a path is to be looked at. Default: all are. */
+  /** Whether to compare a path. Default: all are compared. */
   select?: (path: string, type: Header['type']) => boolean
 }
 
@@ -33,7 +33,7 @@ export interface VerifyOptions extends UnwrapOptions, SelectOptions {
 export interface Difference {
   /** The entry's path. */
   path: string
-  /** `'unexpected'` is for something that the manifest lacks, in a directory that it has. */
+  /** `'unexpected'` means that it is not in the manifest, although its directory is. */
   kind: 'missing' | 'unexpected' | 'changed'
   /** The keys of the fields that differ, for a changed entry. */
   fields: string[]
@@ -43,7 +43,7 @@ const attributeKeys = ['UID', 'GID', 'MOD', 'MTM']
 /** The others, such as the time of creation, are not restored by an extraction. */
 const comparedKeys = ['TYP', 'LNK', 'DEV', ...attributeKeys, 'SIZ', ...digestKeys]
 
-/** Times count to the microsecond, which is all that Node can set. */
+/** Times are compared to the microsecond, which is the precision that Node can set. */
 function comparable(field: Field | undefined): string | undefined {
   if (field?.type === 'time') return `${field.value.seconds} ${Math.floor(field.value.nanoseconds / 1000)}`
   if (field?.type === 'string') return withSlashes(field.value.toString('latin1'))
@@ -76,9 +76,9 @@ function shareDigests(headers: Map<ByteString, Header>): void {
 }
 
 /**
- * Compares a tree with a manifest, or with a whole archive, and returns the differences. It compares those fields that
+ * Compares a tree with a manifest, or with a full archive, and returns the differences. It compares those fields that
  * the manifest has among the type, link target, owner, mode, time of modification, size and digests. Modes, owners and
- * times count only as far as the system and the disk can hold them.
+ * times are compared only as far as the system and the disk can store them.
  */
 export function verifyTree(manifest: Input, directory: Path, options: VerifyOptions = {}): Promise<Difference[]> {
   return runJob('verifyTree', options, { inputs: [manifest] }, async (job, options) => {
@@ -120,7 +120,7 @@ export function verifyTree(manifest: Input, directory: Path, options: VerifyOpti
       ignoreFiles: [pathOf(manifest) ?? []].flat(),
       filter: {
         searchPruneDirectory: path => (listed.has(path) || ancestors.has(path) ? 'ok' : 'skip'),
-        // What the manifest lacks is noted here, so that it is never read.
+        // Entries that are not in the manifest are recorded here, so that they are never read.
         searchExclude(path, type) {
           if (listed.has(path)) return 'ok'
           const isUnexpected = !ancestors.has(path) && listed.has(parentOf(path)) && select(path, type)

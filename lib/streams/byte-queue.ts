@@ -5,7 +5,7 @@ import { allocate, EMPTY, MAX_TRUSTED_SIZE, moveInto, release, shorten } from '.
 import { newBytes, readLatin1, type ByteArray } from '../platform.js'
 import { wait, type Steps } from './steps.js'
 
-// A view costs about a hundred bytes of its own, so long runs of tiny chunks are joined as they come.
+// A view costs about a hundred bytes of its own, so long runs of tiny chunks are joined as they arrive.
 const TINY_SIZE = 256
 const MAX_TINY_CHUNKS = 256
 
@@ -20,11 +20,11 @@ function joined(parts: ByteArray[]): ByteArray {
 
 /**
  * Lets a parser ask for the next n bytes, however the input is chunked. Reads return views, and copy only when they
- * straddle chunks. Memory is spent on bytes that have arrived, never on a length that the input merely claims.
+ * straddle chunks. Memory use follows the bytes that have arrived, and not a length that the input declares.
  *
- * If the chunks fail with damage, a read that has some bytes returns them, and the next one throws.
+ * If the source fails with damage, a read that has some bytes returns them, and the next one throws.
  *
- * The methods that return steps are for parsers of entries, and cost no promise while bytes are available.
+ * The methods that return steps are for per-entry parsing, and create no promise while bytes are available.
  */
 export class ByteQueue implements ByteSource {
   readonly #chunks: AsyncIterator<Chunks> | Iterator<Chunks>
@@ -50,7 +50,7 @@ export class ByteQueue implements ByteSource {
     return this.#holds(length) ? this.#take(length) : joined(await this.readParts(length))
   }
 
-  /** `length` bytes as they came, for a caller that copies them anyway. Fewer only at the end. */
+  /** `length` bytes as unjoined chunks, for a caller that copies them anyway. Fewer only at the end. */
   async readParts(length: number): Promise<ByteArray[]> {
     const parts: ByteArray[] = []
     let tinyCount = 0
@@ -75,8 +75,8 @@ export class ByteQueue implements ByteSource {
   }
 
   /**
-   * The input of a task: `before`, and then `length` bytes, or fewer at the end. Each chunk is copied as it comes, so
-   * that it dies young; held until a block is full, chunks would pile up for the collector.
+   * The input of a task: `before`, and then `length` bytes, or fewer at the end. Each chunk is copied on arrival,
+   * so that a minor collection can free it. Chunks that were held until the block is full would accumulate.
    */
   async readBlock(length: number, before: ByteArray = EMPTY): Promise<ByteArray> {
     if (before.length === 0 && ((await this.atEnd()) || this.#holds(length))) return this.#take(length)
@@ -145,22 +145,22 @@ export class ByteQueue implements ByteSource {
     }
   }
 
-  /** For bytes that were read, and are not passed on. */
+  /** Releases bytes that were read and will not be passed on. */
   discard(bytes: ByteArray): void {
     release(bytes)
   }
 
-  /** Reads to the end, so that the checks of the layers around these bytes count. */
+  /** Reads to the end, so that the outer layers run their final checks. */
   async discardRest(): Promise<void> {
     for await (const bytes of this.rest()) release(bytes)
   }
 
-  /** To a parser, damage further out looks like an early end. This gives the error to report in place of its own. */
+  /** To a parser, damage in an outer layer looks like truncation. Returns that layer's error instead, if it has one. */
   explain(error: unknown): unknown {
     return (codeOf(error) === 'AAR_TRUNCATED' && this.#damage) || error
   }
 
-  /** Ends a generator behind the queue, so that it lets go of what it holds. */
+  /** Ends the source's generator, so that it releases its resources. */
   async close(): Promise<void> {
     await this.#chunks.return?.()
   }

@@ -4,15 +4,15 @@ import { checkLimit, type Limits } from '../limits.js'
 import { limitsOf } from '../options.js'
 import { isPromiseLike, run, wait, Wait, type Steps } from './steps.js'
 
-/** How far a stream or a job has come. On a side that carries records, the bytes are those of their data. */
+/** The progress of a stream or a job. For records, the byte counts are those of their data. */
 export interface Progress {
-  /** Bytes taken in so far. */
+  /** Input bytes so far. */
   bytesIn: number
-  /** Bytes put out so far. */
+  /** Output bytes so far. */
   bytesOut: number
-  /** Entries begun so far, where there are entries. */
+  /** Entries started so far, or 0 if the data has no entries. */
   entries: number
-  /** What `bytesIn` will be at the end, where that is known. */
+  /** What `bytesIn` will be at the end, if that is known. */
   totalBytes?: number
 }
 
@@ -20,18 +20,18 @@ export interface Progress {
 export interface StreamOptions {
   /** Aborting it destroys the stream with an `AbortError`. */
   signal?: AbortSignal
-  /** 0, the default, uses all cores; 1 stays on the calling thread. The output does not depend on it. */
+  /** 0, the default, uses all cores, up to 16; 1 stays on the calling thread. The output does not depend on it. */
   threads?: number
   /** Called as the work advances, and once more at its end. A throw fails the stream. */
   onProgress?: (progress: Progress) => void
   /**
-   * Called for each loss or change that does not fail the work, such as a mode that the disk refuses or a damaged attribute.
-   * A throw fails the stream. Default: the first becomes a process warning.
+   * Called for each loss or change that does not fail the work, such as a mode that the disk refuses or a damaged
+   * attribute. A throw fails the stream. Default: the first becomes a process warning.
    */
   onWarning?: (warning: Error) => void
-  /** Bounds on what the input may ask for. */
+  /** Resource limits for the input. */
   limits?: Partial<Limits>
-  /** Another name for `limits.outputBytes`. The lower of the two counts. */
+  /** Another name for `limits.outputBytes`. The lower of the two wins. */
   maxOutputLength?: number
 }
 
@@ -40,8 +40,8 @@ const SLICE_MILLISECONDS = 4
 let sliceStart = 0
 let nextTurn: Promise<void> | undefined
 
-/** The next turn of the event loop, once all streams together have kept it waiting for a slice. */
-function dueTurn(): Promise<void> | undefined {
+/** The next turn of the event loop, if all streams together have blocked it for a full time slice. */
+function turnIfDue(): Promise<void> | undefined {
   const now = performance.now()
   if (nextTurn) return now - sliceStart > SLICE_MILLISECONDS ? nextTurn : undefined
   sliceStart = now
@@ -103,19 +103,19 @@ export class StageContext {
     return this.#stopReason !== undefined
   }
 
-  /** For a long loop that neither reads input nor yields, the two places where a destroyed stream is noticed. */
+  /** Call it in a long loop that neither reads input nor yields, since only those detect a destroyed stream. */
   throwIfStopped(): void {
     if (this.#stopReason) throw this.#stopReason
   }
 
-  /** Call it between pieces of synchronous work. It lets the event loop run now and then, and notices a stop. */
+  /** Call it between pieces of synchronous work. It lets the event loop run periodically, and throws after a stop. */
   *pause(): Steps {
-    const turn = dueTurn()
+    const turn = turnIfDue()
     if (turn) yield new Wait(turn)
     this.throwIfStopped()
   }
 
-  /** Waits for a promise that is not ours, such as a callback's, but no longer than the stream lives. */
+  /** Waits for an external promise, such as a callback's. Rejects as soon as the stream stops. */
   untilStopped<Value>(promise: Value | PromiseLike<Value>): Promise<Value> {
     return new Promise((resolve, reject) => {
       if (this.#stopReason) reject(this.#stopReason)
@@ -158,7 +158,7 @@ export class StageContext {
     if (bytes > 0) this.reportProgress()
   }
 
-  /** Counts chunks that no stream puts out, and lets the event loop run between them. */
+  /** Counts chunks that no stream emits, and lets the event loop run between them. */
   async *counted(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
     for await (const chunk of chunks) {
       await run(this.pause())

@@ -14,7 +14,7 @@ const STALE_LOCK_MILLISECONDS = 60_000
 
 /** For work in place: the file that is read, and then replaced. */
 export interface Original {
-  /** No other version is replaced. */
+  /** The replacement fails if the file no longer has this version. */
   version: string
   /** Called before the rename, since Windows does not replace a file that is open. */
   close: () => Promise<void>
@@ -26,7 +26,7 @@ export interface OutputFileOptions {
   overwrite?: boolean
   /** The permissions of a new file, less the umask. A file that is replaced keeps its own. Default `0o666`. */
   mode?: number
-  /** Wait for the disk before the file takes its name. That is always done before a file is replaced. Default false. */
+  /** Sync the file before it gets its name. A file that replaces another is always synced. Default false. */
   flush?: boolean
   /** @internal */
   replaces?: Original
@@ -44,7 +44,7 @@ async function sync(file: FileHandle): Promise<void> {
   })
 }
 
-/** A hard link cannot replace a file, so it leaves no gap after the check. Where there are none, a check has to do. */
+/** Linking fails atomically if the name is taken. A disk without hard links gets a check and then a rename. */
 async function renameUnlessTaken(from: string, to: string): Promise<void> {
   try {
     await fs.link(from, to)
@@ -86,7 +86,7 @@ async function renameUnlessChanged(from: string, to: string, version: string): P
  */
 export class OutputFile {
   readonly handle: FileHandle
-  /** False for a device or a pipe, which takes no positions. */
+  /** False for a device or a pipe, which cannot seek. */
   readonly isRegular: boolean
   readonly #options: OutputFileOptions
   #move: { from: string; to: string; forget: () => void } | undefined
@@ -109,7 +109,7 @@ export class OutputFile {
     if (OPEN_DESCRIPTOR.test(path)) return new OutputFile(await fs.open(path, 'a'), options)
     const existing = await fs.stat(path).catch(orMissing)
     if (existing && !existing.isFile()) return new OutputFile(await fs.open(path, 'w'), options)
-    // Like any write, this one goes through a link and keeps the owner and mode of the file, where it may.
+    // Like any write, this one goes through a link and keeps the owner and mode of the file, where permitted.
     const to = existing ? await fs.realpath(path) : resolve(path)
     const from = join(dirname(to), temporaryName())
     const forget = removeAtExit(from)

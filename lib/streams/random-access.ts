@@ -9,7 +9,7 @@ import { isBlob, isStream } from './web-inputs.js'
 export interface RandomAccessSource {
   /** The length in bytes. */
   readonly size: number
-  /** Returns `length` bytes from `offset`. It is never asked for bytes past `size`, and may be called again before it answers. */
+  /** Returns `length` bytes from `offset`. It is never asked for bytes past `size`, and may be called concurrently. */
   read(offset: number, length: number): Uint8Array | Promise<Uint8Array>
 }
 

@@ -44,7 +44,10 @@ export function identityOf(file: unknown): string | undefined {
 
 const folded = (name: string) => name.normalize().toLowerCase()
 
-/** A probe file is the only way to learn whether a disk folds two spellings: the names may be new, and FUSE gives each its own inode. */
+/**
+ * A probe file is the only way to learn whether a disk folds two spellings: the names may be new, and FUSE gives each
+ * its own inode.
+ */
 export function areSpellingsOfOneName(one: string, other: string): boolean {
   if (folded(basename(one)) !== folded(basename(other)) || resolve(one) === resolve(other)) return false
   const prefix = temporaryName()
@@ -63,8 +66,8 @@ export function areSpellingsOfOneName(one: string, other: string): boolean {
 }
 
 /**
- * Whether two paths or descriptors are one regular file, or would become one: through links, or on a disk that folds case
- * or Unicode form. For names that differ only so, it makes and removes a temporary file beside the first.
+ * Whether two paths or descriptors are one regular file, or would become one: through links, or on a disk that folds
+ * case or Unicode form. To test the latter, it creates and removes a temporary file beside the first.
  */
 export function isSameFile(one: Path | number, other: Path | number): boolean {
   const identity = identityOf(one)

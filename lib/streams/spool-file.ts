@@ -6,7 +6,7 @@ import { truncated } from '../errors.js'
 import { KiB } from '../limits.js'
 import { free, release } from '../parallel/buffers.js'
 import type { ByteQueue } from './byte-queue.js'
-import { openNameless } from './temporary-files.js'
+import { openUnlinked } from './temporary-files.js'
 import { writeFully } from './write-parts.js'
 
 /** The cipher is fastest on pieces that stay in the cache. */
@@ -19,8 +19,8 @@ async function* inPieces(input: ByteQueue): AsyncIterable<Buffer> {
 }
 
 /**
- * Takes all of its input, and then gives it back. The file has no name once it is open, and is written
- * under a key that only this object has, so not even a kill leaves anything behind.
+ * Stores all of its input, and then replays it. The file is unlinked once it is open, and is encrypted with a key that
+ * only this object has, so a killed process leaves nothing behind.
  */
 export class SpoolFile extends Duplex {
   readonly #directory: string
@@ -64,13 +64,13 @@ export class SpoolFile extends Duplex {
     this.#seal()
   }
 
-  /** streamx may call this once for each side, and a second `close` would answer before the first is done. */
+  /** streamx may call this once for each side, and a second `close` would resolve before the first is done. */
   override _destroy(done: Callback): void {
     this.#closing ??= Promise.resolve(this.#file?.close())
     this.#closing.then(() => done(null), done)
   }
 
-  /** Takes all that is left of `input`. */
+  /** Stores the rest of `input`. */
   fill(input: ByteQueue): Promise<void> {
     return new Promise((resolve, reject) => {
       const feed = Readable.from(inPieces(input))
@@ -81,7 +81,7 @@ export class SpoolFile extends Duplex {
     })
   }
 
-  /** It reads ahead, so it may have failed before this begins, and streamx would then say only that it is destroyed. */
+  /** The stream reads ahead, so it may have failed already. streamx would then report only that it is destroyed. */
   async *replay(): AsyncIterable<Buffer> {
     try {
       yield* this as AsyncIterable<Buffer>
@@ -101,7 +101,7 @@ export class SpoolFile extends Duplex {
   }
 
   async #store(bytes: Buffer): Promise<void> {
-    this.#file ??= await openNameless(this.#directory)
+    this.#file ??= await openUnlinked(this.#directory)
     const encrypted = this.#writeCipher.update(bytes)
     await writeFully(this.#file, encrypted, this.size)
     this.size += encrypted.length

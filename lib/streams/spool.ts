@@ -6,7 +6,7 @@ import { pathOf, type Path } from './paths.js'
 import type { SpoolFile } from './spool-file.js'
 import { take, toAsync, toSteps, type Steps } from './steps.js'
 
-/** Options of the streams that may have to hold bytes back. */
+/** Options of the streams that may have to buffer their input. */
 export interface SpoolOptions {
   /** Where data is spooled once it exceeds 8 MiB. Default: the system's temporary directory. */
   spoolDirectory?: Path
@@ -17,8 +17,8 @@ const MAX_IN_MEMORY = 8 * MiB
 const MAX_PARTS_IN_MEMORY = 1024
 
 /**
- * Reads `source` to its end, and then yields what `replay` makes of the same bytes and their count. The spool is gone
- * when this generator ends, however it ends.
+ * Reads `source` to its end, and then yields the output of `replay` for those bytes and their size. The spool is
+ * removed when this generator ends, however it ends.
  */
 export async function* spooled<Output>(
   source: AsyncIterable<Uint8Array>,
@@ -45,7 +45,7 @@ export async function* spooled<Output>(
   }
 }
 
-/** The same as steps, which wait for nothing but their source as long as its bytes fit in memory. */
+/** The same as steps, which wait only for their source as long as its bytes fit in memory. */
 export function* spooledSteps<Output>(
   source: Steps<void, Uint8Array>,
   options: SpoolOptions,

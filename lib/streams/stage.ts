@@ -7,7 +7,7 @@ import stageClass from './load-stage.cjs'
 import type { Side, Work } from './stage-stream.js'
 import { run, type Steps } from './steps.js'
 
-/** What a stream is piped to. Only for other people's streams is there no public way to know. */
+/** What a stream is piped to. For streams other than ours, only a private field has that. */
 export function destinationsOf(stream: object): Iterable<object> {
   if (stream instanceof stageClass()) return stream.destinations
   return (stream as { _readableState?: { pipes?: object[] } })._readableState?.pipes ?? []

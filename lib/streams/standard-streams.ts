@@ -33,7 +33,7 @@ function isFile(descriptor: number): boolean {
 
 /** Returns a function that writes all of its bytes, or fails. */
 export function writerTo(stream: StandardStream, context: StageContext): (bytes: Uint8Array) => Promise<void> {
-  // Node's stream for a file ignores a short write, which is how a disk that fills up first shows.
+  // Node's stream for a file ignores a short write, which is the first sign of a full disk.
   if (isFile(stream.fd)) {
     const write = promisify(fs.write)
     return async bytes => {

@@ -6,13 +6,13 @@ import { MiB } from '../limits.js'
 import { free, release } from '../parallel/buffers.js'
 import { pathOf, type Path } from './paths.js'
 import type { RangeReader } from './random-access.js'
-import { openNameless } from './temporary-files.js'
+import { openUnlinked } from './temporary-files.js'
 import { writeFully } from './write-parts.js'
 
 const MAX_IN_MEMORY = 8 * MiB
 const CIPHER_BLOCK_SIZE = 16
 
-/** A spool that can be read at any offset. Past 8 MiB it is a nameless file, under a key that only this object has. */
+/** A spool that can be read at any offset. Past 8 MiB it is an unlinked file, encrypted with a temporary key. */
 export class Stash implements RangeReader {
   size = 0
   readonly #directory: string
@@ -35,7 +35,7 @@ export class Stash implements RangeReader {
     if (fitting < length) {
       const position = this.size + fitting - MAX_IN_MEMORY
       const encrypted = this.#crypt(bytes.subarray(fitting), position)
-      await writeFully((this.#file ??= await openNameless(this.#directory)), encrypted, position)
+      await writeFully((this.#file ??= await openUnlinked(this.#directory)), encrypted, position)
       free(encrypted)
     }
     this.size += length

@@ -1,7 +1,7 @@
 // Work on entries is written as synchronous generators. They yield their output, and a `Wait` only where they really
 // have to wait, so an entry costs no promise, and `yield*` reads as `await` does.
 
-/** Whoever runs the steps resumes them once this has settled. */
+/** The runner resumes the steps once `until` has settled. */
 export class Wait {
   /** It never rejects. */
   readonly until: Promise<unknown>
@@ -11,7 +11,7 @@ export class Wait {
   }
 }
 
-/** Work that returns a `Result`, and may put out `Item`s on the way. */
+/** Work that returns a `Result`, and may yield `Item`s on the way. */
 export type Steps<Result = void, Item = never> = Generator<Item | Wait, Result, void>
 
 export const isPromiseLike = (value: unknown): value is PromiseLike<unknown> =>
@@ -41,7 +41,7 @@ export async function run<Result>(steps: Steps<Result>): Promise<Result> {
 const CLOSED = new Error('The steps were closed')
 
 /**
- * Ends steps that have put out an item, and lets their `finally` blocks wait. `return()`, which `for…of` calls, cannot:
+ * Ends steps that have yielded an item, and lets their `finally` blocks wait. `return()`, which `for…of` calls, cannot:
  * after a `yield` in such a block, the generator around it would carry on.
  */
 export function* close(steps: Steps<unknown, unknown>): Steps {

@@ -19,8 +19,8 @@ export function removeQuietly(location: string | Buffer): void {
   }
 }
 
-/** A private file that has no name once it is open, so not even a kill leaves it behind. */
-export async function openNameless(directory: string): Promise<fs.promises.FileHandle> {
+/** Opens a private file and unlinks it, so that a killed process does not leave it behind. */
+export async function openUnlinked(directory: string): Promise<fs.promises.FileHandle> {
   const path = join(directory, `.aar-spool-${Math.random().toString(36).slice(2)}`)
   const file = await fs.promises.open(path, 'wx+', 0o600)
   try {

@@ -31,7 +31,7 @@ export function openStream(stream: ByteStream): { chunks: AsyncIterable<unknown>
   return { chunks: body ?? nothing(), size: Number.isSafeInteger(size) ? size : undefined }
 }
 
-/** Frees what is behind a stream that will not be read any further, such as a connection. */
+/** Frees the resources of a stream that will not be read any further, such as its connection. */
 export function discardStream(stream: unknown): void {
   const source = (isBody(stream) ? stream.body : stream) as { destroy?(): void; cancel?(): Promise<void> } | undefined
   if (source?.destroy) source.destroy()

@@ -59,7 +59,7 @@ async function writeSparsely(file: FileHandle, parts: Uint8Array[], position: nu
   for (const run of runs) await writeRun(file, run.parts, run.start)
 }
 
-/** Writes and releases `parts`. With a `sparseFrom`, that is where they go, and blocks of zeros are left out. */
+/** Writes and releases `parts`. With `sparseFrom`, they go at that position, and blocks of zeros are skipped. */
 export async function writeParts(file: FileHandle, parts: Uint8Array[], sparseFrom?: number): Promise<void> {
   await (sparseFrom === undefined ? writeRun(file, parts) : writeSparsely(file, parts, sparseFrom))
   parts.forEach(release)

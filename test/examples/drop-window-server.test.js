@@ -61,7 +61,7 @@ t.test('a bad file gets its error, however much of it is still to come', async t
     t.match(await json(response), { error: /^Expected/ })
   }
   const cut = await upload({ name: 'cut.lzfse' }, compressSync(text).subarray(0, -10))
-  t.match(await cut.json(), { error: /incomplete/ })
+  t.match(await cut.json(), { error: /truncated/ })
   t.same(resultSizes(), [])
 })
 

@@ -8,7 +8,7 @@ import { UsageError } from '../usage.js'
 import type { Verb } from '../verb.js'
 import { addInputFlags, readOptions, type Flags } from './read.js'
 
-/** Up to here, files are held until the archive ends, since a later entry may replace one of them. */
+/** Up to this total size, files are buffered until the archive ends, since a later entry may replace one of them. */
 const MAX_HELD = 16 * 2 ** 20
 
 function refuseNonFile({ path, type, linkTarget }: Header): void {

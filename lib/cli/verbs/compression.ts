@@ -21,10 +21,12 @@ const inBlocks = values.algorithmAmong(values.blockAlgorithms, '-A')
 
 /** The extensions that `compressFile` gives. */
 const COMPRESSED_NAME = /[^/]\.(lzfse|lz4|zlib|lzma|lzbitmap|br|lzvn|lz4raw)$/i
-const oddExtensions: Partial<Record<Algorithm, string>> = { brotli: 'br', 'lz4-raw': 'lz4raw' }
+const irregularExtensions: Partial<Record<Algorithm, string>> = { brotli: 'br', 'lz4-raw': 'lz4raw' }
 
 const autoOutputOf = (file: string, algorithm: Algorithm = 'lzfse') =>
-  COMPRESSED_NAME.test(file) ? file.slice(0, -extname(file).length) : `${file}.${oddExtensions[algorithm] ?? algorithm}`
+  COMPRESSED_NAME.test(file)
+    ? file.slice(0, -extname(file).length)
+    : `${file}.${irregularExtensions[algorithm] ?? algorithm}`
 
 export const compress: Verb = {
   usage: 'compress [file]',

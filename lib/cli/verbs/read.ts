@@ -85,7 +85,7 @@ function directoryOf(run: Run, flags: Flags): string {
   return path.slice(0, -extname(path).length)
 }
 
-/** For the failure of a job that went on after `damaged` entries, and may have failed with one of them. */
+/** Handles a job's failure. Reports the other `damaged` entries, and adds the number of recovered entries. */
 const reporting = (run: Run, damaged: Error[]) => (error: unknown) => {
   for (const other of damaged) if (other !== error) run.fail(other)
   if (error instanceof ArchiveError && error.recovered !== undefined)

@@ -40,13 +40,13 @@ const OPTIONS_ERROR = 8
 
 const PAGE_SIZE = 64 * KiB
 
-/** These bound how long a step keeps the thread, when encoding and when decoding. */
+/** These limit how long a step blocks the thread, when encoding and when decoding. */
 const INPUT_SIZE = 8 * KiB
 const OUTPUT_SIZE = 256 * KiB
 
 let module: object | undefined
 
-/** A library of its own for one stream at a time, with the addresses of its `lzma_stream` and buffers. */
+/** An instance of the library for one stream at a time, with the addresses of its `lzma_stream` and buffers. */
 function instantiate() {
   module ??= new WebAssembly.Module(Buffer.from(base64, 'base64'))
   const exports = new WebAssembly.Instance(module, { a: { a: growMemory } }).exports as MinifiedExports
@@ -65,7 +65,7 @@ function instantiate() {
   const stream = allocate(STREAM_WORDS * 4)
   const inputStart = allocate(INPUT_SIZE)
   const outputStart = allocate(OUTPUT_SIZE)
-  // A view dies when the memory grows, so each use makes its own.
+  // A view is detached when the memory grows, so each use makes its own.
   const fields = () => new Uint32Array(memory.buffer, stream, STREAM_WORDS)
   const bytes = (start: number, length: number) => Buffer.from(memory.buffer, start, length)
   fields().fill(0)
@@ -74,7 +74,7 @@ function instantiate() {
 
 type Library = ReturnType<typeof instantiate>
 
-/** WebAssembly memory cannot shrink, so the next stream takes over that of the last, unless it has been collected. */
+/** WebAssembly memory cannot shrink, so the next stream reuses the last instance, unless it has been collected. */
 let spare: WeakRef<Library> | undefined
 
 function check(status: number): void {

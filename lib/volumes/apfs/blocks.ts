@@ -76,7 +76,9 @@ export class Blocks {
     this.#count = count
   }
 
-  /** The offset of `length` bytes that start at a block. The disk may be shorter than the container, but must hold them. */
+  /**
+   * The offset of `length` bytes that start at a block. The disk may be shorter than the container, but must hold them.
+   */
   locate(block: number, length: number, what: string): number {
     const offset = block * this.blockSize
     if (offset + length > this.#count * this.blockSize) {

@@ -38,8 +38,8 @@ export function forkSize(bytes: Buffer, at: number): number {
 }
 
 /**
- * Finds the bytes of the fork that is described at `at`. `continuations` are in key order. Blocks that are only reserved,
- * past the size, are ignored: a shortened image may lack them.
+ * Finds the bytes of the fork that is described at `at`. `continuations` are in key order. Blocks that are only
+ * reserved, past the size, are ignored: a shortened image may lack them.
  */
 export function locateFork(
   { disk, header }: OpenVolume,
