@@ -1,4 +1,4 @@
-// What is done with an upload. Each job is one pipeline, so no file is ever held whole.
+// What is done with an upload. Each job is one pipeline, so no file is ever held in memory.
 import { createReadStream } from 'node:fs'
 import { extname } from 'node:path'
 import { pipeline } from 'node:stream/promises'

@@ -111,7 +111,10 @@ t.test('other formats are named', async t => {
 })
 
 t.test('the filter', async t => {
-  const bytes = archive(directory('d'), file('d/skipped'), file('d/kept', 'data'), file('cut', 'data')).subarray(0, -1)
+  const bytes = archive(directory('d'), file('d/skipped'), file('d/kept', 'data'), file('short', 'data')).subarray(
+    0,
+    -1,
+  )
   const calls = []
   const note = name => (header, detail) =>
     void calls.push([name, header.path, detail?.code ?? detail?.completed].join(' ').trim())
@@ -121,7 +124,7 @@ t.test('the filter', async t => {
     extractEnd: note('end'),
     extractFail: note('fail'),
   }
-  t.match(await failureOf(gather(bytes, createDecodeStream({ filter }))), { code: 'AAR_TRUNCATED', path: 'cut' })
+  t.match(await failureOf(gather(bytes, createDecodeStream({ filter }))), { code: 'AAR_TRUNCATED', path: 'short' })
   t.same(calls, [
     'begin d',
     'end d',
@@ -129,9 +132,9 @@ t.test('the filter', async t => {
     'begin d/kept',
     'reading d/kept 4',
     'end d/kept',
-    'begin cut',
-    'reading cut 3',
-    'fail cut AAR_TRUNCATED',
+    'begin short',
+    'reading short 3',
+    'fail short AAR_TRUNCATED',
   ])
 
   const answering = answer => codeOf(gather(file('a'), createDecodeStream({ filter: { extractBegin: () => answer } })))

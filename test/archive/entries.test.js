@@ -10,7 +10,7 @@ const large = Buffer.alloc(3_000_000, 'large')
 const bytes = archive(
   file('unread', large),
   file('part', large),
-  file('whole', large),
+  file('all', large),
   file('last', 'text', xattrs({ a: 'b' })),
 )
 const entriesOf = input => entries(createDecodeStream().end(input))
@@ -20,12 +20,12 @@ t.test('moving on discards what was not read', async t => {
   for await (const entry of entriesOf(bytes)) {
     seen.push(entry)
     if (entry.header.path === 'part') await entry.body[Symbol.asyncIterator]().next()
-    if (entry.header.path === 'whole') t.ok((await collect(entry.body)).equals(large))
+    if (entry.header.path === 'all') t.ok((await collect(entry.body)).equals(large))
     if (entry.header.path === 'last') t.same([await entry.text(), await entry.text()], ['text', 'text'])
   }
   t.same(
     seen.map(({ header }) => header.path),
-    ['unread', 'part', 'whole', 'last'],
+    ['unread', 'part', 'all', 'last'],
   )
   t.equal(await codeOf(seen[0].bytes()), 'AAR_INVALID_ARGUMENT', 'a late read is never an empty success')
   t.equal(await codeOf(collect(seen[0].body)), 'AAR_INVALID_ARGUMENT')

@@ -100,9 +100,9 @@ t.test('extraction carries on, makes external links, and warns of what Node cann
     1,
   )
   t.same(contents(root), { one: null, 'one/l': { link: '/etc' }, two: null, 'two/good': 'good' })
-  t.match(aar('extract -d three', { input: file('cut').subarray(0, -1) }), {
+  t.match(aar('extract -d three', { input: file('short').subarray(0, -1) }), {
     status: 1,
-    stderr: /^aar: The input ends inside the entry cut[^\n]*\n$/,
+    stderr: /^aar: The input ends inside the entry short[^\n]*\n$/,
   })
 })
 

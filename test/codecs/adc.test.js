@@ -52,11 +52,11 @@ t.test('refuses a match from before the start', async t => {
   t.throws(() => decode(adc, hex('81 61 62 00 02')), { offset: 3, message: /ADC.*before the start/ })
 })
 
-t.test('reports a cut inside an instruction, and cannot see one between two', async t => {
+t.test('reports truncation inside an instruction, and cannot detect it between two', async t => {
   const input = hex('83 61 62 63 64 04 03 40 00 01')
-  const whole = { 5: sha256('abcd'), 7: sha256('abcdabcd'), 10: sha256('abcdabcdcdcd') }
+  const complete = { 5: sha256('abcd'), 7: sha256('abcdabcd'), 10: sha256('abcdabcdcdcd') }
   for (let length = 1; length <= input.length; length++) {
-    const expected = whole[length] ?? 'AAR_TRUNCATED'
+    const expected = complete[length] ?? 'AAR_TRUNCATED'
     t.same(await outcomes(adc, input.subarray(0, length)), [expected, expected], `${length} bytes`)
   }
 })

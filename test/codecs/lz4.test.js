@@ -125,17 +125,17 @@ t.test('names each kind of damage', async t => {
   }
 })
 
-t.test('notices every cut that the format lets it', async t => {
+t.test('detects every truncation that the format allows', async t => {
   const first = sequence(noise(300), 300, 600)
   const block = Buffer.concat([first, sequence('vwxyz')])
   const input = frame(storedBlock('abc'), compressedBlock(905, block))
-  const cuts = bytes => Array.from(bytes.keys(), length => bytes.subarray(0, length))
-  for (const read of [cut => decode(lz4, cut), cut => lz4.measure(cut)]) {
-    t.same(new Set(cuts(input).map(cut => outcome(() => read(cut)))), new Set(['AAR_TRUNCATED']))
+  const prefixesOf = bytes => Array.from(bytes.keys(), length => bytes.subarray(0, length))
+  for (const read of [prefix => decode(lz4, prefix), prefix => lz4.measure(prefix)]) {
+    t.same(new Set(prefixesOf(input).map(prefix => outcome(() => read(prefix)))), new Set(['AAR_TRUNCATED']))
   }
   await fails(t, lz4, input.subarray(0, -1), { code: 'AAR_TRUNCATED' }, 'end marker')
   await fails(t, lz4Raw, first, { code: 'AAR_TRUNCATED' }, 'after a match')
-  const unnoticed = cuts(block).map(cut => outcome(() => decode(lz4Raw, cut)))
+  const unnoticed = prefixesOf(block).map(prefix => outcome(() => decode(lz4Raw, prefix)))
   t.same(
     unnoticed.filter(result => result !== 'AAR_TRUNCATED'),
     [0, 300],

@@ -166,7 +166,7 @@ t.test('says what is damaged', async t => {
   }
 })
 
-t.test('reports every cut', async t => {
+t.test('reports every truncation', async t => {
   const input = stream([storedBlock(noise(20)), compressedBlock(example)])
   for (let length = 0; length < input.length; length++) {
     const expected = { code: 'AAR_TRUNCATED', offset: length }
@@ -258,8 +258,8 @@ t.test("comes near Apple's sizes", needsFixtures(), async t => {
     const content = decode(lzbitmap, readFixture('codecs', file)).output
     for (const level of levels) {
       const encoded = lzbitmap.encode(content, level)
-      const most = size > MiB ? size * allowed[level] : size * 1.1
-      t.ok(encoded.length <= most, `${file}, ${level}: ${encoded.length} against ${size}`)
+      const maxSize = size > MiB ? size * allowed[level] : size * 1.1
+      t.ok(encoded.length <= maxSize, `${file}, ${level}: ${encoded.length} against ${size}`)
       t.ok(decode(lzbitmap, encoded).output.equals(content))
     }
   }

@@ -197,8 +197,8 @@ for (const [name, decoder, input] of [
   ['LZFSE', lzfseDecoder, everyType],
   ['LZVN', lzvnDecoder, lzvnSample],
 ]) {
-  t.test(`${name} cut at every offset`, async t => {
-    const forms = [cut => decode(decoder, cut), cut => collect(decodeChunks(decoder, inChunksOf(cut, 100)))]
+  t.test(`${name} truncated at every offset`, async t => {
+    const forms = [prefix => decode(decoder, prefix), prefix => collect(decodeChunks(decoder, inChunksOf(prefix, 100)))]
     if (decoder.measure) forms.push(decoder.measure)
     const found = new Set()
     // Longest first, so that the missing bytes are still in the kernel's memory.
@@ -208,11 +208,11 @@ for (const [name, decoder, input] of [
           await form(input.subarray(0, length))
           found.add(`decoded ${length}`)
         } catch (error) {
-          found.add(`${error.code}, ${error.offset - length} from the cut`)
+          found.add(`${error.code}, ${error.offset - length} from the end`)
         }
       }
     }
-    t.same([...found], [`decoded ${input.length}`, 'AAR_TRUNCATED, 0 from the cut'])
+    t.same([...found], [`decoded ${input.length}`, 'AAR_TRUNCATED, 0 from the end'])
   })
 
   t.test(`${name} leaves what follows unread`, async t => {
@@ -233,12 +233,12 @@ t.test('long stored and LZVN blocks pass through before they end', async t => {
   for (const input of [stream(storedBlock(data)), stream(lzvnBlock(data.length, payload))]) {
     await decodesTo(t, lzfseDecoder, input, data)
     const source = new ByteQueue(inChunksOf(input, 16 * KiB))
-    let [produced, mostHeld] = [0, 0]
+    let [produced, maxHeld] = [0, 0]
     for await (const chunk of lzfseDecoder.decodeStream(source, limits)) {
-      mostHeld = Math.max(mostHeld, source.position - produced)
+      maxHeld = Math.max(maxHeld, source.position - produced)
       produced += chunk.length
     }
-    t.ok(mostHeld < 64 * KiB, `held ${mostHeld} bytes`)
+    t.ok(maxHeld < 64 * KiB, `held ${maxHeld} bytes`)
   }
 })
 

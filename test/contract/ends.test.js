@@ -20,14 +20,14 @@ const bare = algorithm => ({ bytes: aar.compressSync(archive, { algorithm, level
 /** Its blocks end where the entries do, which is the worst case. */
 function blocks(algorithm) {
   const of = bytes => aar.compressSync(bytes, { algorithm, level: 'fast', blockSize: firstEnd })
-  return { bytes: of(archive), unseen: [0, firstEnd].map(length => of(archive.subarray(0, length)).length) }
+  return { bytes: of(archive), undetected: [0, firstEnd].map(length => of(archive.subarray(0, length)).length) }
 }
 
 const encrypting = { key, segmentsPerCluster: 32, checksum: 'none', padding: 128 }
 
-/** `unseen` are the lengths at which the format cannot tell that it was cut. */
+/** `undetected` are the lengths at which the format cannot tell that it was truncated. */
 const kinds = {
-  plain: { bytes: archive, unseen: [firstEnd] },
+  plain: { bytes: archive, undetected: [firstEnd] },
   nested: { bytes: await archiveOf([sectionOf(aar.compressSync(archive, { blockSize: 100 }))]) },
   ...Object.fromEntries(['lzfse', 'lzvn', 'lz4', 'lzbitmap', 'zlib', 'lzma', 'brotli'].map(name => [name, bare(name)])),
   gzip: { bytes: gzipSync(archive) },
@@ -35,43 +35,45 @@ const kinds = {
   encrypted: { bytes: await through(archive, aar.createEncryptStream(encrypting)), options: { key } },
 }
 
-async function outcomesOfCuts(bytes, read) {
+async function outcomesOfPrefixes(bytes, read) {
   const outcomes = []
   for (let length = 0; length < bytes.length; length++)
     outcomes.push([length, await codeOf(read(bytes.subarray(0, length)))])
   return outcomes
 }
 
-/** Only the outermost layer reads, so that no inner one can notice a cut in its place. */
+/** Only the outermost layer reads, so that no inner one can detect the truncation instead. */
 function outermost(name, options) {
   if (name === 'plain' || name === 'nested') return input => aar.listArchive(input)
   const create = name === 'encrypted' ? aar.createDecryptStream : aar.createDecompressStream
   return input => create(options).end(input).toArray()
 }
 
-for (const [name, { bytes, options, unseen = [] }] of Object.entries(kinds)) {
-  t.test(`${name}, cut at every offset`, async t => {
+for (const [name, { bytes, options, undetected = [] }] of Object.entries(kinds)) {
+  t.test(`${name}, truncated at every offset`, async t => {
     const read = outermost(name, options)
     t.equal((await aar.listArchive(bytes, options)).length, files.length)
-    const others = (await outcomesOfCuts(bytes, read)).filter(([, code]) => code !== 'AAR_TRUNCATED')
+    const others = (await outcomesOfPrefixes(bytes, read)).filter(([, code]) => code !== 'AAR_TRUNCATED')
     t.same(
       others,
-      unseen.map(length => [length, undefined]),
+      undetected.map(length => [length, undefined]),
     )
   })
 }
 
-t.test('raw LZ4, cut at every offset, is refused or gives a true beginning', async t => {
+t.test('raw LZ4, truncated at every offset, is refused or gives a correct prefix', async t => {
   const { bytes, options } = bare('lz4-raw')
-  const outcomes = await outcomesOfCuts(bytes, async input => {
+  const outcomes = await outcomesOfPrefixes(bytes, async input => {
     const output = await through(input, aar.createDecompressStream(options))
     if (!output.equals(archive.subarray(0, output.length))) throw Object.assign(new Error(), { code: 'other bytes' })
   })
   t.same([...new Set(outcomes.map(([, code]) => code))].sort(), ['AAR_TRUNCATED', undefined])
 })
 
-t.test('a disk image, cut at every offset, has lost the trailer that makes it one', async t => {
-  const outcomes = await outcomesOfCuts(dmgOf(Buffer.alloc(512, 'disk')), input => aar.createDmgStream(input).toArray())
+t.test('a disk image, truncated at every offset, has lost the trailer that makes it one', async t => {
+  const outcomes = await outcomesOfPrefixes(dmgOf(Buffer.alloc(512, 'disk')), input =>
+    aar.createDmgStream(input).toArray(),
+  )
   t.same(
     outcomes.filter(([, code]) => code !== 'AAR_UNKNOWN_FORMAT' && code !== 'AAR_TRUNCATED'),
     [],

@@ -90,7 +90,7 @@ const jobs = {
   'inspect, a disk image': { run: (_, __, options) => gather(aar.inspect(image, options)) },
 }
 
-/** Runs a job where an older output exists. Each file must then be that, or whole. */
+/** Runs a job where an older output exists. Each file must then be that, or complete. */
 async function attempt(job, { input = job.input, output, options, around = work => work() }) {
   const place = newPlace()
   fs.writeFileSync(join(place, 'output'), OLD)
@@ -127,9 +127,9 @@ everyJob('an abort at any moment leaves nothing', async job => {
     const options = { signal: controller.signal, onProgress: moments.step }
     return attempt(job, { options, around: work => moments.during(work) })
   }
-  const whole = new Moments()
-  const results = [await abortedAt(whole)]
-  for (const moment of spread(whole.count, 6)) results.push(await abortedAt(new Moments(moment)))
+  const fullRun = new Moments()
+  const results = [await abortedAt(fullRun)]
+  for (const moment of spread(fullRun.count, 6)) results.push(await abortedAt(new Moments(moment)))
   const wrong = results.flatMap(({ error }) => (error && !isAbort(error) ? error.stack : []))
   return [
     ...wrong,
@@ -212,7 +212,7 @@ const expecting = (isRight, { error, problems }) =>
   error && isRight(error) ? problems : [...problems, `it ended with ${error}`]
 
 everyJob(
-  'cut input leaves nothing',
+  'truncated input leaves nothing',
   async job => {
     const input = fs.readFileSync(job.input).subarray(0, 100)
     return expecting(({ code }) => code === 'AAR_TRUNCATED', await attempt(job, { input }))

@@ -44,7 +44,7 @@ const strays = []
 process.on('warning', warning => strays.push(`warning: ${warning.message}`))
 process.on('unhandledRejection', error => strays.push(`unhandled: ${error?.stack}`))
 
-/** Descriptors, warnings, rejections, and the files in `place` that are not whole. It then removes `place`. */
+/** Descriptors, warnings, rejections, and the files in `place` that are not complete. It then removes `place`. */
 export async function leftovers(place, isComplete = () => false) {
   await unlessHung(Promise.all(lent.splice(0)), 'closing a stream that was lent')
   const found = [...openFiles(), ...strays.splice(0)]

@@ -158,7 +158,7 @@ export const shortBodies = {
   'auth data': ['AAR_TRUNCATED', () => decrypt(withAuthData(16 * MiB))],
   'extended attributes': ['AAR_TRUNCATED', async () => extract(await startOfFile(64 * MiB, 'XAT'))],
   'a file': ['AAR_TRUNCATED', async () => extract(await startOfFile(2 ** 47))],
-  'an entry that is read whole': ['AAR_TRUNCATED', async () => aar.readEntry(await startOfFile(2 ** 30), 'huge')],
+  'an entry that is read into memory': ['AAR_TRUNCATED', async () => aar.readEntry(await startOfFile(2 ** 30), 'huge')],
   'a chunk of a disk image': [
     'AAR_CORRUPT',
     () => readDisk(buildDmg([{ chunks: [{ kind: 'lzfse', size: 128 * MiB, stored: aar.compressSync(text) }] }])),

@@ -34,8 +34,8 @@ export class Moments {
   }
 }
 
-/** At most `most` of `count` moments, evenly spread. Each `shift` gives others. */
-export function spread(count, most, shift = 0) {
-  const stride = Math.ceil(count / most)
+/** At most `maxCount` of `count` moments, evenly spread. Each `shift` gives others. */
+export function spread(count, maxCount, shift = 0) {
+  const stride = Math.ceil(count / maxCount)
   return Array.from({ length: count }, (_, moment) => moment).filter(moment => (moment + shift) % stride === 0)
 }

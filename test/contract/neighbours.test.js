@@ -108,7 +108,7 @@ everySubject('between an HTTP upload and a download', async (stream, chunks, { t
 })
 
 everySubject(
-  'finish means that the files are whole and closed',
+  'finish means that the files are complete and closed',
   async (stream, chunks, subject) => {
     const atFinish = new Promise(resolve => stream.on('finish', () => resolve(openFiles())))
     const outputs = []
@@ -119,9 +119,9 @@ everySubject(
   subjects.filter(({ takes }) => takes),
 )
 
-/** Bytes are cut anywhere, and so is the data in records. Empty chunks come in between. */
+/** Bytes are split anywhere, and so is the data in records. Empty chunks come in between. */
 const chunkings = {
-  whole: bytes => [bytes],
+  'one chunk': bytes => [bytes],
   'a byte at a time': bytes => [...inChunksOf(bytes, 1)],
   'at random': bytes => [...inRandomChunks(bytes)].flatMap(chunk => [Uint8Array.from(chunk), Buffer.alloc(0)]),
 }
@@ -130,10 +130,10 @@ t.test('chunking never changes the result', async t => {
   const problems = []
   for (const subject of tinySubjects.filter(({ takes }) => takes)) {
     const results = new Set()
-    for (const [way, cut] of Object.entries(chunkings)) {
+    for (const [way, split] of Object.entries(chunkings)) {
       const place = newPlace()
-      const recut = record => (record.bytes ? cut(record.bytes).map(bytes => ({ ...record, bytes })) : record)
-      const chunks = subject.takes === 'bytes' ? cut(subject.input) : subject.input.flatMap(recut)
+      const resplit = record => (record.bytes ? split(record.bytes).map(bytes => ({ ...record, bytes })) : record)
+      const chunks = subject.takes === 'bytes' ? split(subject.input) : subject.input.flatMap(resplit)
       const outputs = []
       await joiners.pipeline([chunks, subject.create(place), subject.gives && libraries['node:stream'].sink(outputs)])
       if (!subject.payload.equals(await subject.payloadOf(outputs, place))) problems.push(`${subject.name}, ${way}`)

@@ -43,12 +43,12 @@ export const decrypted = bytes => through(bytes, aar.createDecryptStream({ key, 
 export const decoded = async bytes => dataOf(await gather(bytes, aar.createDecodeStream()))
 
 /** The payload of a tree that was extracted. */
-export const extracted = place => joined(FILE_NAMES.map(name => fs.readFileSync(join(place, name))))
+const extracted = place => joined(FILE_NAMES.map(name => fs.readFileSync(join(place, name))))
 
 /**
  * A subject has:
  * - `takes` and `gives`: `'bytes'`, `'objects'` or nothing. `isDuplex` marks one that gives nothing and yet can be read.
- * - `input`: bytes, or a list of objects. With `refusesCut`, all but its end is an error with that code.
+ * - `input`: bytes, or a list of objects. With `truncationCode`, all but its end is an error with that code.
  * - `create(place, options)`, where `place` is an empty directory for whatever it writes.
  * - `payloadOf(outputs, place)`.
  * - `isComplete(name, bytes)`, for one that writes files.
@@ -57,8 +57,8 @@ export const extracted = place => joined(FILE_NAMES.map(name => fs.readFileSync(
  */
 export async function subjectsFor({ payload, files, tree, image, packing, sealing, archive, records }) {
   const bytesToBytes = { takes: 'bytes', gives: 'bytes', input: payload }
-  const reading = input => ({ ...bytesToBytes, input, refusesCut: 'AAR_TRUNCATED', payloadOf: joined })
-  const fromRecords = { takes: 'objects', input: records, refusesCut: 'AAR_INVALID_ARGUMENT' }
+  const reading = input => ({ ...bytesToBytes, input, truncationCode: 'AAR_TRUNCATED', payloadOf: joined })
+  const fromRecords = { takes: 'objects', input: records, truncationCode: 'AAR_INVALID_ARGUMENT' }
   const plain = factory => (_place, options) => factory(options)
   const using = (factory, own) => (place, options) => factory({ ...own, spoolDirectory: place, ...options })
   const via = read => outputs => read(joined(outputs))

@@ -31,7 +31,7 @@ const faults = {
   'an abort': { strike: ({ controller }) => controller.abort(first), expects: isAbort },
 }
 
-/** Runs a subject with a fault at one moment. A fault that comes too late may leave a whole result instead. */
+/** Runs a subject with a fault at one moment. A fault that comes too late may leave a complete result instead. */
 async function runOnce(subject, { strike, expects = isFirst }, moments, library, join) {
   const place = newPlace()
   const outputs = []
@@ -76,9 +76,9 @@ for (const [shift, [name, fault]] of Object.entries(faults).entries()) {
     const problems = []
     let turn = shift
     for (const subject of [...small, ...large].filter(subject => subject[fault.needs ?? 'name'])) {
-      const most = small.includes(subject) ? 4 * thoroughness : Math.ceil(Math.sqrt(thoroughness))
+      const maxCount = small.includes(subject) ? 4 * thoroughness : Math.ceil(Math.sqrt(thoroughness))
       let failures = 0
-      for (const moment of spread(counts.get(subject), most, Math.floor((shift * counts.get(subject)) / 7))) {
+      for (const moment of spread(counts.get(subject), maxCount, Math.floor((shift * counts.get(subject)) / 7))) {
         const [[libraryName, library], [joinerName, join]] = settings[turn++ % settings.length]
         const result = await runOnce(subject, fault, new Moments(moment), library, join).catch(error => ({
           problems: [error.message],
@@ -128,10 +128,10 @@ everySubject(
 
 everySubject(
   'bad input is the first error',
-  [...small, ...large].filter(({ refusesCut }) => refusesCut),
+  [...small, ...large].filter(({ truncationCode }) => truncationCode),
   async (subject, stream) => {
     const error = await chain(subject, stream, chunksFor({ ...subject, input: subject.input.slice(0, -1) }))
-    return error?.code !== subject.refusesCut && String(error)
+    return error?.code !== subject.truncationCode && String(error)
   },
 )
 

@@ -178,8 +178,8 @@ const cases = {
   ...Object.fromEntries(
     [...'PCBSW?'].map(type => [`an entry of type ${type}`, [[entry(type, 'a')], 'AAR_UNSUPPORTED', {}]]),
   ),
-  'a small file that is cut': [[file('a', 'new').subarray(0, -1)], 'AAR_TRUNCATED', {}],
-  'a large file that is cut, over an old one': [
+  'a small file that is truncated': [[file('a', 'new').subarray(0, -1)], 'AAR_TRUNCATED', {}],
+  'a large file that is truncated, over an old one': [
     [file('a', Buffer.alloc(3_000_000, 1)).subarray(0, -1)],
     'AAR_TRUNCATED',
     { a: 'old' },

@@ -99,19 +99,19 @@ t.test('gigabytes of zeros reach a slow reader in bounded memory', async t => {
     onProgress: ({ bytesOut }) => (produced = bytesOut),
   })
   const before = process.memoryUsage().arrayBuffers
-  const most = { lead: 0, growth: 0 }
+  const peak = { lead: 0, growth: 0 }
   let taken = 0
   let last
   for await (last of stream) {
     taken += last.length
     await (taken < 20 * MiB ? setTimeout(5) : setImmediate())
-    most.lead = Math.max(most.lead, produced - taken)
-    most.growth = Math.max(most.growth, process.memoryUsage().arrayBuffers - before)
+    peak.lead = Math.max(peak.lead, produced - taken)
+    peak.growth = Math.max(peak.growth, process.memoryUsage().arrayBuffers - before)
   }
   t.equal(taken, 4.5 * GiB + 512)
   t.same(last.subarray(-512), mixed(512))
-  t.ok(most.lead <= 2 * MiB, `it ran ahead by ${most.lead} bytes`)
-  t.ok(most.growth < 256 * MiB, `buffers grew by ${most.growth} bytes`)
+  t.ok(peak.lead <= 2 * MiB, `it ran ahead by ${peak.lead} bytes`)
+  t.ok(peak.growth < 256 * MiB, `buffers grew by ${peak.growth} bytes`)
 })
 
 t.test('a consumer may modify the chunks that it reads', async t => {

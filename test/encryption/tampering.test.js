@@ -100,7 +100,7 @@ t.test('every modified byte and every truncation of a small archive is detected'
   }
   for (let length = 0; length < hello.length; length++) {
     if ((await attempt(hello.subarray(0, length), { key })).error?.code !== 'AAR_TRUNCATED')
-      accepted.push(`cut ${length}`)
+      accepted.push(`truncated to ${length}`)
   }
   t.same(accepted, [])
 })

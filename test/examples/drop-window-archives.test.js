@@ -86,10 +86,10 @@ t.test('links, empty files, repeated names and hostile names', async t => {
 t.test('damage is reported', async t => {
   const before = resultSizes().length
   t.match(await drop(dmgOf(disk).subarray(0, -600), 'a.dmg'), { error: /ends inside a disk image/ })
-  t.match(await drop(pkg(members).subarray(0, 100)), { error: /truncated/ })
+  t.match(await drop(pkg(members).subarray(0, 100)), { error: /it is truncated/ })
   t.equal(resultSizes().length, before)
   const partial = await drop(archive(plain, file('b', text)).subarray(0, -10))
-  t.match(partial, { damage: /truncated/ })
+  t.match(partial, { damage: /it is truncated/ })
   t.ok((await bytesOf(download(partial))).equals(text))
   await t.rejects(bytesOf(download(partial, 'b')))
   const changed = await drop(flipped(xar(members), xar(members).length - 9))

@@ -60,8 +60,8 @@ t.test('a bad file gets its error, however much of it is still to come', async t
     t.equal(response.statusCode, 422)
     t.match(await json(response), { error: /^Expected/ })
   }
-  const cut = await upload({ name: 'cut.lzfse' }, compressSync(text).subarray(0, -10))
-  t.match(await cut.json(), { error: /truncated/ })
+  const truncated = await upload({ name: 'truncated.lzfse' }, compressSync(text).subarray(0, -10))
+  t.match(await truncated.json(), { error: /it is truncated/ })
   t.same(resultSizes(), [])
 })
 

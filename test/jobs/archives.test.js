@@ -74,7 +74,7 @@ t.test('a failure leaves the old output, and an output inside the tree is left o
 })
 
 t.test('all entries before damage are seen, however slow their reader, and an abort is seen at the next', async t => {
-  const whole = archive(...['a', 'b', 'c'].map(name => file(name, name)))
+  const complete = archive(...['a', 'b', 'c'].map(name => file(name, name)))
   const seen = []
   async function read(bytes, options, afterEach) {
     for await (const entry of aar.archiveEntries(bytes, options)) {
@@ -83,11 +83,11 @@ t.test('all entries before damage are seen, however slow their reader, and an ab
     }
   }
   const pause = () => new Promise(resolve => setTimeout(resolve, 5))
-  t.equal(await codeOf(read(archive(whole, file('cut').subarray(0, -1)), {}, pause)), 'AAR_TRUNCATED')
+  t.equal(await codeOf(read(archive(complete, file('short').subarray(0, -1)), {}, pause)), 'AAR_TRUNCATED')
   t.same(seen.splice(0), ['a', 'b', 'c'])
   const controller = new AbortController()
   await t.rejects(
-    read(whole, { signal: controller.signal }, () => pause().then(() => controller.abort(new Error('a reason')))),
+    read(complete, { signal: controller.signal }, () => pause().then(() => controller.abort(new Error('a reason')))),
     { name: 'AbortError' },
   )
   t.same(seen, ['a'])
@@ -98,7 +98,7 @@ t.test('readEntry', async t => {
     file('a', 'data'),
     hardlink('h', 'a'),
     file('bad', 'x', hash('SH1', Buffer.alloc(20))),
-    file('cut').subarray(0, -1),
+    file('short').subarray(0, -1),
   )
   t.equal(await (await aar.readEntry(bytes, 'a')).text(), 'data', 'it stops before the damage')
   t.equal(String(await collect((await aar.readEntry(bytes, 'h')).body)), 'data')

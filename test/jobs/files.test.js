@@ -35,12 +35,12 @@ t.test('content wins over a wrong extension, and bad input leaves no file', asyn
   const root = scratch(t, {
     'a.zlib': packed,
     'b.lzfse': compressSync(text, { blockSize: 999 }),
-    'cut.lz4': packed.subarray(0, -1),
+    'truncated.lz4': packed.subarray(0, -1),
   })
   for (const name of ['a.zlib', 'b.lzfse'])
     t.ok(fs.readFileSync((await decompressFile(join(root, name))).output).equals(text))
-  t.equal(await codeOf(decompressFile(join(root, 'cut.lz4'))), 'AAR_TRUNCATED')
-  t.same(fs.readdirSync(root), ['a', 'a.zlib', 'b', 'b.lzfse', 'cut.lz4'])
+  t.equal(await codeOf(decompressFile(join(root, 'truncated.lz4'))), 'AAR_TRUNCATED')
+  t.same(fs.readdirSync(root), ['a', 'a.zlib', 'b', 'b.lzfse', 'truncated.lz4'])
 })
 
 t.test('encrypting a file, and decrypting all or part of it', async t => {

@@ -47,13 +47,13 @@ async function reachOfCodec(codec, bytes) {
 
 /** How many plain bytes lie in the blocks before `offset`, and how many more a codec gets from the rest. */
 async function reachOfBlocks(algorithm, bytes, offset) {
-  for (let start = 12, whole = 0; ;) {
+  for (let start = 12, intact = 0; ;) {
     const [rawSize, size] = [start, start + 8].map(at => Number(bytes.readBigUInt64BE(at)))
     const payload = bytes.subarray(start + 16, offset)
-    if ((start += 16 + size) <= offset) whole += rawSize
+    if ((start += 16 + size) <= offset) intact += rawSize
     else
       return [
-        whole,
+        intact,
         size === rawSize ? payload.length : await reachOfCodec(formatOf('block', algorithm).codec, payload),
       ]
   }
@@ -107,8 +107,8 @@ for (const algorithm of ['lzfse', 'lz4', 'zlib', 'lzma', 'lzbitmap', 'lzvn', 'no
   t.test(`${algorithm} blocks, damaged`, async t => {
     for (const [way, offset] of offsetsIn(bytes, 3).entries()) {
       const { error, tree, isFinished } = await recover(Buffer.from(bytes).fill(0xff, offset, offset + 3000), {}, way)
-      const [whole] = await reachOfBlocks(algorithm, bytes, offset)
-      const lost = Object.entries(treeWithin(whole)).filter(
+      const [intact] = await reachOfBlocks(algorithm, bytes, offset)
+      const lost = Object.entries(treeWithin(intact)).filter(
         ([path, data]) => JSON.stringify(data) !== JSON.stringify(tree[path]),
       )
       t.same([lost.map(([path]) => path), isFinished], [[], true], `at ${offset}`)

@@ -25,12 +25,12 @@ const cases = [
   ['archive -d many -o 9.aar -b 256k', 1, 3, 250_000],
 ]
 
-for (const [line, least, most, quota] of cases) {
+for (const [line, min, max, quota] of cases) {
   const options = quota ? needs('Linux', process.platform === 'linux') : {}
   t.test(`${line}${quota ? ', with a quota' : ''}`, options, async t => {
     const preload = join(import.meta.dirname, 'many-cores.cjs')
     const { status, stdout } = await shell(root, `QUOTA=${quota ?? 'max'} "$NODE" -r '${preload}' '${command}' ${line}`)
     t.equal(status, 0)
-    t.ok(+stdout >= least && +stdout <= most && stdout !== '', `${stdout} workers`)
+    t.ok(+stdout >= min && +stdout <= max && stdout !== '', `${stdout} workers`)
   })
 }

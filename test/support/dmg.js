@@ -1,4 +1,4 @@
-// Builds disk images from the format's description, whole or with one thing wrong.
+// Builds disk images from the format's description, intact or with one thing wrong.
 import { createCipheriv, createHash, createHmac, pbkdf2Sync } from 'node:crypto'
 import { crc32, deflateSync } from 'node:zlib'
 import { compressSync } from 'aar-stream'
@@ -124,7 +124,7 @@ export function buildDmg(partitions, options = {}) {
 export const diskOf = partitions =>
   Buffer.concat(partitions.flatMap(({ chunks }) => chunks.map(chunk => chunk.data ?? Buffer.alloc(sizeOf(chunk)))))
 
-/** An image of a disk of whole sectors, as one partition in chunks of 1 MiB, as hdiutil cuts them. */
+/** An image of a disk of whole sectors, as one partition in chunks of 1 MiB, as hdiutil splits it. */
 export function dmgOf(disk, kind = 'lzfse', chunkSize = 1 << 20) {
   return buildDmg([{ name: 'disk', chunks: [...inChunksOf(disk, chunkSize)].map(data => ({ kind, data })) }])
 }

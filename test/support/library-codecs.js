@@ -40,16 +40,16 @@ export async function checkFixtures(t, codec, format) {
   for (const row of rows) await checkDecodes(t, codec, readFixture('codecs', row.file), row.decodedSha256, row.file)
 }
 
-/** What every decoder owes to cut input and to a bound on its output. `compress` writes the format. */
+/** How every decoder must handle truncated input and a limit on its output. `compress` writes the format. */
 export async function checkRefusals(t, codec, compress) {
   const data = prose(1500)
   const input = compress(data)
 
-  const afterCuts = new Set()
+  const afterTruncation = new Set()
   for (let length = 0; length < input.length; length += length < 40 || length > input.length - 40 ? 1 : 13) {
-    for (const outcome of await outcomes(codec, input.subarray(0, length))) afterCuts.add(outcome)
+    for (const outcome of await outcomes(codec, input.subarray(0, length))) afterTruncation.add(outcome)
   }
-  t.same([...afterCuts], ['AAR_TRUNCATED'], 'cut input')
+  t.same([...afterTruncation], ['AAR_TRUNCATED'], 'truncated input')
 
   for (const sizeHint of [undefined, 1, data.length, 2 ** 40]) {
     t.ok(decode(codec, input, { maxLength: data.length, sizeHint }).output.equals(data), `a hint of ${sizeHint}`)

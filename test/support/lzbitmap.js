@@ -88,7 +88,7 @@ function readCompressed(block, rawSize, output, start) {
   }
 }
 
-/** Decodes a whole stream, and throws if it breaks any rule that Apple's decoder is reported to rely on. */
+/** Decodes a complete stream, and throws if it breaks any rule that Apple's decoder is reported to rely on. */
 export function decodeStrictly(input) {
   demand(input.toString('latin1', 0, 4) === 'ZBM\x09', 'the header')
   const blocks = []

@@ -12,7 +12,7 @@ function der(tag, ...parts) {
 const sequence = (...parts) => der(0x30, ...parts)
 const oid = hex => der(6, Buffer.from(hex, 'hex'))
 
-export function certificateOf(publicKey, commonName) {
+function certificateOf(publicKey, commonName) {
   const algorithm = sequence(oid('2a8648ce3d040302'))
   const name = sequence(der(0x31, sequence(oid('550403'), der(12, commonName))))
   const validity = sequence(der(23, '200101000000Z'), der(23, '210101000000Z'))
