@@ -2,7 +2,7 @@ import base64 from '../kernels/built/bzip2-decoder.js'
 import type { Decoder } from './codec.js'
 import { kernelDecoder } from './kernel-decoder.js'
 
-/** One bzip2 stream. No byte of a block is put out until its CRC has matched. */
+/** One bzip2 stream. No byte of a block is emitted until its CRC has matched. */
 export const bzip2: Decoder = kernelDecoder({
   name: 'bzip2',
   base64,
