@@ -19,14 +19,14 @@ async function timeOnce({ before, run, check, secondsOf }, round) {
  * Runs the sides in turn, each round starting with another, and gives each one's median in seconds of wall time.
  *
  * A side is `{ run, check }`, or nothing for a missing peer. Only `run` is timed, and `check` gets each of its results.
- * It may also have `before`, which is not timed; `secondsOf(result)`, if it keeps its own time; and `mostRounds`.
+ * It may also have `before`, which is not timed; `secondsOf(result)`, if it keeps its own time; and `maxRounds`.
  */
 export async function timeInTurn(sides, { rounds, warmUp = true }) {
   const present = Object.entries(sides).filter(([, side]) => side)
   const times = new Map(present.map(([name]) => [name, []]))
   for (let round = warmUp ? -1 : 0; round < rounds; round++) {
     for (const [name, side] of present) {
-      if (round >= (side.mostRounds ?? rounds)) continue
+      if (round >= (side.maxRounds ?? rounds)) continue
       const seconds = await timeOnce(side, round)
       if (round >= 0) times.get(name).push(seconds)
     }

@@ -49,7 +49,7 @@ async function measureFile(bytes, reference, rounds) {
   }
   const encoding = {
     encode: { run: () => compressSync(bytes), check: decodes },
-    best: { run: () => compressSync(bytes, { level: 'best' }), check: decodes, mostRounds: 3 },
+    best: { run: () => compressSync(bytes, { level: 'best' }), check: decodes, maxRounds: 3 },
     theirEncode: reference && referenceSide(() => reference.encode(bytes), decodesTo(bytes)),
   }
   const times = {

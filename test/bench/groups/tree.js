@@ -26,8 +26,8 @@ const allTools = {
     extract: (from, to) => usageOf(...aar, 'extract', '-t', '2', '-i', from, '-d', to),
   },
   pipeline: script('pipelines.js'),
-  'node-tar': { ...script('node-tars.js', 'node-tar'), mostRounds: 3 },
-  'tar-fs': { ...script('node-tars.js', 'tar-fs'), mostRounds: 3 },
+  'node-tar': { ...script('node-tars.js', 'node-tar'), maxRounds: 3 },
+  'tar-fs': { ...script('node-tars.js', 'tar-fs'), maxRounds: 3 },
   gnuTar: {
     archive: (from, to) => usageOf('tar', '-I', 'zstd -3 -T2', '-cf', to, '-C', from, '.'),
     extract: (from, to) => usageOf('tar', '-I', 'zstd', '--no-same-owner', '-xf', from, '-C', to),
@@ -77,7 +77,7 @@ export async function measure(settings) {
     const usage = Object.fromEntries(tools.map(([name]) => [name, []]))
     const sides = tools.map(([name, tool]) => {
       const run = round => usage[name].push(work(tool, name, round))
-      return [name, { before: flushDisk, mostRounds: tool.mostRounds, run, check: (_, round) => check(name, round) }]
+      return [name, { before: flushDisk, maxRounds: tool.maxRounds, run, check: (_, round) => check(name, round) }]
     })
     return { usage, time: await timeInTurn(Object.fromEntries(sides), { rounds: settings.rounds ?? 7, warmUp: false }) }
   }
