@@ -118,6 +118,8 @@ const regularInputs = [
   ['equal runs', 256, 10_000, 244],
   ['sparse flags', 6, 10_000, 1697],
   ['alphabet', 4, 65_536, 20_644],
+  ['recurring values', 5, 65_536, 32_116],
+  ['recurring values', 6, 1_500_000, 499_110],
   ['one byte', 0, 1_048_576, 759],
   ['declarations', 3, 10_000, 867],
   ['declarations', 6, 65_536, 3456],

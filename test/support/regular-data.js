@@ -106,6 +106,17 @@ export const regularKinds = {
       return joined(length, () => pick(rows))
     },
   ],
+  'recurring values': [
+    [4, 5, 6, 8, 12],
+    (length, width) => {
+      const { below } = seeded('values')
+      const values = noise(2048 * width)
+      return records(length, width, (bytes, offset) => {
+        const start = below(2048) * width
+        values.copy(bytes, offset, start, start + width)
+      })
+    },
+  ],
   'edited copies': [
     [50, 1000, 30_000],
     (length, period) => {
