@@ -1,5 +1,5 @@
 // The public API as pairs of an owner and a name: exports, their members, options and choices, verbs and flags.
-import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { appendFileSync, existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import ts from 'typescript'
 import * as library from 'aar-stream'
@@ -57,15 +57,16 @@ export function storedNames() {
   const lines = existsSync(list) ? readFileSync(list, 'utf8').trim().split('\n') : []
   return lines
     .map(line => line.split(': '))
-    .flatMap(([owner, names]) => names.split(' ').map(name => `${owner}: ${name}`))
+    .flatMap(([owner, names]) => names.match(/"[^"]*"|\S+/g).map(name => `${owner}: ${name}`))
 }
 
-/** One line for each owner. */
+/** Appends a line for each owner that has new names. The earlier lines stay as they are. */
 export function storeNames(pairs) {
+  const stored = new Set(storedNames())
   const owners = new Map()
-  for (const pair of new Set(pairs.toSorted())) {
+  for (const pair of new Set(pairs.filter(pair => !stored.has(pair)).sort())) {
     const [owner, name] = pair.split(': ')
     owners.set(owner, `${owners.get(owner) ?? `${owner}:`} ${name}`)
   }
-  writeFileSync(list, `${[...owners.values()].join('\n')}\n`)
+  for (const line of owners.values()) appendFileSync(list, `${line}\n`)
 }

@@ -4,7 +4,7 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import * as aar from 'aar-stream'
-import { publicNames, storeNames, storedNames } from './public-names.js'
+import { publicNames, storeNames } from './public-names.js'
 import { sampleEntries } from './sample.js'
 
 const { version } = JSON.parse(fs.readFileSync(join(import.meta.dirname, '../../package.json'), 'utf8'))
@@ -42,12 +42,13 @@ async function storeFiles() {
   fs.writeFileSync(join(folder, 'plain.aar'), plain)
   const index = { 'plain.aar': {} }
   for (const [name, writing, opening] of variants()) {
-    const write = name.endsWith('.aea') ? aar.encryptFile : aar.compressFile
-    await write(plain, join(folder, name), { segmentSize: 16_384, segmentsPerCluster: 32, ...writing })
+    const file = join(folder, name)
+    if (!name.endsWith('.aea')) await aar.compressFile(plain, file, writing)
+    else await aar.encryptFile(plain, file, { segmentSize: 16_384, segmentsPerCluster: 32, ...writing })
     index[name] = opening
   }
   fs.writeFileSync(join(folder, 'index.json'), `${JSON.stringify(index, null, 2)}\n`)
 }
 
 if (!fs.existsSync(folder)) await storeFiles()
-storeNames([...storedNames(), ...publicNames()])
+storeNames(publicNames())
