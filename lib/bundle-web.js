@@ -51,6 +51,7 @@ async function bundle(outdir, plugins) {
     platform: 'browser',
     target: 'es2022',
     format: 'esm',
+    sourcemap: Boolean(process.env.NODE_V8_COVERAGE),
     plugins: [withoutNode, ...plugins],
   })
   const index = Object.entries(parts).reduce(

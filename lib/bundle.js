@@ -77,6 +77,9 @@ const commonJs = (preamble = '') => ({
   banner: { js: `${preamble}'use strict'\nconst moduleUrl = require('node:url').pathToFileURL(__filename).href` },
 })
 const external = Object.keys(dependencies)
+// Minified syntax merges and drops statements, so coverage could not tell which of them ran.
+const minifySyntax = !process.env.NODE_V8_COVERAGE
+const minified = { minifyWhitespace: true, minifyIdentifiers: true, minifySyntax }
 
 const [names] = await Promise.all([
   bundle('dist/index.js', 'dist/for-bundlers/index.js', {
@@ -88,14 +91,14 @@ const [names] = await Promise.all([
     ...commonJs(),
     external,
     minifyWhitespace: true,
-    minifySyntax: true,
+    minifySyntax,
     plugins: [fsOnce],
   }),
-  bundle('dist/worker.js', 'dist/aar-stream-worker.cjs', { ...commonJs(), minify: true, plugins: [nodeStreams] }),
+  bundle('dist/worker.js', 'dist/aar-stream-worker.cjs', { ...commonJs(), ...minified, plugins: [nodeStreams] }),
   bundle('dist/cli/aar.js', 'dist/cli/aar.cjs', {
     ...commonJs('#!/usr/bin/env node\n'),
     external,
-    minify: true,
+    ...minified,
     plugins: [nodeStreams],
   }),
 ])
