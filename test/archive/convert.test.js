@@ -1,9 +1,18 @@
 import { createHash } from 'node:crypto'
+import { join } from 'node:path'
 import t from 'tap'
-import { compressSync, createConvertStream, createDecodeStream, createEncodeStream, entries } from 'aar-stream'
-import { archive, directory, file, hardlink, mode, section, symlink, uint, xattrs } from '../support/archive.js'
+import {
+  compressSync,
+  convertArchive,
+  createConvertStream,
+  createDecodeStream,
+  createEncodeStream,
+  entries,
+} from 'aar-stream'
+import { archive, directory, entry, file, hardlink, mode, section, symlink, uint, xattrs } from '../support/archive.js'
 import { prose } from '../support/data.js'
-import { codeOf, gather, through } from '../support/streams.js'
+import { codeOf, failureOf, gather, through } from '../support/streams.js'
+import { contents, editHandles, scratch } from '../support/tree.js'
 
 async function convert(bytes, options) {
   const converted = await through(bytes, createDecodeStream(), createConvertStream(options), createEncodeStream())
@@ -22,7 +31,11 @@ async function convert(bytes, options) {
 
 t.test('digests are inserted before the data, also for a file too large for memory', async t => {
   const large = Buffer.alloc(9 * 2 ** 20, prose(1000))
-  const bytes = archive(directory('d'), file('small', '123456789', xattrs({ a: 'b' })), file('large', large))
+  const bytes = archive(
+    directory('d'),
+    file('small', '123456789', xattrs({ a: 'b' })),
+    file('large', large, xattrs({ c: 'd' })),
+  )
   const [folder, small, spooled] = await convert(bytes, { insertFields: 'sh5,sh3,sh2,sh1,cks,siz' })
   t.equal(folder.keys, 'TYP,PAT')
   t.equal(small.keys, 'TYP,PAT,SIZ,CKS,SH1,SH2,SH3,SH5,DAT,XAT')
@@ -32,6 +45,7 @@ t.test('digests are inserted before the data, also for a file too large for memo
     t.same(spooled.header.get(key).value, createHash(name).update(large).digest(), key)
   }
   t.ok(spooled.data.equals(large))
+  t.equal(spooled.xattrs.get('c').toString(), 'd')
 })
 
 t.test('a manifest records the position of each entry', async t => {
@@ -78,4 +92,29 @@ t.test('flatten replaces sections by their entries', async t => {
     ['a', 'b', 'c'],
   )
   t.equal(await codeOf(convert(bytes, { flatten: true, limits: { nesting: 1 } })), 'AAR_LIMIT_EXCEEDED')
+})
+
+t.test('a truncated temporary file fails the conversion, and leaves the old output', async t => {
+  const root = scratch(t, { out: 'old' })
+  const spools = []
+  editHandles(t, (handle, path) => {
+    if (!path.includes('.aar-spool-')) return
+    const read = handle.read.bind(handle)
+    handle.read = (...parameters) => handle.truncate(0).then(() => read(...parameters))
+    spools.push(handle)
+  })
+  const large = Buffer.alloc(8 * 2 ** 20 + 1)
+  const shared = [uint('HLC', 0), uint('NLK', 2)]
+  const cases = {
+    'data that waits for its digest': [file('a', large), { insertFields: 'SH1' }],
+    'data that waits for a selected link': [
+      archive(file('a', large, ...shared), entry('F', 'b', ...shared)),
+      { exclude: 'a' },
+    ],
+  }
+  for (const [name, [input, options]] of Object.entries(cases)) {
+    const converting = convertArchive(input, join(root, 'out'), { ...options, algorithm: 'none', spoolDirectory: root })
+    t.match(await failureOf(converting), { code: 'AAR_TRUNCATED', message: /inside a temporary file/ }, name)
+    t.strictSame([contents(root), spools.splice(0).map(({ fd }) => fd)], [{ out: 'old' }, [-1]], 'it is closed')
+  }
 })

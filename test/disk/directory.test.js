@@ -15,7 +15,7 @@ import {
 import { noise } from '../support/data.js'
 import { fixturePath, manifest, needsFixtures, needsTool } from '../support/fixtures.js'
 import { codeOf, failureOf, gather, through } from '../support/streams.js'
-import { contents, needsXattrs, scratch } from '../support/tree.js'
+import { contents, failCall, needsXattrs, openDescriptors, replaceCall, scratch } from '../support/tree.js'
 
 const headersOf = async (root, options) =>
   (await gather(createDirectoryStream(root, options)))
@@ -217,4 +217,83 @@ t.test('a file that grows keeps its first bytes, whatever its size, also with a 
       t.same([reported, fs.readFileSync(join(out, 'a')).equals(data)], [[['a', 'AAR_CORRUPT']], true])
     }
   }
+})
+
+/** Archives a tree past its failures, and returns them with the tree that the archive holds. */
+async function salvaged(t, root, { filter, ...options } = {}) {
+  const [reported, out] = [[], scratch(t)]
+  const searchFail = (path, { code, message }) => void reported.push(`${path}: ${code} ${message}`)
+  await extractArchive(await packed(root, { ...options, filter: { ...filter, searchFail } }), out)
+  return { reported: reported.join('\n'), tree: contents(out) }
+}
+
+t.test('an entry that vanishes after its directory was listed is reported', async t => {
+  for (const gone of ['directory', 'file']) {
+    const before = { a: 'a', directory: null, file: 'file', z: 'z' }
+    const root = scratch(t, before)
+    const searchExclude = path => void (path === 'a' && fs.rmSync(join(root, gone), { recursive: true }))
+    const { reported, tree } = await salvaged(t, root, { filter: { searchExclude } })
+    delete before[gone]
+    t.match(reported, new RegExp(`^${gone}: ENOENT .*lstat.*$`))
+    t.strictSame(tree, before)
+  }
+})
+
+t.test('if the file that was to hold shared data fails, the next one holds it', async t => {
+  const root = scratch(t, { a: 'same', b: 'same', c: 'same' })
+  const encodeScanning = path => void (path === 'a' && fs.rmSync(join(root, 'a')))
+  const { reported, tree } = await salvaged(t, root, { deduplicate: true, filter: { encodeScanning } })
+  t.match(reported, /^a: ENOENT .*open.*$/)
+  t.strictSame(tree, { b: 'same', c: 'same' })
+})
+
+t.test('a file that cannot be compared with its equals is reported once', async t => {
+  const root = scratch(t, { locked: 'same', b: 'same', c: 'same' })
+  failCall(t, 'open', 'EACCES', path => path === join(root, 'locked'))
+  t.strictSame(await salvaged(t, root, { deduplicate: true }), {
+    reported: 'locked: EACCES EACCES: open failed',
+    tree: { b: 'same', c: 'same' },
+  })
+})
+
+t.test('a large file that changes before it is hashed is refused', async t => {
+  const cases = {
+    'it shrinks': [path => fs.truncateSync(path, 2), { fields: 'DAT,SH2', threads: 1 }],
+    'it shrinks, and a worker hashes it': [path => fs.truncateSync(path, 2), { fields: 'DAT,SH2', threads: 2 }],
+    'it grows, and only its digest is stored': [path => fs.appendFileSync(path, 'more'), { fields: 'SH2', threads: 1 }],
+  }
+  for (const [name, [change, options]] of Object.entries(cases)) {
+    const root = scratch(t, { a: Buffer.alloc(1 << 20) })
+    const filter = { encodeScanning: path => void (path === 'a' && change(join(root, 'a'))) }
+    const expected = { code: 'AAR_CORRUPT', path: 'a', message: 'a changed while it was being read' }
+    t.match(await failureOf(packed(root, { ...options, filter })), expected, name)
+  }
+})
+
+t.test('a directory is listed without types if that fails, and reported if it cannot be listed', async t => {
+  const root = scratch(t, { 'd/a': 'a', 'locked/b': 'b', z: 'z' })
+  failCall(t, 'readdir', 'EACCES', (path, options) => options?.withFileTypes || path === join(root, 'locked'))
+  t.strictSame(await salvaged(t, root), {
+    reported: 'locked: EACCES EACCES: readdir failed',
+    tree: { d: null, 'd/a': 'a', locked: null, z: 'z' },
+  })
+})
+
+t.test('a large directory is read in parts, and closed', async t => {
+  const root = scratch(t, { 'large/b': '', 'large/a': '' })
+  replaceCall(t, fs, 'lstatSync', (lstat, path, options) =>
+    options ? lstat(path, options) : Object.assign(lstat(path), { size: 1 << 20 }),
+  )
+  const opened = t.capture(fs, 'opendirSync', fs.opendirSync)
+  const descriptors = openDescriptors()
+  t.strictSame(await pathsOf(root, { threads: 1 }), ['', 'large', 'large/a', 'large/b'])
+  t.strictSame([opened().length, openDescriptors()], [1, descriptors])
+})
+
+t.test('a file that is the output cannot be the only input', async t => {
+  const root = scratch(t, { a: 'a' })
+  t.match(await failureOf(pathsOf(root, { path: 'a', ignoreFiles: [join(root, 'a')] })), {
+    code: 'AAR_INVALID_ARGUMENT',
+    message: 'a is the output, and cannot be archived into itself',
+  })
 })

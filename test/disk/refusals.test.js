@@ -9,7 +9,7 @@ import { archive, directory, entry, file, hardlink, mode, symlink, time, uint, x
 import { command } from '../support/command.js'
 import { needs } from '../support/fixtures.js'
 import { failureOf } from '../support/streams.js'
-import { contents, modeOf, needsXattrs, scratch, xattr } from '../support/tree.js'
+import { contents, modeOf, needsXattrs, replaceCall, scratch, xattr } from '../support/tree.js'
 
 const large = 'x'.repeat(1 << 20)
 const attributes = [mode(0o777), uint('UID', 1234), time('MTM', 1e9)]
@@ -158,6 +158,33 @@ t.test('an attribute that cannot be read does not affect the others', needsXattr
   for await (const entry of entries(records)) names.push(...(await entry.xattrs()).keys())
   t.same(names, ['one', 'three'])
   t.match(warnings, [/^a is stored without its extended attribute two/])
+})
+
+t.test('attributes that cannot be listed, or that vanish, are a warning', needsXattrs(), async t => {
+  const root = scratch(t, { unlisted: 'one', vanished: 'two' })
+  replaceCall(t, xattr(), 'listAttributesSync', (_list, path) => {
+    if (path.endsWith('unlisted')) throw new Error('Input/output error')
+    return path.endsWith('vanished') ? ['user.gone'] : []
+  })
+  const [warnings, texts] = [[], []]
+  const onWarning = ({ code, message }) => warnings.push(`${code} ${message}`)
+  for await (const entry of entries(createDirectoryStream(root, { onWarning })))
+    if (entry.header.type === 'file') texts.push(await entry.text())
+  t.strictSame(texts, ['one', 'two'])
+  t.strictSame(warnings, [
+    'AAR_UNSUPPORTED unlisted is stored without its extended attribute list: Input/output error',
+    'AAR_UNSUPPORTED vanished is stored without its extended attribute gone: it could not be read',
+  ])
+})
+
+t.test('a file keeps its data if none of its attributes can be set', needsXattrs(), async t => {
+  const [out, warnings] = [scratch(t), []]
+  const many = xattrs(Object.fromEntries(Array.from({ length: 200 }, (_, index) => [`key${index}`, 'value'])))
+  await extractArchive(file(Buffer.of(0xff), 'data', many), out, { onWarning: warning => warnings.push(warning) })
+  t.strictSame(contents(out), { '\xff': 'data' })
+  t.match(warnings[0], { code: 'AAR_UNSUPPORTED', message: /attribute key0: its path is not UTF-8/ })
+  const others = 200 - (warnings.length - 1)
+  t.match(warnings.at(-1), { code: 'AAR_UNSUPPORTED', message: `${others} other extended attributes: they failed too` })
 })
 
 t.test(

@@ -6,8 +6,8 @@ import t from 'tap'
 import { extractArchive } from 'aar-stream'
 import { archive, directory, entry, file, hardlink, mode, symlink, time, uint } from '../support/archive.js'
 import { needs, needsTool } from '../support/fixtures.js'
-import { codeOf, failureOf } from '../support/streams.js'
-import { contents, modeOf, openDescriptors, scratch, snapshot } from '../support/tree.js'
+import { failureOf } from '../support/streams.js'
+import { contents, editHandles, failCall, modeOf, openDescriptors, scratch, snapshot } from '../support/tree.js'
 
 const UNSAFE = 'AAR_UNSAFE_PATH'
 const tooLong = 'x'.repeat(300)
@@ -20,9 +20,9 @@ async function extract(t, entries, { before = {}, prepare, ...options } = {}) {
   prepare?.(out)
   const outside = () => snapshot(root).filter(line => !/^out[ /]/.test(line))
   const [was, descriptors] = [outside(), openDescriptors()]
-  const code = await codeOf(extractArchive(archive(...entries), out, options))
+  const error = await failureOf(extractArchive(archive(...entries), out, options))
   t.same([outside(), openDescriptors()], [was, descriptors], 'nothing outside changed, and nothing is open')
-  return { code, tree: contents(out), out }
+  return { code: error?.code, message: error?.message, tree: contents(out), out }
 }
 
 const cases = {
@@ -268,4 +268,64 @@ t.test('a full disk in mid-file leaves the old file, and no new one', async t =>
     const { code, tree } = await extract(t, entries, { before: { old: 'old' } })
     t.same([code, tree], ['ENOSPC', { old: 'old' }])
   }
+})
+
+t.test('a failed rename leaves the old file, and no temporary one', async t => {
+  failCall(t, 'rename', 'EBUSY')
+  const replacements = {
+    'a small file': file('old', 'new'),
+    'a large file': file('old', Buffer.alloc(1 << 20, 'new')),
+    'a symbolic link': symlink('old', 'a'),
+    'a hard link': hardlink('old', 'a'),
+  }
+  for (const [name, replacement] of Object.entries(replacements)) {
+    const { code, message, tree } = await extract(t, [file('a'), replacement], { before: { old: 'old' } })
+    t.strictSame([code, message, tree], ['EBUSY', 'EBUSY: rename failed', { a: 'a', old: 'old' }], name)
+  }
+})
+
+t.test('an I/O error while a time is set is a failure, and leaves the old file', async t => {
+  for (const call of ['futimes', 'lutimes']) failCall(t, call, 'EIO')
+  for (const data of ['new', Buffer.alloc(1 << 20, 'new')]) {
+    const { code, message, tree } = await extract(t, [file('old', data, time('MTM', 1e9))], { before: { old: 'old' } })
+    t.strictSame([code, tree], ['EIO', { old: 'old' }])
+    t.match(message, /utimes failed/)
+  }
+})
+
+t.test('a file that shrinks while it is copied leaves no partial copy', async t => {
+  editHandles(t, (_handle, path) => path.endsWith('holder') && fs.truncateSync(path, 2))
+  const entries = [file('holder', 'data', uint('SLC', 0)), entry('F', 'old', uint('SLC', 0))]
+  const { code, message, tree } = await extract(t, entries, { before: { old: 'old' } })
+  t.strictSame(
+    [code, message, tree],
+    ['AAR_CORRUPT', 'holder changed while it was being copied', { holder: 'da', old: 'old' }],
+  )
+})
+
+t.test('a file that cannot be linked to its equal fails once, and keeps its data', async t => {
+  failCall(t, 'link', 'EIO')
+  const calls = []
+  const filter = {
+    extractEnd: ({ path }) => void calls.push(`${path} ended`),
+    extractFail: ({ path }, { message }) => void calls.push(`${path} ${message}`),
+  }
+  const { code, tree } = await extract(t, [file('a', 'same', cluster), file('b', 'same', cluster)], { filter })
+  t.strictSame([code, calls, tree], [undefined, ['a ended', 'b EIO: link failed'], { a: 'same', b: 'same' }])
+})
+
+t.test('a destination that cannot be listed is not taken for empty', async t => {
+  failCall(t, 'opendir', 'EACCES')
+  const { code, message, tree } = await extract(t, [file('old', 'new')], { before: { old: 'old' }, overwrite: false })
+  t.strictSame([code, tree], ['EEXIST', { old: 'old' }])
+  t.match(message, /file already exists.*old/)
+})
+
+t.test('a cancelled run removes every link that has come to point outside', async t => {
+  let out
+  const extractEnd = () => (fs.symlinkSync('..', join(out, 'late')), 'cancel')
+  const entries = [symlink('a', 'inside'), symlink('b', 'late/canary'), symlink('c', 'late/out-sibling')]
+  const { code, message, tree } = await extract(t, entries, { prepare: path => (out = path), filter: { extractEnd } })
+  t.strictSame([code, tree], ['AAR_CANCELLED', { a: { link: 'inside' }, late: { link: '..' } }])
+  t.match(message, /cancel/)
 })

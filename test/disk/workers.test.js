@@ -8,7 +8,7 @@ import t from 'tap'
 import * as aar from 'aar-stream'
 import { archive, directory, file, hardlink, hash, mode, symlink, time, uint } from '../support/archive.js'
 import { noise } from '../support/data.js'
-import { codeOf, gather, through } from '../support/streams.js'
+import { codeOf, failureOf, gather, through } from '../support/streams.js'
 import { contents, scratch, snapshot } from '../support/tree.js'
 
 const WORKERS = { writeThreads: 4 }
@@ -154,4 +154,13 @@ t.test('an exit leaves no partial or temporary file', async t => {
       [],
     )
   }
+})
+
+t.test('when the input fails, the files that were queued are completed', async t => {
+  const names = Array.from({ length: 200 }, (_, index) => `pre${index}`)
+  const out = scratch(t, { pre199: 'old', late: 'old' })
+  const records = await gather(archive(...fillers('pre')), aar.createDecodeStream())
+  const error = await failureOf(gather([...records, { kind: 'other' }], aar.createExtractStream(out, WORKERS)))
+  t.match(error, { code: 'AAR_INVALID_ARGUMENT', message: /^A record must be .* of another shape$/ })
+  t.strictSame(contents(out), { ...Object.fromEntries(names.map(name => [name, name])), late: 'old' })
 })

@@ -4,9 +4,11 @@ import { PassThrough, Readable } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import * as aar from 'aar-stream'
-import { archive, file, hardlink, hash } from '../support/archive.js'
+import { archive, entry, file, hardlink, hash, uint } from '../support/archive.js'
 import { collect, noise } from '../support/data.js'
-import { codeOf, failureOf } from '../support/streams.js'
+import { dmgOf } from '../support/dmg.js'
+import { buildHfs } from '../support/hfs.js'
+import { codeOf, failureOf, gather, through } from '../support/streams.js'
 import { contents, scratch } from '../support/tree.js'
 
 const key = aar.generateKey()
@@ -225,4 +227,42 @@ t.test('inspecting', async t => {
   t.same(await kindsOf(Readable.from([encrypted]), { key }), ['encrypted', 'archive'])
   t.same(await kindsOf(aar.compressSync(gzipSync('words'), { blockSize: 9 })), ['blocks', 'compressed', 'data'])
   t.same(await kindsOf(Buffer.alloc(0)), ['data'])
+})
+
+t.test('a manifest is refused with an archive that it does not describe, and nothing is replaced', async t => {
+  const manifest = entry('F', 'a', uint('IDX', 0), uint('IDZ', file('a').length))
+  const sealed = await through(gzipSync(file('a')), aar.createEncryptStream({ key }))
+  const cases = [
+    [file('b'), {}, 'AAR_CORRUPT', 'a is not where the manifest says'],
+    [gzipSync(gzipSync(file('a'))), {}, 'AAR_UNKNOWN_FORMAT', 'Expected pbz blocks'],
+    [sealed, { key }, 'AAR_UNKNOWN_FORMAT', 'Expected pbz blocks'],
+    [dmgOf(buildHfs([{ path: 'a' }])), {}, 'AAR_INVALID_ARGUMENT', 'Only an Apple Archive can be read through'],
+  ]
+  for (const [input, options, code, message] of cases) {
+    const out = scratch(t, { a: 'old' })
+    t.match(await failureOf(aar.extractArchive(input, out, { ...options, manifest })), { code, message }, message)
+    t.strictSame(contents(out), { a: 'old' })
+  }
+})
+
+t.test('readEntry refuses a link whose data is out of reach, and a path of another type', async t => {
+  const linked = archive(file('a'), hardlink('b', 'a'))
+  const unreachable = { code: 'AAR_UNSUPPORTED', path: 'b', message: 'The data of b is stored with another entry' }
+  t.match(await failureOf(aar.readEntry(Readable.from([linked]), 'b')), unreachable, 'a stream is read only once')
+  t.match(await failureOf(aar.readEntry(hardlink('b', 'missing'), 'b')), unreachable)
+  t.match(await failureOf(aar.readEntry(linked, 1)), {
+    code: 'AAR_INVALID_ARGUMENT',
+    message: 'path must be text or bytes, not a number',
+  })
+})
+
+t.test('an archive is refused where a disk image is needed', async t => {
+  t.match(await failureOf(aar.listArchive(file('a'), { volume: 0 })), {
+    code: 'AAR_INVALID_ARGUMENT',
+    message: 'volume requires a disk image',
+  })
+  t.match(await failureOf(gather(aar.createVolumeStream(aar.compressSync(file('a'), { blockSize: 64 })))), {
+    code: 'AAR_UNKNOWN_FORMAT',
+    message: 'Expected a disk image, but this is an archive',
+  })
 })

@@ -8,11 +8,12 @@ import { pathToFileURL } from 'node:url'
 import { Writable as StreamxWritable } from 'streamx'
 import t from 'tap'
 import * as aar from 'aar-stream'
+import { file } from '../support/archive.js'
 import { noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
 import { buildHfs } from '../support/hfs.js'
 import { codeOf, failureOf, through } from '../support/streams.js'
-import { contents, scratch } from '../support/tree.js'
+import { contents, editHandles, scratch } from '../support/tree.js'
 
 const site = scratch(t, { a: 'text', big: noise(5 << 20) })
 const root = scratch(t)
@@ -172,4 +173,63 @@ t.test('with end: false, several jobs share an output, and its failures count', 
   t.match(await failureOf(aar.compressFile(noise(9), failing, { end: false })), { message: 'full' })
   const closing = new PassThrough().once('readable', () => closing.destroy())
   t.equal(await codeOf(aar.createArchive(site, closing, { end: false })), 'ERR_STREAM_PREMATURE_CLOSE')
+})
+
+t.test('outputs that are refused', async t => {
+  const [tree, locked] = [scratch(t, { a: 'a' }), new WritableStream()]
+  locked.getWriter()
+  for (const [run, message] of [
+    [() => aar.createArchive(tree, ''), 'The output must be a path, not an empty string'],
+    [() => aar.createArchive(tree, {}), 'The output must be a path or a writable stream, not an object'],
+    [() => aar.createArchive(tree, locked), 'locked to another writer'],
+    [() => aar.appendArchive(tree, new PassThrough()), 'The archive must be a path, not an object'],
+    [() => aar.compressFile(Buffer.from('text')), 'output is required unless the input is a path'],
+    [() => aar.createOutputStream(1), 'path must be a string or process.stdout, not a number'],
+  ])
+    t.match(await failureOf(run), { code: 'AAR_INVALID_ARGUMENT', message }, message)
+  t.strictSame(contents(tree), { a: 'a' })
+})
+
+t.test('with end: false, an output that is destroyed already fails the job', async t => {
+  const write = output => failureOf(aar.compressFile(Buffer.from('text'), output, { end: false }))
+  const [failure, closed, failed] = [new Error('earlier'), new PassThrough(), new PassThrough()]
+  await Promise.all([once(closed.destroy(), 'close'), once(failed.destroy(failure), 'error')])
+  t.match(await write(closed), { code: 'ERR_STREAM_PREMATURE_CLOSE', message: 'Premature close' })
+  t.equal(await write(failed), failure)
+})
+
+t.test('a random-access source that breaks its contract is refused', async t => {
+  for (const [read, code, message] of [
+    [() => bytes, 'AAR_INVALID_ARGUMENT', `gave ${bytes.length}: does it ignore the range?`],
+    [() => 'text', 'AAR_INVALID_ARGUMENT', /asked for \d+ bytes and gave a string/],
+    [() => Buffer.alloc(0), 'AAR_TRUNCATED', `a source that claims ${bytes.length} bytes`],
+  ])
+    t.match(await failureOf(aar.openBlockReader({ size: bytes.length, read })), { code, message })
+})
+
+t.test('a directory is not read at an offset, and is closed again', async t => {
+  const handles = []
+  editHandles(t, handle => handles.push(handle))
+  t.match(await failureOf(aar.openBlockReader(site)), { code: 'AAR_INVALID_ARGUMENT', message: 'not a regular file' })
+  t.strictSame(
+    handles.map(({ fd }) => fd),
+    [-1],
+  )
+})
+
+t.test('a stream is refused where offsets are needed', async t => {
+  const [out, key] = [scratch(t, { old: 'old' }), aar.generateKey()]
+  const sealed = await through(file('a'), aar.createEncryptStream({ key }))
+  t.match(await failureOf(aar.decryptFile(new Response(sealed), join(out, 'old'), { key, range: { length: 1 } })), {
+    code: 'AAR_INVALID_ARGUMENT',
+    message: 'A range can be read only from a file or a random-access source',
+  })
+  t.match(
+    await failureOf(aar.extractArchive(new PassThrough().end(bytes), out, { manifest: urlOf('site.manifest') })),
+    {
+      code: 'AAR_INVALID_ARGUMENT',
+      message: 'With a manifest, the archive must be a file or a random-access source',
+    },
+  )
+  t.strictSame(contents(out), { old: 'old' })
 })

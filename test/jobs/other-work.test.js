@@ -3,12 +3,13 @@ import { execFile, spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
+import { crc32, gzipSync } from 'node:zlib'
 import t from 'tap'
 import * as aar from 'aar-stream'
 import { archive, directory, entry, file, hardlink, mode, symlink } from '../support/archive.js'
 import { needs } from '../support/fixtures.js'
-import { codeOf, through } from '../support/streams.js'
-import { contents, scratch, snapshot } from '../support/tree.js'
+import { codeOf, failureOf, through } from '../support/streams.js'
+import { contents, editHandles, failCall, replaceCall, scratch, snapshot, systemError } from '../support/tree.js'
 
 const key = aar.generateKey()
 const plain = file('a')
@@ -93,6 +94,78 @@ t.test('an output is on the disk before it replaces a file', async t => {
     await write(join(scratch(t, { out: plain }), 'out'))
     t.same(calls.splice(0), ['sync', 'rename'], name)
   }
+})
+
+t.test('a failed sync leaves the old file, but a disk that cannot sync is no failure', async t => {
+  let code = 'EIO'
+  editHandles(t, handle => (handle.sync = () => Promise.reject(systemError(code, 'fsync'))))
+  const root = scratch(t, { out: 'old' })
+  const write = () => aar.decompressFile(aar.compressSync('new'), join(root, 'out'))
+  t.match(await failureOf(write), { code, message: 'fsync failed' })
+  t.strictSame(contents(root), { out: 'old' })
+  code = 'ENOTSUP'
+  await write()
+  t.strictSame(contents(root), { out: 'new' })
+})
+
+t.test('a short write is completed', async t => {
+  editHandles(t, handle => (handle.writev = ([first], position) => handle.write(first, 0, 3, position)))
+  const data = Buffer.alloc(1 << 20, 'text')
+  for (const sparse of [true, false]) {
+    const out = scratch(t)
+    await aar.extractArchive(file('a', data), out, { sparse })
+    t.ok(fs.readFileSync(join(out, 'a')).equals(data))
+  }
+})
+
+t.test('overwrite: false holds on a disk without hard links', async t => {
+  const root = scratch(t)
+  replaceCall(t, fs.promises, 'link', async (_link, _from, to) => {
+    if (to.endsWith('taken')) fs.writeFileSync(to, 'theirs')
+    throw systemError('EPERM', 'link')
+  })
+  const write = name => aar.decompressFile(aar.compressSync('ours'), join(root, name), { overwrite: false })
+  await write('free')
+  t.match(await failureOf(write('taken')), { code: 'EEXIST', message: /file already exists.*taken/ })
+  t.strictSame(contents(root), { free: 'ours', taken: 'theirs' })
+})
+
+t.test("another writer's lock is respected until it is stale", async t => {
+  const lock = `.aar-${crc32('x').toString(36)}.lock`
+  const root = scratch(t, { x: plain, [lock]: '' })
+  const append = () => aar.appendArchive(tree, join(root, 'x'))
+  t.match(await failureOf(append), { code: 'AAR_CORRUPT', message: /changed by another writer, and was not replaced/ })
+  t.strictSame(contents(root), { x: String(plain), [lock]: '' })
+  fs.utimesSync(join(root, lock), 1e9, 1e9)
+  await append()
+  t.strictSame([await pathsOf(join(root, 'x')), fs.readdirSync(root)], [['a', '', 'a'], ['x']])
+})
+
+t.test('an archive is not replaced if its lock cannot be made', async t => {
+  const root = scratch(t, { x: plain })
+  failCall(t, 'open', 'ENOSPC', path => String(path).endsWith('.lock'))
+  t.match(await failureOf(aar.appendArchive(tree, join(root, 'x'))), { code: 'ENOSPC', message: 'open failed' })
+  t.strictSame(contents(root), { x: String(plain) })
+})
+
+t.test('an archive that is compressed as one stream is not appended to', async t => {
+  const root = scratch(t, { x: gzipSync(plain) })
+  const before = snapshot(root)
+  t.match(await failureOf(aar.appendArchive(tree, join(root, 'x'))), {
+    code: 'AAR_UNSUPPORTED',
+    message: 'Only an archive in pbz blocks, or an uncompressed one, can be appended to',
+  })
+  t.strictSame(snapshot(root), before)
+})
+
+t.test('the probe for two spellings of one name leaves nothing behind', async t => {
+  const root = scratch(t, { name: 'data' })
+  const isSame = () => aar.isSameFile(join(root, 'name'), join(root, 'NAME'))
+  t.equal(isSame(), fs.existsSync(join(root, 'NAME')))
+  t.strictSame(contents(root), { name: 'data' })
+  failCall(t, 'writeFile', 'EROFS')
+  t.equal(aar.isSameFile(join(root, 'new'), join(root, 'NEW')), false, 'where no probe can be written')
+  t.strictSame(contents(root), { name: 'data' })
 })
 
 t.test('of jobs that change one archive at once, those that succeed all land', async t => {

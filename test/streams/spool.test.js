@@ -1,9 +1,10 @@
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
+import { promises, readdirSync, readFileSync, readlinkSync } from 'node:fs'
 import t from 'tap'
 import { spooled } from '#lib/streams/spool.js'
 import { collect, inChunksOf, prose, sha256 } from '../support/data.js'
 import { needs } from '../support/fixtures.js'
 import { failureOf } from '../support/streams.js'
+import { contents, editHandles, replaceCall, scratch, systemError } from '../support/tree.js'
 
 const large = Buffer.alloc(10 * 2 ** 20, prose(50_000))
 
@@ -58,4 +59,13 @@ t.test(
 t.test('a directory that cannot be written is reported', async t => {
   const error = await failureOf(collect(spooled([large], { spoolDirectory: '/no/such/place' }, bytes => bytes)))
   t.equal(error.code, 'ENOENT')
+})
+
+t.test('a file that cannot be unlinked is closed, with nothing written to it', async t => {
+  const [spoolDirectory, handles] = [scratch(t), []]
+  editHandles(t, handle => handles.push(handle))
+  replaceCall(t, promises, 'unlink', () => Promise.reject(systemError('EPERM', 'unlink')))
+  const error = await failureOf(collect(spooled([large], { spoolDirectory }, bytes => bytes)))
+  t.match(error, { code: 'EPERM', message: 'unlink failed' })
+  t.strictSame([handles.map(({ fd }) => fd), Object.values(contents(spoolDirectory))], [[-1], ['']])
 })

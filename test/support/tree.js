@@ -103,3 +103,29 @@ export function snapshot(root, { withXattrs = false } = {}) {
 export const modeOf = path => fs.lstatSync(path).mode & 0o7777
 
 export const openDescriptors = () => fs.readdirSync('/dev/fd').length
+
+/** Until the test ends, calls `replacement` with the original function and the arguments, in place of `owner[name]`. */
+export function replaceCall(t, owner, name, replacement) {
+  const original = owner[name]
+  owner[name] = (...parameters) => replacement(original, ...parameters)
+  t.teardown(() => void (owner[name] = original))
+}
+
+export const systemError = (code, syscall) => Object.assign(new Error(`${code}: ${syscall} failed`), { code, syscall })
+
+/** Until the test ends, a synchronous call of `fs` fails if `isFailing` accepts its arguments. */
+export function failCall(t, syscall, code, isFailing = () => true) {
+  replaceCall(t, fs, `${syscall}Sync`, (original, ...parameters) => {
+    if (isFailing(...parameters)) throw systemError(code, syscall)
+    return original(...parameters)
+  })
+}
+
+/** Until the test ends, calls `edit` with each file that `fs.promises.open` opens, and waits for it. */
+export function editHandles(t, edit) {
+  replaceCall(t, fs.promises, 'open', async (open, path, ...rest) => {
+    const handle = await open(path, ...rest)
+    await edit(handle, String(path))
+    return handle
+  })
+}
