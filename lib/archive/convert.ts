@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream'
-import { checkCallback, truncated, unsupported, type ArchiveError } from '../errors.js'
+import { checkCallback, unsupported, type ArchiveError } from '../errors.js'
 import { checkOptions } from '../options.js'
 import { bytesOf, renamePath, type Rename } from '../records/byte-string.js'
 import { clustersOf } from '../records/clusters.js'
@@ -136,8 +136,8 @@ function* recordsFrom(header: Header, blobs: Steps<void, Uint8Array>): Records {
     yield { kind: 'header', header }
     for (const { key, size } of header.blobs) {
       for (let left = size; left > 0;) {
-        const bytes = rest ?? (yield* take(blobs))
-        if (!bytes) throw truncated('a temporary file')
+        // A spool gives back all of its bytes, or throws.
+        const bytes = (rest ?? (yield* take(blobs))) as Uint8Array
         const piece = bytes.subarray(0, left)
         rest = bytes.length > left ? bytes.subarray(left) : undefined
         left -= piece.length

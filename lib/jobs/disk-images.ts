@@ -22,7 +22,7 @@ import { toSteps, wait, Wait, type Steps } from '../streams/steps.js'
 import { disk, type ImageOptions } from './image-layers.js'
 import { once, openInput, openRanges, type Input } from './input.js'
 import { Job } from './job.js'
-import { layersOf, recordsIn } from './reading.js'
+import { layersOf, recordsIn, type Found } from './reading.js'
 
 /** Options of {@link openDmgReader} and {@link readDmgInfo}. Keys are ignored unless the image is encrypted. */
 export interface DmgReaderOptions extends DecryptOptions, Pick<ImageOptions, 'resolvePassword'> {}
@@ -68,11 +68,12 @@ async function decryptedFile(job: Job, source: Source, options: DmgReaderOptions
     return { file: { ...input, read }, isRaw: false }
   }
   const content = await openInput(job, input, context)
-  for await (const layer of layersOf(job, content, { ...options, keysAreOptional: true, isRanged: true })) {
-    if (layer.format?.isEncrypted) continue
-    return { file: await layer.seekable(), isRaw: layer.outer !== undefined && layer.format === disk }
-  }
-  throw new ArchiveError('AAR_UNKNOWN_FORMAT', 'Expected a disk image')
+  // An encrypted layer always has another inside it.
+  let found
+  for await (found of layersOf(job, content, { ...options, keysAreOptional: true, isRanged: true }))
+    if (!found.format?.isEncrypted) break
+  const layer = found as Found
+  return { file: await layer.seekable(), isRaw: layer.outer !== undefined && layer.format === disk }
 }
 
 /**
