@@ -153,3 +153,19 @@ t.test('mistakes exit with 2, failures with 1, and either is one line', async t 
   t.match(aar('extract -h'), { status: 0, stdout: /-include-path <path>/ })
   t.match(aar('-version'), { status: 0, stdout: /^\d+\.\d+\.\d+\n$/ })
 })
+
+t.test('a full disk stops an extraction, and another failed write does not', async t => {
+  const failing = code => `
+    const fs = require('node:fs'), { writeSync } = fs
+    fs.writeSync = (descriptor, bytes, ...rest) => {
+      if (String(bytes) === 'bad') throw Object.assign(new Error('${code}'), { code: '${code}', syscall: 'write' })
+      return writeSync(descriptor, bytes, ...rest)
+    }`
+  for (const [code, later] of Object.entries({ ENOSPC: {}, EIO: { z: 'z' } })) {
+    const input = archive(file('a'), file('bad'), file('z'))
+    const root = scratch(t, { 'x.aar': input, 'failing.cjs': failing(code), 'out/bad': 'old' })
+    const result = commandIn(root)('extract x.aar -d out', { env: { NODE_OPTIONS: '--require ./failing.cjs' } })
+    t.match(result, { status: 1, stderr: code })
+    t.strictSame(contents(join(root, 'out')), { a: 'a', bad: 'old', ...later })
+  }
+})

@@ -36,12 +36,26 @@ t.test('a flag that names data or a key is never dropped', needsShell, async t =
     'append -d site -o x.aar -key key': [2, '-key is not supported: appending to an encrypted archive'],
     'archive -d site -o out -recipient-priv key': [2, 'Unknown flag -recipient-priv for'],
     'extract x.aar -o out': [2, 'Unknown flag -o for'],
+    'archive -d site -o x.aar -key-gen': [2, '-key-gen needs -key FILE to save it in'],
+    'encrypt x.aar -o x.aea -key key -auth-data-key a': [2, 'each piece of auth data needs exactly one before it'],
+    "convert x.aar -o x.aar -exclude-path ''": [2, 'An empty -exclude-path or -exclude-regex would exclude everything'],
+    "archive site '' -o x.aar": [2, 'A path must not be empty'],
+    "extract x.aar '' -d site": [2, 'The name of a member must not be empty'],
+    'extract key -p': [2, '-p needs an input whose name has an extension'],
     'decrypt x.aea -key key -profile 2 -o out': [1, 'The archive has profile 1'],
   }
   await eachRow(table, async (line, [status, stderr]) =>
     t.match(await shell(root, `aar ${line}`), { status, stderr }, line),
   )
   t.strictSame(contents(root), before)
+})
+
+t.test('a generated key that cannot be saved is not used, and leaves no file', needsShell, async t => {
+  const root = scratch(t, { text: 'text' })
+  // V8's coverage is a file too.
+  const line = `trap '' XFSZ; ulimit -f 0; unset NODE_V8_COVERAGE; aar encrypt text -key key -key-gen`
+  t.match(await shell(root, line), { status: 1, stdout: /^$/, stderr: /-key names cannot be written \(EFBIG/ })
+  t.strictSame(contents(root), { text: 'text' })
 })
 
 t.test("flags do what they say, and Apple's are taken", needsShell, async t => {

@@ -44,6 +44,16 @@ t.test('a password is asked for, and not shown', needsTerminal, async t => {
   t.equal((await onTerminal(root, 'aar list x.aea', ['Password: ', '\x03'])).status, 130)
 })
 
+t.test('nothing is encrypted with a password that was mistyped', needsTerminal, async t => {
+  const root = scratch(t, { text: 'text', 'x.aea': 'old' })
+  const replies = [
+    ['Password: ', 'typed at the keyboard\r'],
+    ['again: ', 'typed at the keybaord\r'],
+  ]
+  t.match(await onTerminal(root, 'aar encrypt text -o x.aea', ...replies), { status: 1, screen: /passwords differ/ })
+  t.strictSame(contents(root), { text: 'text', 'x.aea': 'old' })
+})
+
 t.test('the password of a disk image is asked for', needsTerminal, async t => {
   const root = scratch(t, { 'x.dmg': encryptDmg(dmgOf(buildHfs([{ path: 'a', data: 'secret' }])), { password: 'pw' }) })
   t.equal((await onTerminal(root, 'aar extract x.dmg -d out', ['Password: ', 'pw\r'])).status, 0)

@@ -63,6 +63,22 @@ t.test('block headers', async t => {
   t.same(await outcomes(xz, huge, lifted), ['AAR_UNSUPPORTED', 'AAR_UNSUPPORTED'], "beyond liblzma's memory")
 })
 
+t.test('damaged framing is named', async t => {
+  const stream = xz.encode(prose(100), 'fast')
+  const index = stream.length - 12 - 4 * (stream.readUInt32LE(stream.length - 8) + 1)
+  const edited = (offset, ...bytes) => Buffer.from(stream).fill(Buffer.from(bytes), offset, offset + bytes.length)
+  const cases = [
+    [edited(0, 0), 'it does not start with fd 37 7a 58 5a 00'],
+    [edited(8, stream[8] ^ 1), "its header's checksum does not match"],
+    [edited(20, stream[20] ^ 1), "a block header's checksum does not match"],
+    [edited(24, 3), 'an LZMA2 chunk is of no known kind'],
+    [edited(index + 1, 2), 'its index lists 2 blocks, not 1'],
+    [edited(index + 1, ...Array(10).fill(0x80)), 'a number is too long'],
+  ]
+  for (const [input, why] of cases)
+    t.throws(() => decode(xz, input), { code: 'AAR_CORRUPT', message: `The xz data is damaged: ${why}` }, why)
+})
+
 t.test('every coder is closed, however its work ends', async t => {
   const closes = t.capture(Coder.prototype, 'close', Coder.prototype.close)
   const damaged = xz.encode(prose(1000), 'fast').fill(0xff, 40, 60)

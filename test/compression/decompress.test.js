@@ -100,6 +100,23 @@ inEveryForm('damaged pbz framing', async (t, run) => {
   t.equal(await codeOf(run(edited(20, packed.length - 29))), 'AAR_CORRUPT', 'a payload that ends early')
 })
 
+inEveryForm('pbz blocks that contradict their headers', async (t, run) => {
+  const size = value => Buffer.from(value.toString(16).padStart(16, '0'), 'hex')
+  const pbz = (letter, rawSize, payload) =>
+    Buffer.concat([Buffer.from(`pbz${letter}`), size(4096), size(rawSize), size(payload.length), payload])
+  const payload = compressSync(text, { algorithm: 'lzfse' })
+  const packed = pbz('e', text.length, payload)
+  const cases = [
+    [pbz('e', 0, payload), 'AAR_CORRUPT', 'one of its sizes is 0'],
+    [pbz('-', text.length, payload), 'AAR_CORRUPT', 'it is compressed, but with no algorithm'],
+    [pbz('e', text.length, Buffer.concat([payload, Buffer.of(0, 1)])), 'AAR_CORRUPT', 'other bytes follow the end'],
+    [pbz('q', text.length, payload), 'AAR_UNSUPPORTED', 'the algorithm "pbzq"'],
+    [packed.subarray(0, -1), 'AAR_TRUNCATED', 'inside a pbz block'],
+    [Buffer.concat([packed, Buffer.from('pb')]), 'AAR_TRUNCATED', 'inside the magic of a further stream'],
+  ]
+  for (const [input, code, message] of cases) t.match(await failureOf(run(input)), { code, message }, message)
+})
+
 t.test('stored and xz blocks mix, and an error from a worker keeps its class and its place', async t => {
   const data = Buffer.concat([mixed(600_000), noise(600_000), mixed(600_000, 2)])
   const packed = compressSync(data, { algorithm: 'lzma', level: 'fast', blockSize: 200_000 })

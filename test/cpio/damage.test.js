@@ -1,6 +1,6 @@
 import t from 'tap'
 import { extractArchive, listArchive } from 'aar-stream'
-import { cpio } from '../support/packages.js'
+import { appleDouble, cpio, pkg } from '../support/packages.js'
 import { failureOf } from '../support/streams.js'
 import { contents, scratch } from '../support/tree.js'
 
@@ -40,4 +40,26 @@ t.test('damaged headers', async t => {
   ]
   for (const [input, message] of cases)
     t.match(await failureOf(listArchive(input, { limits: { pathLength: 50_000 } })), { code: 'AAR_CORRUPT', message })
+})
+
+t.test('a segment of an unsupported size is refused, and not taken for a later file', async t => {
+  const segments = [Buffer.alloc(8 * 2 ** 20 + 1), 'rest'].map(data => ({ name: 'a', data }))
+  t.match(await failureOf(listArchive(pkg(segments, 'LargeSegmentedPayload'))), {
+    code: 'AAR_UNSUPPORTED',
+    message: 'a has an unsupported segment size of 8388609 bytes',
+  })
+})
+
+t.test('damaged AppleDouble attributes are a warning, and their file is kept', async t => {
+  const double = () => appleDouble({ key: 'value' })
+  for (const data of [double().fill(0, 84, 88), double().subarray(0, 122)]) {
+    const [out, warnings] = [scratch(t), []]
+    const input = cpio([
+      { name: 'a', data: 'text' },
+      { name: '._a', data },
+    ])
+    await extractArchive(input, out, { onWarning: ({ code, message }) => warnings.push([code, message]) })
+    t.strictSame(warnings, [['AAR_CORRUPT', 'Some attributes of a are damaged and were skipped']])
+    t.strictSame(contents(out), { a: 'text' })
+  }
 })

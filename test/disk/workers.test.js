@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
+import { Worker } from 'node:worker_threads'
 import t from 'tap'
 import * as aar from 'aar-stream'
 import { archive, directory, file, hardlink, hash, mode, symlink, time, uint } from '../support/archive.js'
@@ -163,4 +164,21 @@ t.test('when the input fails, the files that were queued are completed', async t
   const error = await failureOf(gather([...records, { kind: 'other' }], aar.createExtractStream(out, WORKERS)))
   t.match(error, { code: 'AAR_INVALID_ARGUMENT', message: /^A record must be .* of another shape$/ })
   t.strictSame(contents(out), { ...Object.fromEntries(names.map(name => [name, name])), late: 'old' })
+})
+
+t.test('a worker that dies leaves the old files, and no temporary ones', async t => {
+  const { postMessage } = Worker.prototype
+  t.teardown(() => (Worker.prototype.postMessage = postMessage))
+  // It writes its batch, and is gone before it can say so.
+  Worker.prototype.postMessage = function (...message) {
+    this.removeAllListeners('message').once('message', () => void this.terminate())
+    this.ref()
+    postMessage.apply(this, message)
+  }
+  const old = Object.fromEntries(Array.from({ length: 100 }, (_, index) => [`pre${index}`, 'old']))
+  const [out, ended] = [scratch(t, old), {}]
+  const filter = { extractEnd: ({ path }) => void (ended[path] = path) }
+  const error = await failureOf(aar.extractArchive(archive(...fillers('pre', 100)), out, { ...WORKERS, filter }))
+  t.match(error, { message: /^A worker thread exited/ })
+  t.strictSame(contents(out), { ...old, ...ended })
 })

@@ -68,6 +68,13 @@ refuses('a damaged block table', 'AAR_CORRUPT', [
   [tableWith(set(200, 1)), /chunks for 1024 of its 2048 bytes/],
   [tableWith(set(8, 1n), 1), /partition 1 starts at byte 512, expected 2048/],
   [tableWith(set(24, 2n ** 62n)), /points past/],
+  [
+    buildDmg(partitions, {
+      editTable: (bytes, at) => at === 0 && set(8, 2n ** 44n - 1n)(bytes),
+      editTrailer: set(492, 0n),
+    }),
+    /declares a disk of \d+ bytes, expected less than 2\^53/,
+  ],
   [tableWith(set(72, 1)), /checksum of its partitions' checksums/],
   [tableWith(set(FIRST, 77)), /unknown type 0x0000004d/],
   [tableWith(set(FIRST + 32, 1000n)), /raw chunk of 1024 bytes with a stored size of 1000/],

@@ -47,6 +47,8 @@ t.test('auth data with no usable signer', async t => {
     ['', 'AAR_KEY_REQUIRED', /does not hold/],
     [binaryPlist({ Other: data }), 'AAR_KEY_REQUIRED', /does not hold/],
     ['bplist00', 'AAR_CORRUPT', /property list/],
+    [binaryPlist({ SigningCertificateChain: data }), 'AAR_CORRUPT', /property list/],
+    [Buffer.concat([Buffer.from('bplist00'), Buffer.alloc(32)]), 'AAR_CORRUPT', /property list/],
     [binaryPlist({ SigningCertificateChain: [data] }), 'AAR_CORRUPT', /signer/],
     [binaryPlist({ SigningCertificateChain: Array(17).fill(leaf.raw) }), 'AAR_CORRUPT', /more than 16/],
     [binaryPlist({ SigningCertificateChain: forContacts.AppleIDCertificateChain }), 'AAR_CORRUPT', /P-256/],

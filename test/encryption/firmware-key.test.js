@@ -6,7 +6,7 @@ import { commandIn } from '../support/command.js'
 import { noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
 import { buildHfs } from '../support/hfs.js'
-import { codeOf, through } from '../support/streams.js'
+import { codeOf, failureOf, through } from '../support/streams.js'
 import { scratch } from '../support/tree.js'
 
 const key = noise(32)
@@ -40,6 +40,10 @@ t.test('refusals', async t => {
   for (const text of ['{', 'null', ...changes.map(change => JSON.stringify({ ...response, ...change }))]) {
     t.equal(await codeOf(unwrap(await firmwareWith(text))), 'AAR_CORRUPT', text)
   }
+  t.match(await failureOf(unwrap(await firmwareWith(JSON.stringify(response).padEnd(65_537)))), {
+    code: 'AAR_CORRUPT',
+    message: 'has 65537 bytes, expected at most 65536',
+  })
 })
 
 t.test('the command takes -fcs-key, and advises it', async t => {

@@ -133,3 +133,10 @@ t.test("generated keys have the forms that Apple's tool takes", async t => {
   })
   for (const generate of [generateKey, generatePassword, generateKeyPair]) t.notSame(generate(), generate())
 })
+
+t.test('a private key of the wrong size is refused', async t => {
+  t.match(await failureOf(() => parsePrivateKey('signingKey', Buffer.alloc(40, 0x80))), {
+    code: 'AAR_INVALID_ARGUMENT',
+    message: /signingKey .*a P-256 private key: 97 bytes of X9\.63, 32 raw bytes/,
+  })
+})

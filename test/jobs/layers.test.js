@@ -1,5 +1,5 @@
 // Every reading job opens the same layers.
-import { gzipSync } from 'node:zlib'
+import { deflateSync, gzipSync } from 'node:zlib'
 import t from 'tap'
 import * as aar from 'aar-stream'
 import { archive, file } from '../support/archive.js'
@@ -84,4 +84,12 @@ t.test('the limits of a conversion and of its input both count', async t => {
 t.test('a file stream that is named .aea needs a key', async t => {
   const output = aar.createOutputStream(`${scratch(t)}/x.aea`)
   t.equal(await codeOf(aar.convertArchive(plain, output)), 'AAR_KEY_REQUIRED')
+})
+
+t.test('inspect tells zlib data from text that starts like it', async t => {
+  const firstOf = async input => {
+    for await (const layer of aar.inspect(input)) return layer
+  }
+  t.match(await firstOf(deflateSync(plain)), { kind: 'compressed', format: 'zlib' })
+  t.match(await firstOf(Buffer.from('x^2 + y^2 = z^2')), { kind: 'data', size: 15 })
 })

@@ -257,3 +257,13 @@ t.test('what programs share between jobs still works', async t => {
     'profile insists on a key',
   )
 })
+
+t.test('values of the wrong type are named', async t => {
+  const cases = [
+    [() => aar.createConvertStream({ removeFields: 1 }), /^removeFields must be .* not a number$/],
+    [() => aar.encodeACL([{ type: 1 }]), /^An ACL entry must be \{ type, flags/],
+    [() => aar.setWorkerFile(1), /^The worker's file must be a path, not a number$/],
+    [() => aar.setWorkerFile(join(tree, 'missing')), /^The worker's file .*missing does not exist$/],
+  ]
+  for (const [run, message] of cases) t.match(await failureOf(run), { code: INVALID, message })
+})

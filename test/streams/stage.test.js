@@ -7,6 +7,7 @@ import t from 'tap'
 import * as aar from 'aar-stream'
 import { archive, file } from '../support/archive.js'
 import { mixed } from '../support/data.js'
+import { failureOf, gather } from '../support/streams.js'
 import { contents, scratch } from '../support/tree.js'
 
 const data = mixed(3 << 20)
@@ -52,4 +53,11 @@ t.test("an output inside the tree is left out, also behind somebody else's strea
   const copy = scratch(t)
   await aar.extractArchive(join(tree, 'z.aar'), copy)
   t.same(contents(copy), { a: 'a' })
+})
+
+t.test('records are refused by a stage that takes bytes', async t => {
+  t.match(await failureOf(gather(file('a'), aar.createDecodeStream(), aar.createCompressStream())), {
+    code: 'AAR_INVALID_ARGUMENT',
+    message: 'This stream takes bytes but was given records: put createEncodeStream() before it',
+  })
 })

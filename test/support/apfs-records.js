@@ -68,7 +68,9 @@ class VolumeRecords {
     this.#inodes.set(path, inode)
     if (sameFileAs || inode.type !== 'file') return inode
 
-    if (!cloneOf) inode.stream = entry.data?.length ? this.#addStream(inode.id, this.#store(entry.data)) : undefined
+    if (entry.holeSize) inode.stream = this.#addStream(inode.id, { size: entry.holeSize, runs: [] })
+    else if (!cloneOf)
+      inode.stream = entry.data?.length ? this.#addStream(inode.id, this.#store(entry.data)) : undefined
     else if (source.stream && this.options.clones === 'blocks') inode.stream = this.#addStream(inode.id, source.stream)
     else if ((inode.stream = source.stream)) inode.stream.users++
     return inode

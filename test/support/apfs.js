@@ -94,7 +94,8 @@ function addCheckpoints(image, volumeIds, objectMap, { staleBlockZero = false, m
  * A bare container. A volume is `{ name, entries, sealed, encrypted }`, where `encrypted` only sets the flag. An entry is
  * `{ path, type, data, mode, flags, xattrs, sameFileAs, cloneOf, uid, gid, mtime, birthtime, device, name }`: `type` is
  * 'file' (the default), 'directory', 'symlink' (to `data`) or 'device', times are bigints of nanoseconds, and `name`
- * replaces the last part of the path. Parents are implied, and the path '.' is the root. Options:
+ * replaces the last part of the path. A file with `holeSize` in place of `data` is one hole of that size. Parents are
+ * implied, and the path '.' is the root. Options:
  *
  * - `blockSize`, and `recordsPerNode` for deep trees and maps
  * - `blocksPerExtent`, and `reversed` to store extents and nodes backwards

@@ -6,6 +6,8 @@ import { crc32 } from 'node:zlib'
 import t from 'tap'
 import * as aar from '#lib/index.js'
 import { walk } from '#lib/volumes/walk.js'
+import { readFork } from '#lib/volumes/disk.js'
+import { openSource } from '#lib/streams/random-access.js'
 import { FilterCaller } from '#lib/records/filter.js'
 import { StageContext } from '#lib/streams/context.js'
 import { toAsync } from '#lib/streams/steps.js'
@@ -14,7 +16,7 @@ import { collect, noise, prose } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
 import { buildHfs } from '../support/hfs.js'
 import { codeOf, failureOf, gather } from '../support/streams.js'
-import { contents, scratch } from '../support/tree.js'
+import { contents, scratch, systemError } from '../support/tree.js'
 import { compressed, maps } from '../support/volumes.js'
 
 const pathsIn = async (input, options) => (await aar.listArchive(input, options)).map(({ path }) => path)
@@ -198,4 +200,42 @@ t.test('errors identify a disk image, even when it is truncated or cannot seek',
   const job = aar.decompressFile(streamOf(image), join(out, 'x'), { allowTrailingBytes: true })
   t.match(await failureOf(job), { message: /disk image/ })
   t.same(contents(out), {})
+})
+
+t.test('a fork that runs past the end of the disk is truncated', async t => {
+  const fork = { size: 8, extents: [{ offset: 4, length: 8 }] }
+  t.match(await failureOf(readFork(await openSource(Buffer.alloc(10)), fork)), {
+    code: 'AAR_TRUNCATED',
+    message: 'The input ends inside the disk',
+    offset: 10,
+  })
+})
+
+t.test('a read error at any point fails the listing, and never passes for an unreadable volume', async t => {
+  const disk = maps.GPT([volume('One'), volume('Two')])
+  const failure = systemError('EIO', 'read')
+  let reads = 0
+  const failingAt = failing => {
+    let count = 0
+    const read = (offset, length) => {
+      if (count++ === failing) throw failure
+      reads = Math.max(reads, count)
+      return disk.subarray(offset, offset + length)
+    }
+    return { size: disk.length, read }
+  }
+  await gather(aar.inspect(failingAt(-1)))
+  t.ok(reads > 2)
+  for (let index = 0; index < reads; index++)
+    t.equal(await failureOf(gather(aar.inspect(failingAt(index)))), failure, `read ${index}`)
+})
+
+t.test('a file with a huge hole is listed, but its data is refused', async t => {
+  const [disk, out] = [buildApfs([{ entries: [{ path: 'a', holeSize: 2 ** 40 }] }]), scratch(t, { a: 'old' })]
+  t.same(await pathsIn(disk), ['', 'a'])
+  t.match(await failureOf(aar.extractArchive(disk, out)), {
+    code: 'AAR_LIMIT_EXCEEDED',
+    message: 'The size of the holes in a',
+  })
+  t.strictSame(contents(out), { a: 'old' })
 })

@@ -196,6 +196,9 @@ t.test('inspect names the components and the signer, and nothing is appended to 
   t.match(await gather(aar.inspect(signed)), [
     { kind: 'package', package: { format: 'xar', signature: { signer: SIGNER } } },
   ])
+  const unreadable = replacing('</toc>', `${signature.replace(certificate.toString('base64'), 'AAAA')}</toc>`)
+  const [{ package: described }] = await gather(aar.inspect(unreadable))
+  t.equal(described.signature.signer, undefined, 'a damaged certificate names no signer')
   const components = [{ identifier: 'org.example', version: '1.5' }]
   t.match(await gather(aar.inspect(pkg(one))), [
     { package: { format: 'pkg', entries: 3, components, payloads: [{ formats: ['gzip', 'cpio'] }] } },
@@ -218,4 +221,11 @@ t.test('an attribute that is damaged in any way does not fail its file', async t
     await aar.extractArchive(replacing(...edit, members), out, { onWarning: ({ path }) => warnings.push(path) })
     t.same([contents(out), warnings], [{ a: 'text' }, ['a']], edit[1])
   }
+})
+
+t.test('createPackageStream refuses what is not a xar', async t => {
+  t.match(await failureOf(gather(cpio(one), aar.createPackageStream())), {
+    code: 'AAR_UNKNOWN_FORMAT',
+    message: 'a xar archive, such as a .pkg or .xip',
+  })
 })
