@@ -1,3 +1,4 @@
+import fs from 'node:fs'
 import type { OutputLengthOptions } from '../compression/buffers.js'
 import { withSlashes } from '../disk/portable.js'
 import { describeType, invalidArgument, unsupported } from '../errors.js'
@@ -7,6 +8,7 @@ import { clustersOf } from '../records/clusters.js'
 import { Digests } from '../records/digests.js'
 import { createEntry, checkHasData, type Entry } from '../records/entries.js'
 import { stringOf, type Header } from '../records/header.js'
+import { pathOf } from '../streams/paths.js'
 import { isStream } from '../streams/web-inputs.js'
 import type { Input } from './input.js'
 import type { UnwrapOptions } from './layers.js'
@@ -55,6 +57,12 @@ async function dataElsewhere(input: Input, options: ReadEntryOptions, isItself: 
   return data
 }
 
+/** A stream can be read only once, and so can a path that names a pipe. */
+function isRepeatable(input: Input | undefined): boolean {
+  const path = pathOf(input)
+  return path === undefined ? !isStream(input) : fs.statSync(path).isFile()
+}
+
 /** For an entry with no data of its own, a test for the entries that may hold it. */
 function holderTest(header: Header): Test | undefined {
   const clusters = clustersOf(header)
@@ -98,7 +106,7 @@ export async function readEntry(
   const { header, blobs } = found
   const isHolder = holderTest(header)
   if (isHolder) {
-    const canReadAgain = !isStream(input) && !isStream(options.manifest)
+    const canReadAgain = isRepeatable(input) && isRepeatable(options.manifest)
     const data = canReadAgain ? await dataElsewhere(input, options, isItself, isHolder) : undefined
     if (!data)
       throw unsupported(`The data of ${header.path} is stored with another entry, which cannot be reached`, {

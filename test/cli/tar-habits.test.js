@@ -61,6 +61,7 @@ t.test(
     'aar cat twice.aar a h': 'newlinked',
     'aar cat large.aar a | wc -c': String(large.length),
     'aar cat large.aar b > /dev/null': [1, /later entry replaces/],
+    'cat twice.aar | aar cat -i /dev/stdin h': [1, /h is a hard link: name \S+ instead/],
     'aar cat x.aar docs': [1, /is a directory/],
     'aar cat x.aar docs/link': [1, /symbolic link to b.log/],
     'aar cat x.aar nothing': [1, /Not found/],

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
@@ -7,6 +8,7 @@ import * as aar from 'aar-stream'
 import { archive, entry, file, hardlink, hash, uint } from '../support/archive.js'
 import { collect, noise } from '../support/data.js'
 import { dmgOf } from '../support/dmg.js'
+import { needsTool } from '../support/fixtures.js'
 import { buildHfs } from '../support/hfs.js'
 import { codeOf, failureOf, gather, through } from '../support/streams.js'
 import { contents, scratch } from '../support/tree.js'
@@ -254,6 +256,14 @@ t.test('readEntry refuses a link whose data is out of reach, and a path of anoth
     code: 'AAR_INVALID_ARGUMENT',
     message: 'path must be text or bytes, not a number',
   })
+})
+
+t.test('readEntry does not open a fifo again for the data of a link', needsTool('mkfifo'), async t => {
+  const fifo = join(scratch(t), 'fifo')
+  spawnSync('mkfifo', [fifo])
+  const writing = fs.promises.writeFile(fifo, archive(file('a'), hardlink('b', 'a')))
+  const [error] = await Promise.all([failureOf(aar.readEntry(fifo, 'b')), writing])
+  t.match(error, { code: 'AAR_UNSUPPORTED', path: 'b', message: 'The data of b is stored with another entry' })
 })
 
 t.test('an archive is refused where a disk image is needed', async t => {

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import { ArchiveError, archiveEntries, createOutputStream, readEntry, type Entry, type Header } from '../../index.js'
 import { addDecryptFlags } from '../keys.js'
@@ -29,10 +30,12 @@ async function* contents(run: Run, flags: Flags): AsyncIterable<Uint8Array> {
   async function bytesOf(entry: Entry): Promise<Buffer> {
     const { header } = entry
     const isLink = header.type === 'hardlink'
-    if (isLink && typeof input !== 'string')
-      throw new Error(`${header.path} is a hard link: name ${header.linkTarget} instead`)
-    if (typeof input !== 'string' || (header.has('DAT') && !isLink)) return entry.bytes()
-    // The data is stored with another entry.
+    if (header.has('DAT') && !isLink) return entry.bytes()
+    // The data is stored with another entry, and a pipe cannot be read again to find it.
+    if (typeof input !== 'string' || !statSync(input).isFile()) {
+      if (isLink) throw new Error(`${header.path} is a hard link: name ${header.linkTarget} instead`)
+      return entry.bytes()
+    }
     const unwrapping = { ...options, filter: undefined, insertFields: undefined, removeFields: undefined }
     return ((await readEntry(input, header.pathBytes, unwrapping)) ?? entry).bytes()
   }
