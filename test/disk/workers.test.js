@@ -166,6 +166,17 @@ t.test('when the input fails, the files that were queued are completed', async t
   t.strictSame(contents(out), { ...Object.fromEntries(names.map(name => [name, name])), late: 'old' })
 })
 
+t.test('a cancel completes the files that were queued before it', async t => {
+  const names = Array.from({ length: 200 }, (_, index) => `pre${index}`)
+  const out = scratch(t, { pre199: 'old', late: 'old' })
+  const filter = { extractBegin: ({ path }) => (path === 'late' ? 'cancel' : 'ok') }
+  const error = await failureOf(
+    aar.extractArchive(archive(...fillers('pre'), file('late')), out, { ...WORKERS, filter }),
+  )
+  t.match(error, { code: 'AAR_CANCELLED', message: /cancel/ })
+  t.strictSame(contents(out), { ...Object.fromEntries(names.map(name => [name, name])), late: 'old' })
+})
+
 t.test('a worker that dies leaves the old files, and no temporary ones', async t => {
   const { postMessage } = Worker.prototype
   t.teardown(() => (Worker.prototype.postMessage = postMessage))
