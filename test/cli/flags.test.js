@@ -157,3 +157,27 @@ t.test('advice names only flags that the verb has', needsShell, async t => {
     t.match(await shell(root, `aar ${line}`), { status, stderr }, line),
   )
 })
+
+t.test('flags and values that make no sense are refused before anything is written', needsShell, async t => {
+  const { root } = await newTree(t)
+  const before = contents(root)
+  const table = {
+    'archive -d site -o x.aar -v=1': '-v takes no value',
+    'archive -d site -o x.aar -b big': 'Give a size such as 65536',
+    'archive -d site -o x.aar -level high': 'Give fast, default, best',
+    'archive -d site -o x.aar -include-field DATA': 'DATA is not a field key',
+    'archive -d site -o x.aar -include-field all': 'Only -exclude-field takes all',
+    'extract x.aar -d site -include-type z': 'z is not an entry type',
+    'extract x.aar -d site -limit size=1': 'Give NAME=SIZE',
+    'compress key -o x.aar -b 1k': '-b is the size of the blocks of -A',
+    'encrypt key -o x.aea -key key -auth-data-value text': 'Give hex:... or base64:...',
+    'decrypt -key key -range-size 1 -o x.aar': 'A range can be read only from a file',
+    'test x.aar -include-field SH2': 'test takes neither -include-field nor -exclude-field',
+    'verify x.aar -d site -rename a b': 'verify takes neither -rename nor -include-field',
+    'dmg -o x.aar': 'the input must be a file',
+    'append -d site': 'Name the archive with -o',
+    'sign x.aea': 'Name the archive with -o, and give -sign-priv',
+  }
+  await eachRow(table, async (line, stderr) => t.match(await shell(root, `aar ${line}`), { status: 2, stderr }, line))
+  t.strictSame(contents(root), before)
+})
