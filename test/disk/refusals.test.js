@@ -106,8 +106,8 @@ t.test('a link to a directory is detected through other links, as Windows needs'
 })
 
 const isRoot = needs('root', process.getuid?.() === 0)
-const run = (cwd, flags, words, options) =>
-  spawnSync(process.execPath, [...flags, command, ...words.split(' ')], { cwd, encoding: 'utf8', ...options })
+const run = (cwd, flags, words) =>
+  spawnSync(process.execPath, [...flags, command, ...words.split(' ')], { cwd, encoding: 'utf8' })
 
 t.test("another user's directory, and files that their owner cannot read", isRoot, async t => {
   const locked = [mode(0), uint('HLC', 0), uint('SLC', 0)]
@@ -117,10 +117,12 @@ t.test("another user's directory, and files that their owner cannot read", isRoo
     file('d/b', 'a', ...locked),
     entry('F', 'd/c', uint('SLC', 0)),
   )
-  const root = scratch(t, { 'out/d': null, 'x.aar': input })
+  // The command is loaded as root, because another user may be unable to reach the checkout or Node itself.
+  const dropRoot = 'process.nextTick(() => { process.setgroups([]); process.setgid(65534); process.setuid(65534) })'
+  const root = scratch(t, { 'out/d': null, 'x.aar': input, 'drop-root.cjs': dropRoot })
   for (const path of ['', 'out', 'out/d']) fs.chmodSync(join(root, path), 0o777)
-  const asNobody = { uid: 65534, gid: 65534 }
-  t.match(run(root, [], 'extract x.aar -d out', asNobody), {
+  const asNobody = ['--require', './drop-root.cjs']
+  t.match(run(root, asNobody, 'extract x.aar -d out'), {
     status: 0,
     stderr: /^aar: warning: Could not set 1 mode, 1 time\. [^\n]*\n$/,
   })
@@ -128,7 +130,7 @@ t.test("another user's directory, and files that their owner cannot read", isRoo
     [fs.statSync(join(root, 'out/d/a')).nlink, modeOf(join(root, 'out/d/a')), contents(join(root, 'out'))['d/c']],
     [2, 0, 'a'],
   )
-  t.match(run(root, [], 'extract x.aar -d out -no-ignore-eperm', asNobody), {
+  t.match(run(root, asNobody, 'extract x.aar -d out -no-ignore-eperm'), {
     status: 1,
     stderr: /^aar: Could not set/,
   })
