@@ -74,6 +74,12 @@ export function fileExists(path: string): Error {
   return Object.assign(error, { code: 'EEXIST', syscall: 'open', path })
 }
 
+/** An `EISDIR` error like the system's, which does not name the path. */
+export function isADirectory(path: string, advice = ''): Error {
+  const error = new Error(`EISDIR: ${path} is a directory, but must be a file${advice}`)
+  return Object.assign(error, { code: 'EISDIR', syscall: 'read', path })
+}
+
 /** The `code` of a system error or of an {@link ArchiveError}. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code

@@ -7,6 +7,7 @@ import { Run } from './run.js'
 import { removeUnusedSecrets } from './secret-files.js'
 import { catchSignals } from './signals.js'
 import { flushStderr, isClosedPipe, stderrFailure, writeStderr, writeText } from './standard-streams.js'
+import { tooManyArguments } from './suggestions.js'
 import { UsageError } from './usage.js'
 import { addVerb, nameOf, runVerb } from './verb.js'
 import { cat } from './verbs/cat.js'
@@ -66,8 +67,10 @@ function parse(program: Command, words: string[]): string | undefined {
     program.parse(normalised(program, words), { from: 'user' })
     return undefined
   } catch (error) {
-    if (error instanceof CommanderError && error.exitCode === 0) return text
-    throw error
+    if (!(error instanceof CommanderError)) throw error
+    if (error.exitCode === 0) return text
+    const command = program.commands.find(command => command.name() === words[0])
+    throw command && error.code === 'commander.excessArguments' ? tooManyArguments(command) : error
   }
 }
 
@@ -85,7 +88,7 @@ function report(error: unknown, command?: Command): number {
   }
   const message = messageOf(error, command)
   writeStderr(`aar: ${message}\n`)
-  return error instanceof UsageError || /^-[ab] must/.test(message) ? USAGE : FAILURE
+  return error instanceof UsageError || /^-([ab] must|include-field holds)/.test(message) ? USAGE : FAILURE
 }
 
 /** Returns the exit status. */

@@ -8,7 +8,8 @@ export function keysOf(flag: string[] = []): string[] {
     .map(key => key.trim())
     .filter(Boolean)
   const unknown = keys.find(key => key !== 'ATTR' && key.length !== 3)
-  if (unknown) throw new UsageError(`${unknown} is not a field key: a key has three characters, such as DAT`)
+  if (unknown)
+    throw new UsageError(`${unknown} is not a field key: a key has three characters, such as DAT, or SH2 for SHA-256`)
   return keys.flatMap(key => (key === 'ATTR' ? ['UID', 'GID', 'MOD', 'FLG', 'MTM', 'BTM', 'CTM'] : [key]))
 }
 

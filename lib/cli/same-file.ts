@@ -37,7 +37,7 @@ function orUndefined<Value>(examine: () => Value): Value | undefined {
   }
 }
 
-const statsOf = (file: string | number): BigIntStats | undefined =>
+export const statsOf = (file: string | number): BigIntStats | undefined =>
   orUndefined(() => (typeof file === 'number' ? fstatSync(file, { bigint: true }) : statSync(file, { bigint: true })))
 
 /** Where a missing file would be created, through dangling links and linked directories. */

@@ -52,6 +52,10 @@ export const typeLetters: Partial<Record<EntryType, string>> = {
   socket: 's',
 }
 
+const TYPE_LEGEND = Object.entries(typeLetters)
+  .map(([type, letter]) => `${letter} (${type})`)
+  .join(', ')
+
 export function addSelectionFlags(command: Command): void {
   command.optionsGroup('Entries and fields (each may be repeated):')
   for (const [way, verb] of [
@@ -63,7 +67,7 @@ export function addSelectionFlags(command: Command): void {
       .option(`--${way}-path-list <file>`, 'the same for each line of a file', repeated)
       .option(`--${way}-glob <glob>`, `${verb} the paths that match, such as '*.log', and what is below them`, repeated)
       .option(`--${way}-regex <expression>`, `${verb} the paths that match, and what is below them`, repeated)
-      .option(`--${way}-type <letters>`, `${verb} these types, among bcdfhlmps`, repeated)
+      .option(`--${way}-type <letters>`, `${verb} these types: ${TYPE_LEGEND}`, repeated)
   }
   command
     .option('--exclude-name <name>', 'leave out whatever has this name, and what is below it', repeated)
@@ -77,7 +81,7 @@ const NOTHING_SELECTED = 'No entries were selected'
 function lettersOf(given: string[] = []): string[] {
   const letters = [...given.join('').replaceAll(',', '').toLowerCase()]
   const unknown = letters.find(letter => !Object.values(typeLetters).includes(letter))
-  if (unknown) throw new UsageError(`${unknown} is not an entry type: use any of bcdfhlmps`)
+  if (unknown) throw new UsageError(`${unknown} is not an entry type: use any of ${TYPE_LEGEND}`)
   return letters
 }
 
@@ -118,7 +122,10 @@ const hasWildcard = (value: string) => /[*?]|\[.+\]/.test(value)
 function refuseMissing(run: Run, { unmatched }: Rules): void {
   const missing = [...unmatched]
   const advice = optionOf(run.command, '-include-glob') ? ': use -include-glob' : ''
-  const hint = missing.some(hasWildcard) ? ` (wildcards are taken literally${advice})` : ''
+  const { d, p } = run.command.opts<{ d?: string; p?: boolean }>()
+  const mayBeDirectory = run.command.name() === 'extract' && d === undefined && !p && run.members.length === 1
+  let hint = mayBeDirectory ? ' (to name the directory to extract into, use -d)' : ''
+  if (missing.some(hasWildcard)) hint = ` (wildcards are taken literally${advice})`
   if (missing.length > 0) throw new Error(`Not found in the archive: ${missing.join(', ')}${hint}`)
 }
 

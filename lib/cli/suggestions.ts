@@ -1,5 +1,6 @@
 // Suggestions for a mistyped command line.
-import { statSync } from 'node:fs'
+import { lstatSync, statSync } from 'node:fs'
+import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { distance } from 'fastest-levenshtein'
 import { UsageError } from './usage.js'
@@ -49,6 +50,25 @@ export function unknownFlag(word: string, command: Command): UsageError {
   )
 }
 
+/** Only for a verb that takes one file: the second is usually meant as the output or the directory. */
+export function tooManyArguments(command: Command): UsageError {
+  const has = (flag: string) => command.options.some(({ short }) => short === flag)
+  const advice = has('-d') ? ': name the directory with -d' : has('-o') ? ': name the output with -o' : ''
+  return new UsageError(`aar ${command.name()} got too many arguments, and takes one file${advice}`)
+}
+
+/** What other archivers call our verbs. */
+const otherVerbs = new Map(
+  Object.entries({
+    create: 'archive',
+    pack: 'archive',
+    unpack: 'extract',
+    unzip: 'extract',
+    ls: 'list',
+    add: 'append',
+  }),
+)
+
 const tarModes: Record<string, string> = {
   c: 'aar archive -o ARCHIVE PATH...',
   r: 'aar append -o ARCHIVE PATH...',
@@ -64,8 +84,9 @@ function kindOf(path: string): 'file' | 'directory' | undefined {
   }
 }
 
-/** Fails with advice if a word in the place of the verb is a path, or the letters that tar takes there. */
+/** Fails with advice if a word in the place of the verb is a path, another tool's verb, or tar's letters. */
 export function refuseMissingVerb(word: string): void {
+  if (otherVerbs.has(word)) throw new UsageError(`There is no verb ${word}: use aar ${otherVerbs.get(word)}`)
   const [, mode = ''] = /^-?[vz]*([crtx])[vzjJf]*$/.exec(word) ?? []
   if (mode && word !== '-t') throw new UsageError(`aar takes a verb where tar takes letters: use ${tarModes[mode]}`)
   const kind = word.startsWith('-') ? undefined : (kindOf(word) ?? (/.\.\w+$/.test(word) ? 'file' : undefined))
@@ -73,4 +94,12 @@ export function refuseMissingVerb(word: string): void {
   if (kind === 'directory') throw new UsageError(`A verb is missing: to archive it, use aar archive ${path} -o ARCHIVE`)
   if (kind === 'file')
     throw new UsageError(`A verb is missing: try aar list ${path}, aar extract ${path} or aar info ${path}`)
+}
+
+/** Fails if a path to archive, which does not exist, is named like the archive itself. */
+export function refuseMissingOutputFlag(directory: string, words: string[]): void {
+  const word = words.find(
+    word => /\.(aar|aea)$/i.test(word) && !lstatSync(resolve(directory, word), { throwIfNoEntry: false }),
+  )
+  if (word) throw new UsageError(`${word} does not exist: if it is the output, name it with -o`)
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { keyFiles, type KeyFlags } from './keys.js'
 import type { CommonFlags, Run } from './run.js'
-import { named, refuseSameFiles, type Files, type NamedFile } from './same-file.js'
+import { named, refuseSameFiles, statsOf, type Files, type NamedFile } from './same-file.js'
 import type { SelectionFlags } from './selection.js'
 import { STDIN, STDOUT } from './standard-streams.js'
 import * as values from './values.js'
@@ -20,6 +20,8 @@ export interface Verb {
 }
 
 type FileFlags = CommonFlags & KeyFlags & SelectionFlags & { imanifest?: string; omanifest?: string }
+
+const FOREIGN_EXTENSION = /\.(dmg|pkg|xip|xar|cpio|zip|7z|tar|t?gz|bz2|zst)$/i
 
 export const nameOf = ({ usage }: Verb): string => usage.replace(/ .*/, '')
 
@@ -41,6 +43,13 @@ export function addVerb(program: Command, verb: Verb): Command {
     .option('-v', 'say more')
 }
 
+/** The system's error for reading a directory does not say which path it was. */
+export function refuseDirectories(inputs: NamedFile[]): void {
+  const isDirectory = ({ file }: NamedFile) => typeof file === 'string' && statsOf(file)?.isDirectory()
+  const found = inputs.find(isDirectory)
+  if (found) throw new Error(`${found.label} must be a file, not a directory`)
+}
+
 function filesOf(verb: Verb, run: Run): Files {
   const flags = run.command.opts<FileFlags>()
   const main = verb.files?.(run, flags as never, run.command.args) ?? {
@@ -48,14 +57,15 @@ function filesOf(verb: Verb, run: Run): Files {
     outputs: [mainOutput(flags.o)],
   }
   const keys = keyFiles(flags, verb.makesArchive ?? false)
+  const others = [
+    ...keys.inputs,
+    ...named('-imanifest', flags.imanifest),
+    ...named('-include-path-list', ...(flags.includePathList ?? [])),
+    ...named('-exclude-path-list', ...(flags.excludePathList ?? [])),
+  ]
+  refuseDirectories(others)
   return {
-    inputs: [
-      ...main.inputs,
-      ...keys.inputs,
-      ...named('-imanifest', flags.imanifest),
-      ...named('-include-path-list', ...(flags.includePathList ?? [])),
-      ...named('-exclude-path-list', ...(flags.excludePathList ?? [])),
-    ],
+    inputs: [...main.inputs, ...others],
     outputs: [...main.outputs, ...named('-omanifest', flags.omanifest), ...keys.outputs],
   }
 }
@@ -63,6 +73,8 @@ function filesOf(verb: Verb, run: Run): Files {
 export async function runVerb(verb: Verb, run: Run): Promise<void> {
   run.files = filesOf(verb, run)
   refuseSameFiles(run.files)
+  const [foreign] = FOREIGN_EXTENSION.exec(run.command.opts<CommonFlags>().o ?? '') ?? []
+  if (foreign && verb.makesArchive) run.warn(`aar cannot write the ${foreign} format: the output only has that name`)
   try {
     await verb.work(run, run.command.opts<never>(), run.command.args)
     run.hasFinished = true

@@ -96,7 +96,8 @@ export function writeXattrs(location: string | Buffer, attributes: ExtendedAttri
       if (!path) throw new Error('its path is not UTF-8')
       xattr?.setAttributeSync(path, PREFIX + name, typeof value === 'string' ? Buffer.from(value) : value)
     } catch (cause) {
-      const { message } = cause as Error
+      let { message } = cause as Error
+      if (message.startsWith('No space')) message += ', or more attributes than this disk allows for one file'
       if (++failures <= MAX_WARNINGS_FOR_A_FILE)
         refusals.add('extended attribute', message, cause, `extended attribute ${name}`)
     }

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs'
-import { invalidArgument } from '../errors.js'
+import { codeOf, invalidArgument, isADirectory } from '../errors.js'
 import { MiB } from '../limits.js'
 import { checkPath, type Path } from '../streams/paths.js'
 import { decodeText, keyMaterial, looksLikeUtf16 } from './key-text.js'
@@ -8,7 +8,12 @@ const MAX_FILE_SIZE = 1 * MiB
 
 /** Reads pipes too, as in `-key <(pass show backup)`, and stops early if a large file was named by mistake. */
 async function readSmallFile(path: string, kind: string): Promise<Buffer<ArrayBuffer>> {
-  const bytes = Buffer.concat((await createReadStream(path, { end: MAX_FILE_SIZE }).toArray()) as Buffer[])
+  const chunks = await createReadStream(path, { end: MAX_FILE_SIZE })
+    .toArray()
+    .catch((error: unknown) => {
+      throw codeOf(error) === 'EISDIR' ? isADirectory(path) : error
+    })
+  const bytes = Buffer.concat(chunks as Buffer[])
   if (bytes.length > MAX_FILE_SIZE) throw invalidArgument(`${path} is larger than 1 MiB, so it is not a ${kind} file`)
   return bytes
 }

@@ -38,7 +38,8 @@ export function parseSymmetricKey(name: string, value: unknown): Buffer {
     throw invalidArgument(`${name} must be a 32-byte symmetric key, not a public key, private key or certificate`)
   }
   if (material.length === SECRET_SIZE) return material
-  throw wrongSize(name, material, '32 bytes: raw, 64 hex digits or base64')
+  const advice = name === 'key' ? ' (for a password, set password)' : ''
+  throw wrongSize(name, material, `32 bytes: raw, 64 hex digits or base64${advice}`)
 }
 
 function tryInOrder(...attempts: (() => KeyObject)[]): KeyObject | undefined {

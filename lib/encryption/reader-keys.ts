@@ -53,14 +53,14 @@ export function checkKeysMatchProfile(profile: Profile, keys: ReaderKeys): void 
   const unused = (Object.keys(secrets) as SecretName[]).find(name => keys[name] && name !== secret)
   if (secret && !keys[secret]) {
     const instead = unused ? `, not ${secrets[unused]}` : ''
-    throw new ArchiveError('AAR_KEY_REQUIRED', `This archive needs ${secrets[secret]} (${secret})${instead}`)
+    throw new ArchiveError('AAR_KEY_REQUIRED', `This archive needs ${secrets[secret]}${instead}: set ${secret}`)
   }
   if (unused) {
     const actual = secret ? `needs only ${secrets[secret]}` : 'is only signed, and not encrypted'
     throw new ArchiveError('AAR_WRONG_KEY', `This archive ${actual}, but ${secrets[unused]} was given`)
   }
   if (isSigned(profile) && !keys.signerPublicKey) {
-    const message = "This archive is signed, and needs its signer's public key (signerPublicKey)"
+    const message = "This archive is signed, and needs its signer's public key: set signerPublicKey"
     throw new ArchiveError('AAR_KEY_REQUIRED', message)
   }
   if (!isSigned(profile) && keys.signerPublicKey) {

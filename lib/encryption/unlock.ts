@@ -70,7 +70,7 @@ async function gatherKeys(prologue: StoredPrologue, { keys, resolveKeys }: Crede
 
 function checkFirmwareHasKey({ profile, authData }: StoredPrologue, { key }: ReaderKeys): void {
   if (key || profile.secret !== 'key' || !hasFirmwareKey({ authEntries: parseAuthEntries(authData) })) return
-  const message = 'This archive needs a symmetric key (key), which it holds in wrapped form: use unwrapFirmwareKey'
+  const message = 'This archive needs a symmetric key, which it holds in wrapped form: use unwrapFirmwareKey'
   throw new ArchiveError('AAR_KEY_REQUIRED', message)
 }
 

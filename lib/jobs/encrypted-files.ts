@@ -9,7 +9,7 @@ import { refuseSameFile } from '../streams/same-file.js'
 import { fromNothing } from '../streams/stage.js'
 import { isStream } from '../streams/web-inputs.js'
 import { sinkFor, type FileOptions } from './files.js'
-import { inputStream, openRanges, type Input } from './input.js'
+import { inputStream, openRanges, plainInputStream, type Input } from './input.js'
 import { runJob, type EndOptions, type Job, type Output, type Stream, type Summary } from './job.js'
 import { encrypting } from './wrapping.js'
 
@@ -31,7 +31,7 @@ export function encryptFile(
   return runJob('encryptFile', options, { inputs: [input], outputs: [output] }, async (job, options) => {
     refuseSameFile({ output }, { input })
     const streams = encrypting(job, output, { ...options, ...job.reporting('bytesOut') })
-    await job.run([(await inputStream(job, input)).stream, ...streams])
+    await job.run([await plainInputStream(job, input), ...streams])
     return job.summary()
   })
 }

@@ -10,7 +10,7 @@ import { invalidArgument } from '../errors.js'
 import { pathOf } from '../streams/paths.js'
 import { refuseSameFile } from '../streams/same-file.js'
 import { fromBytes } from '../streams/stage.js'
-import { inputStream, type Input } from './input.js'
+import { inputStream, plainInputStream, type Input } from './input.js'
 import { runJob, type EndOptions, type Job, type Output, type Stream, type Summary } from './job.js'
 
 /** Options of the jobs on single files. */
@@ -99,7 +99,7 @@ export function compressFile(
     const compressor = job.own(create({ ...options, algorithm, ...job.reporting('bytesOut') }))
     const [extension = '.pbz'] = [...extensions].find(([, named]) => named === algorithm) ?? []
     const target = output ?? requirePath(input) + extension
-    await job.run([(await inputStream(job, input)).stream, compressor, await sinkFor(job, input, target, overwrite)])
+    await job.run([await plainInputStream(job, input), compressor, await sinkFor(job, input, target, overwrite)])
     return summaryOf(job, target)
   })
 }

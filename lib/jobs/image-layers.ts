@@ -67,7 +67,7 @@ async function passwordFor({ options, context, outer }: Opening): Promise<Buffer
     password ??
     (hasOtherKey ? undefined : await context.untilStopped(checkCallback('resolvePassword', resolvePassword)?.()))
   if (given === undefined)
-    throw new ArchiveError('AAR_KEY_REQUIRED', 'This is an encrypted disk image, which needs a password (password)')
+    throw new ArchiveError('AAR_KEY_REQUIRED', 'This is an encrypted disk image, which needs a password: set password')
   if (hasOtherKey)
     throw new ArchiveError('AAR_WRONG_KEY', 'This disk image needs only a password, but another key was given')
   return parsePassword('password', given)

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream'
 import { setTimeout } from 'node:timers/promises'
 import { peekSignature } from '../compression/signatures.js'
 import { refuseSparseBundle } from '../dmg/trailer.js'
+import { codeOf, isADirectory } from '../errors.js'
 import { KiB } from '../limits.js'
 import { ByteQueue } from '../streams/byte-queue.js'
 import { toBuffer } from '../streams/bytes.js'
@@ -115,6 +116,7 @@ export async function openInput(
       return { bytes, ranges: once(() => openRanges(job, path)), context }
     }
     refuseSparseBundle(path)
+    if (stats.isDirectory()) throw isADirectory(path)
     input = fs.createReadStream(path).on('error', () => {})
   }
   if (isStream(input)) {
@@ -137,4 +139,13 @@ export async function inputStream(
   const { bytes, ranges, context } = await openInput(job, input)
   const head = await peekSignature(bytes)
   return { stream: job.source('bytes', context, () => bytes.rest()), head, ranges }
+}
+
+/** The input of a job that compresses or encrypts any bytes, which is easily taken for one that archives. */
+export async function plainInputStream(job: Job, input: Input): Promise<Readable> {
+  const { stream } = await inputStream(job, input).catch((error: unknown) => {
+    const path = codeOf(error) === 'EISDIR' ? pathOf(input) : undefined
+    throw path === undefined ? error : isADirectory(path, ': for a directory, use createArchive')
+  })
+  return stream
 }

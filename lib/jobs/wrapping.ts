@@ -42,7 +42,11 @@ export function needsEncrypting(output: Output | undefined, options: WrapOptions
   if (stray) throw invalidArgument(`${stray} is for an encrypted archive, but no key was given`)
   const name = typeof output === 'object' && output && 'fd' in output && 'path' in output ? output.path : pathOf(output)
   if (typeof name !== 'string' || !/\.aea$/i.test(name)) return false
-  throw new ArchiveError('AAR_KEY_REQUIRED', `${name} has the extension of an encrypted archive, but no key was given`)
+  const advice = 'give one of key, password and recipientPublicKey'
+  throw new ArchiveError(
+    'AAR_KEY_REQUIRED',
+    `${name} has the extension of an encrypted archive, but no key was given: ${advice}`,
+  )
 }
 
 /** With no entry and no wrapper there would be no bytes, which look like a failed download. */

@@ -4,11 +4,14 @@ import { describeType, invalidArgument } from '../errors.js'
 /** A path, as a string or as a `file:` URL. */
 export type Path = string | URL
 
+const FETCH_IT = ': fetch it, and pass the Response'
+
 /** The path that a value names, if it is a {@link Path}. */
 export function pathOf(value: unknown): string | undefined {
   if (typeof value === 'string') {
     if (value.startsWith('file://'))
       throw invalidArgument(`${value} is a URL in a string: give a path, or a URL object`)
+    if (/^https?:\/\//.test(value)) throw invalidArgument(`An HTTP URL does not name a local file${FETCH_IT}`)
     return value
   }
   if (!(value instanceof URL)) return undefined
@@ -16,7 +19,7 @@ export function pathOf(value: unknown): string | undefined {
     return fileURLToPath(value)
   } catch (cause) {
     // The rest of a URL may hold a secret.
-    const advice = /^https?:$/.test(value.protocol) ? ': fetch it, and pass the Response' : ''
+    const advice = /^https?:$/.test(value.protocol) ? FETCH_IT : ''
     throw invalidArgument(`This ${value.protocol} URL does not name a local file${advice}`, { cause })
   }
 }

@@ -62,7 +62,8 @@ export async function openSource(source: Source): Promise<RangeReader> {
   const ranged = source as RandomAccessSource | undefined
   if (typeof ranged?.read === 'function' && (!isStream(source) || 'size' in source)) return readerOver(ranged)
   if (isStream(source)) throw invalidArgument('A stream cannot be read at an offset: pass a path, bytes or a Blob')
-  const found = source instanceof Promise ? 'a promise: await it' : describeType(source)
+  if (source instanceof Promise) throw invalidArgument('The input is a promise: await it')
+  const found = describeType(source)
   throw invalidArgument(`The input must be a path, bytes, a Blob or { size, read(offset, length) }, not ${found}`)
 }
 

@@ -130,7 +130,8 @@ t.test('append, convert, manifest and verify', async t => {
 t.test('mistakes exit with 2, failures with 1, and either is one line', async t => {
   const aar = commandIn(scratch(t, { zip: 'PK\x03\x04....', legacy: Buffer.from('a\ncaf\xe9\n', 'latin1') }))
   const cases = {
-    unpack: [2, /unknown command 'unpack'/],
+    frobnicate: [2, /unknown command 'frobnicate'/],
+    unpack: [2, /no verb unpack: use aar extract/],
     'archive -frobnicate': [2, /Unknown flag -frobnicate for/],
     'archive -keychain': [2, /-keychain is not supported/],
     'extract --afsc lzfse': [2, /--afsc is not supported/],

@@ -81,5 +81,29 @@ t.test(
     'aar archive site -a nothing': [2, /one of lzfse, lzma, zlib, lz4, lzbitmap, lzvn, none:/],
     'aar compress -a nothing': [2, /lzvn, lz4-raw, brotli:/],
     'aar list x.tgz': [1, /a tar archive/],
+    'aar create site': [2, /use aar archive\n/],
+    'aar archive site new.aar': [2, /new.aar does not exist: .* with -o\n/],
+    'aar archive new.aea site': [2, /new.aea does not exist: .* with -o\n/],
+    'aar extract x.aar there': [1, /Not found in the archive: there .* use -d\)\n/],
+    'aar verify x.aar site': [2, /name the directory with -d\n/],
+    'aar compress x.aar y': [2, /name the output with -o\n/],
+    'aar archive site -o y.aea': [1, /one of -key, -password and -recipient-pub\n/],
+    'aar archive site -o y.aea -key-value abcd': [1, /for a password, give -password/],
+    'aar archive site -o y.aar -include-field sha256': [2, /SH2 for SHA-256/],
+    'aar archive site -o y.aar -include-field md5': [2, /unknown field key MD5/],
+    'aar archive site -o y.dmg': [0, /^aar: warning: aar cannot write the .dmg format/],
+    'aar list http://127.0.0.1/x.aar': [1, /download it, or pipe it in\n/],
+  }),
+)
+
+t.test(
+  'a directory in place of a file',
+  check({
+    'aar extract site x.aar': [1, /site is a directory, but must be a file\n/],
+    'aar compress site -o y.lzfse': [1, /site is a directory.*use aar archive\n/],
+    'aar encrypt site -o y.aea -password-value 01234567890123456789': [1, /site is a directory.*use aar archive\n/],
+    'aar id site': [1, /the input must be a file, not a directory/],
+    'aar list x.aar -include-path-list site': [1, /-include-path-list must be a file/],
+    'aar list x.aar -key site': [1, /-key must be a file/],
   }),
 )

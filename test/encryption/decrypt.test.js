@@ -24,7 +24,7 @@ t.test('a missing key is named', async t => {
   for (const [profile, { read }] of profileKeys.entries()) {
     for (const name of Object.keys(read)) {
       const error = await failureOf(decrypt(archives[profile], { ...read, [name]: undefined }))
-      t.match(error, { code: 'AAR_KEY_REQUIRED', message: `(${name})` })
+      t.match(error, { code: 'AAR_KEY_REQUIRED', message: new RegExp(`: set ${name}$`) })
     }
   }
   t.match(await failureOf(decrypt(archives[1], { password })), { message: /symmetric key.*not a password/ })

@@ -50,7 +50,7 @@ t.test('the command takes -fcs-key, and advises it', async t => {
   const pem = Buffer.from(`\ufeff${privateKey.replaceAll('\n', '\r\n')}`, 'utf16le')
   const run = commandIn(scratch(t, { 'x.aea': firmware, pem }))
   t.match(run('decrypt x.aea -fcs-key pem'), { status: 0, stdout: 'firmware' })
-  t.match(run('decrypt x.aea'), { stderr: /\(-key\).*give -fcs-key/ })
+  t.match(run('decrypt x.aea'), { stderr: /needs a symmetric key.*give -fcs-key/ })
   t.match(run('decrypt x.aea -fcs-key pem -key pem'), { status: 2, stderr: /together/ })
 })
 

@@ -64,12 +64,20 @@ t.test('inputs that are refused', async t => {
     [new Response('gone', { status: 404, statusText: 'Not Found' }), /404 Not Found/],
     [used, /read already/],
     [new URL('https://example.invalid/a?secret'), /^This https: URL[^?]*Response$/],
+    ['https://example.invalid/a?secret', /^An HTTP URL[^?]*Response$/],
     [urlOf('site.aar').href, /URL in a string/],
     [Promise.resolve(bytes), /await it/],
   ])
     t.match(await failureOf(pathsIn(input)), { code: 'AAR_INVALID_ARGUMENT', message })
   t.equal(await codeOf(pathsIn(new Response(null))), 'AAR_TRUNCATED')
   t.match(await failureOf(aar.openDmgReader(new Response(bytes))), { message: /cannot be read at an offset/ })
+})
+
+t.test('a directory in place of a file is named in the error', async t => {
+  const path = import.meta.dirname
+  for (const call of [pathsIn, aar.testArchive, aar.readKeyFile, aar.readPasswordFile])
+    t.match(await failureOf(call(path)), { code: 'EISDIR', path, message: path })
+  t.match(await failureOf(aar.compressFile(path, urlOf('no.lzfse'))), { code: 'EISDIR', message: /use createArchive$/ })
 })
 
 t.test('a web stream is cancelled when the job fails, even while it stalls', async t => {

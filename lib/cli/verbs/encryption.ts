@@ -16,7 +16,7 @@ import { named } from '../same-file.js'
 import { readSecret } from '../secret-files.js'
 import { refuseTogether, UsageError } from '../usage.js'
 import * as values from '../values.js'
-import type { Verb } from '../verb.js'
+import { mainInput, refuseDirectories, type Verb } from '../verb.js'
 
 interface Flags extends CommonFlags, CompressionFlags, KeyFlags {
   rangeOffset?: number
@@ -102,6 +102,7 @@ export const id: Verb = {
       .option('-o <file>', 'where to; default standard output'),
   async work(run) {
     const input = run.input()
+    refuseDirectories([mainInput(run)])
     // As a stream, a path may be a pipe too.
     const { identifier } = await readPrologue(typeof input === 'string' ? createReadStream(input) : input, run.options)
     await run.print([`${identifier}\n`])

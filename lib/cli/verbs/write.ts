@@ -11,6 +11,7 @@ import type { CommonFlags, Run } from '../run.js'
 import { named, type Files } from '../same-file.js'
 import { addSelectionFlags, selectionOf, type Selection, type SelectionFlags } from '../selection.js'
 import { STDOUT } from '../standard-streams.js'
+import { refuseMissingOutputFlag } from '../suggestions.js'
 import { refuseTogether, UsageError } from '../usage.js'
 import { mainOutput, type Verb } from '../verb.js'
 
@@ -32,7 +33,7 @@ function addTreeFlags(command: Command, defaultBlockSize: string): void {
     .option('-p', 'name the output after the directory')
     .option('-x', 'stay on one file system')
     .option('--deduplicate', 'store the data of equal files once')
-    .option('--ignore-eperm', 'the default, taken for the sake of scripts')
+    .option('--ignore-eperm', "has no effect; accepted because Apple's aa has it")
   addCompressionFlags(command, defaultBlockSize)
   addSelectionFlags(command)
 }
@@ -53,6 +54,7 @@ function outputPathOf(flags: Flags, words: string[]): string | undefined {
 }
 
 function files(_run: Run, flags: Flags, words: string[]): Files {
+  if (flags.o === undefined && !flags.p) refuseMissingOutputFlag(flags.d ?? '.', words)
   const { directory, paths = [] } = inputsOf(flags, words)
   return {
     inputs: named('the input', ...paths.map(path => resolve(directory, path))),
