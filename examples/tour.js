@@ -1,5 +1,5 @@
 // `npm start`: packs a directory, encrypts it, reopens it, extracts it, and compares the copy with the original.
-// Usage: npm start [DIRECTORY]. The default is this project's lib. It writes only temporary files.
+// Usage: npm start [DIRECTORY]. The default is this package's docs. It writes only temporary files.
 import fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, relative, resolve } from 'node:path'
@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises'
 import { styleText } from 'node:util'
 import * as aar from 'aar-stream'
 
-const [chosen = join(import.meta.dirname, '../lib')] = process.argv.slice(2)
+const [chosen = join(import.meta.dirname, '../docs')] = process.argv.slice(2)
 const directory = resolve(process.env.INIT_CWD ?? '', chosen)
 const scratch = fs.mkdtempSync(join(tmpdir(), 'aar-tour-'))
 const [packed, encrypted, copy] = ['tour.aar', 'tour.aea', 'copy'].map(name => join(scratch, name))
@@ -27,7 +27,7 @@ async function step(name, work) {
   )
 }
 
-console.log(`\n  A tour of aar-stream, with ${paint('cyan', relative('', directory) || '.')}\n`)
+console.log(`\n  A tour of aar-stream, using the directory ${paint('cyan', relative('', directory) || '.')}\n`)
 
 await step('Pack', async () => {
   const { entries, bytesIn, bytesOut } = await aar.createArchive(directory, packed)
@@ -40,8 +40,8 @@ await step('Encrypt', async () => {
 })
 
 await step('Reopen', async () => {
-  const { profileName } = await aar.readPrologue(encrypted)
-  return profileName
+  const { profile } = await aar.readPrologue(encrypted)
+  return `an encrypted archive of profile ${profile}, read with no key`
 })
 
 await step('Extract', async () => {

@@ -174,11 +174,14 @@ t.test('the tarball holds only what users need', async t => {
   const pages = ['CONTRIBUTING.md', 'LICENSE', 'NOTICE', 'README.md']
   t.strictSame(others.sort(), [...pages, ...programs.map(file => `dist/${file}`), 'package.json'])
   const isShipped = link => files.some(file => `${file}/`.startsWith(`${link}/`))
-  const links = fs.readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=\]\()(?!\w+:)[^)#]+/g)
+  const linksOf = page => fs.readFileSync(join(root, page), 'utf8').match(/(?<=\]\()(?!\w+:)[^)#]+/g) ?? []
+  const links = files
+    .filter(file => file.endsWith('.md'))
+    .flatMap(page => linksOf(page).map(link => join(page, '..', link)))
   t.strictSame(
     links.filter(link => !isShipped(link)),
     [],
-    "the README's links work",
+    'the links of every page work',
   )
   t.notOk(
     run(scratch, 'sh', '-c', 'tar xzf "$0" && grep -rlF "$1" package || true', tarball, fs.realpathSync(root) + '/'),

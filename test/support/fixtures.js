@@ -7,11 +7,11 @@ const root = process.env.AAR_FIXTURES ?? join(import.meta.dirname, '../../../sha
 /** Test options that skip visibly when something is missing, unless the run requires everything, as CI does. */
 export function needs(what, isPresent) {
   if (isPresent) return {}
-  if (process.env.AAR_REQUIRE_ALL) throw new Error(`${what} is missing, and AAR_REQUIRE_ALL is set`)
+  if (process.env.AAR_REQUIRE_ALL) throw new Error(`AAR_REQUIRE_ALL is set, and this test needs ${what}`)
   return { skip: `needs ${what}` }
 }
 
-export const needsFixtures = () => needs('the sample files: see CONTRIBUTING.md', existsSync(root))
+export const needsFixtures = () => needs(`the sample files in ${root}: see CONTRIBUTING.md`, existsSync(root))
 
 export const needsTool = name => needs(name, spawnSync('sh', ['-c', `command -v ${name}`]).status === 0)
 
