@@ -89,6 +89,8 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
 
   const size = readSectors(bytes, header.sectorCount)
   if (covered !== size) throw bad(`has chunks for ${covered} of its ${size} bytes`)
+  // A table that has slipped by a byte declares no sectors and no entries, and its partition would read as a gap.
+  if (count === 0 && bytes.length >= end + ENTRY_SIZE) throw bad('declares 0 entries, but has more')
   const offset = readSectors(bytes, header.firstSector)
   const checksum = readChecksum(bytes, header.checksum)
   return { offset, size, checksum, hasUnknownChecksum: isUnknownChecksum(bytes, header.checksum), chunks }

@@ -5,6 +5,9 @@ const SECTOR_SIZE = 512
 
 const NO_CHECKSUM_TYPE = 0
 const CRC32_TYPE = 2
+const MAX_CHECKSUM_TYPE = 255
+const MAX_CHECKSUM_BITS = 1024
+const CHECKSUM_BITS = 4
 const CHECKSUM_VALUE = 8
 
 export const damaged = (why: string, details?: ErrorDetails): ArchiveError =>
@@ -21,8 +24,12 @@ export function readChecksum(bytes: Buffer, offset: number): number | undefined 
   return bytes.readUInt32BE(offset) === CRC32_TYPE ? bytes.readUInt32BE(offset + CHECKSUM_VALUE) : undefined
 }
 
-export const isUnknownChecksum = (bytes: Buffer, offset: number): boolean =>
-  ![NO_CHECKSUM_TYPE, CRC32_TYPE].includes(bytes.readUInt32BE(offset))
+/** Whether the field holds a checksum that is not a CRC-32, such as an MD5. A damaged field does not. */
+export function isUnknownChecksum(bytes: Buffer, offset: number): boolean {
+  const type = bytes.readUInt32BE(offset)
+  const isWellFormed = type <= MAX_CHECKSUM_TYPE && bytes.readUInt32BE(offset + CHECKSUM_BITS) <= MAX_CHECKSUM_BITS
+  return isWellFormed && type !== NO_CHECKSUM_TYPE && type !== CRC32_TYPE
+}
 
 export const hex = (value: number): string => `0x${value.toString(16).padStart(8, '0')}`
 

@@ -76,6 +76,15 @@ refuses('a damaged block table', 'AAR_CORRUPT', [
     /declares a disk of \d+ bytes, expected less than 2\^53/,
   ],
   [tableWith(set(72, 1)), /checksum of its partitions' checksums/],
+  [tableWith(set(64, 0x200)), /checksum of its partitions' checksums/],
+  [tableWith(set(64, 0x7_0000_8020n)), /checksum of its partitions' checksums/],
+  [
+    buildDmg(partitions, {
+      checksums: false,
+      editTable: (bytes, at) => at === 0 && [set(16, 0n), set(200, 0)].forEach(edit => edit(bytes)),
+    }),
+    /partition 0 declares 0 entries, but has more/,
+  ],
   [tableWith(set(FIRST, 77)), /unknown type 0x0000004d/],
   [tableWith(set(FIRST + 32, 1000n)), /raw chunk of 1024 bytes with a stored size of 1000/],
   [tableWith(set(THIRD + 8, 1n)), /chunk at byte 512, but the previous chunk ends at 1024/],
@@ -132,4 +141,9 @@ t.test('a checksum of another type is skipped', async t => {
   const MD5 = 4
   const editTable = bytes => [set(64, MD5), set(72, 1)].forEach(edit => edit(bytes))
   t.same(await collect(createDmgStream(buildDmg(partitions, { editTable }))), diskOf(partitions))
+})
+
+t.test('a chunk of no sectors is skipped, whatever its kind', async t => {
+  const TERMINATOR = 324
+  t.same(await collect(createDmgStream(tableWith(set(TERMINATOR, 0x80000007)))), diskOf(partitions))
 })
