@@ -41,7 +41,10 @@ export interface BlockTable {
   checksum: number | undefined
   /** The table has a checksum of a type other than CRC-32. */
   hasUnknownChecksum: boolean
+  /** Only those that have sectors. */
   chunks: Chunk[]
+  /** The kinds of all entries, in the order of their first use. */
+  chunkKinds: Set<DmgChunkKind>
 }
 
 const EMPTY_EXTENT: Extent = { offset: 0, length: 0 }
@@ -75,6 +78,7 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
   }
 
   const chunks: Chunk[] = []
+  const chunkKinds = new Set<DmgChunkKind>()
   let covered = 0
   for (let at = HEADER_SIZE; at < end; at += ENTRY_SIZE) {
     const type = bytes.readUInt32BE(at)
@@ -83,7 +87,8 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
     const chunk = chunkAt(at, type)
     const start = readSectors(bytes, at + entry.sector)
     if (start !== covered) throw bad(`has a chunk at byte ${start}, but the previous chunk ends at ${covered}`)
-    chunks.push(chunk)
+    chunkKinds.add(chunk.kind)
+    if (chunk.size > 0) chunks.push(chunk)
     covered += chunk.size
   }
 
@@ -93,5 +98,5 @@ export function parseBlockTable(bytes: Buffer, index: number, dataFork: Extent):
   if (count === 0 && bytes.length >= end + ENTRY_SIZE) throw bad('declares 0 entries, but has more')
   const offset = readSectors(bytes, header.firstSector)
   const checksum = readChecksum(bytes, header.checksum)
-  return { offset, size, checksum, hasUnknownChecksum: isUnknownChecksum(bytes, header.checksum), chunks }
+  return { offset, size, checksum, hasUnknownChecksum: isUnknownChecksum(bytes, header.checksum), chunks, chunkKinds }
 }

@@ -19,8 +19,7 @@ export class ChunkMap {
     for (const partition of partitions) {
       let start = partition.offset
       for (const { kind, size, stored } of partition.chunks) {
-        if (kind !== 'zeros' && kind !== 'unused' && size > 0)
-          this.#chunks.push({ kind, size, stored, start, partition })
+        if (kind !== 'zeros' && kind !== 'unused') this.#chunks.push({ kind, size, stored, start, partition })
         start += size
       }
     }

@@ -26,8 +26,8 @@ export interface DmgInfo {
   partitions: DmgPartition[]
 }
 
-function describe({ index, name, offset, size, chunks }: Partition): DmgPartition {
-  return { index, name, offset, size, chunkKinds: [...new Set(chunks.map(chunk => chunk.kind))] }
+function describe({ index, name, offset, size, chunkKinds }: Partition): DmgPartition {
+  return { index, name, offset, size, chunkKinds: [...chunkKinds] }
 }
 
 /** Reads only the tables. */

@@ -22,7 +22,7 @@ export class PartitionChecksum {
     this.partition = partition
     this.#context = context
     for (const { kind, size, stored } of partition.chunks) {
-      if (kind === 'zeros' || kind === 'unused' || size === 0) continue
+      if (kind === 'zeros' || kind === 'unused') continue
       this.storedBytes += stored.length
       this.#missingBytes += size
     }
@@ -57,7 +57,7 @@ export class PartitionChecksum {
     let sum = 0
     for (const { kind, size } of chunks) {
       if (kind === 'zeros') sum = joinCrc32(sum, crc32OfZeros(size), size)
-      else if (kind !== 'unused' && size > 0) {
+      else if (kind !== 'unused') {
         const extent = { offset: start, length: size }
         for (const { offset, length } of kind === 'raw' ? piecesOf(extent) : [extent]) {
           sum = joinCrc32(sum, this.#checksums.get(offset) ?? 0, length)

@@ -20,7 +20,6 @@ export interface PartitionOptions {
 
 async function* stepsOf(chunks: Chunk[], data: DataFork, limits: Limits): AsyncIterable<FetchedChunk> {
   for (const { kind, size, stored } of chunks) {
-    if (size === 0) continue
     if (kind === 'zeros' || kind === 'unused') {
       for (const { length } of piecesOf({ offset: 0, length: size })) {
         // Allocate each piece, since the consumer may modify it.
