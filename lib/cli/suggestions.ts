@@ -1,8 +1,9 @@
 // Suggestions for a mistyped command line.
-import { lstatSync, statSync } from 'node:fs'
+import { lstatSync } from 'node:fs'
 import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { distance } from 'fastest-levenshtein'
+import { statsOf } from './same-file.js'
 import { UsageError } from './usage.js'
 
 /** What tar and zip call our flags. */
@@ -77,11 +78,8 @@ const tarModes: Record<string, string> = {
 }
 
 function kindOf(path: string): 'file' | 'directory' | undefined {
-  try {
-    return statSync(path).isDirectory() ? 'directory' : 'file'
-  } catch {
-    return undefined
-  }
+  const stats = statsOf(path)
+  return stats && (stats.isDirectory() ? 'directory' : 'file')
 }
 
 /** Fails with advice if a word in the place of the verb is a path, another tool's verb, or tar's letters. */
