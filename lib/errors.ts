@@ -74,7 +74,7 @@ export function fileExists(path: string): Error {
   return Object.assign(error, { code: 'EEXIST', syscall: 'open', path })
 }
 
-/** An `EISDIR` error like the system's, which does not name the path. */
+/** Like the system's `EISDIR` error, but with the path. */
 export function isADirectory(path: string, advice = ''): Error {
   const error = new Error(`EISDIR: ${path} is a directory, but must be a file${advice}`)
   return Object.assign(error, { code: 'EISDIR', syscall: 'read', path })

@@ -14,7 +14,7 @@ const LENGTH_BITS: u32 = 6
 const LOOKUP: u32 = 0
 /** For each length, the 32-bit value at which the ranges of its words end. */
 const RANGE_ENDS: u32 = LOOKUP + LOOKUP_ENTRIES * 2
-/** For each length, the 32-bit number of words that are no longer. */
+/** For each length, the 32-bit number of words of at most that length. */
 const RANK_ENDS: u32 = RANGE_ENDS + (MAX_CODE_BITS + 1) * 4
 /** The 16-bit entries in the order of their words. */
 const RANKED: u32 = RANK_ENDS + (MAX_CODE_BITS + 1) * 4
